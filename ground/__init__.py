@@ -1,0 +1,1 @@
+"""The ground side: studies, reliability analysis, training and the station."""

@@ -1,0 +1,1 @@
+"""Notional vehicles and structures, with the example studies beside them."""
