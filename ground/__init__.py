@@ -1,1 +1,24 @@
 """The ground side: studies, reliability analysis, training and the station."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from ground.errors import InputError
+from ground.extras import needs_extra
+
+if TYPE_CHECKING:
+    from ground.analysis import analyze
+    from ground.study import load_study
+    from ground.training import train
+
+__all__ = ["InputError", "analyze", "load_study", "train"]
+
+_HOMES = {"analyze": "analysis", "load_study": "study", "train": "training"}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that a plain install can say which extra it lacks."""
+    if name not in _HOMES:
+        raise AttributeError(f"module 'ground' has no attribute {name!r}")
+    with needs_extra("ground"):
+        return getattr(importlib.import_module(f"ground.{_HOMES[name]}"), name)

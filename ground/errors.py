@@ -1,0 +1,17 @@
+"""The error that users see."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file, the place and the cause."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A tail for a message about an unknown word: the likely one, or else the choices."""
+    names = list(known)
+    by_case = {name.lower(): name for name in names}
+    if close := difflib.get_close_matches(word.lower(), by_case, n=1):
+        return f"; did you mean {by_case[close[0]]!r}?"
+    return f"; expected one of {', '.join(names)}" if 0 < len(names) <= 20 else ""

@@ -1,0 +1,1 @@
+"""Active learning: one loop, and the parts that plug into it."""

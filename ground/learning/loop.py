@@ -1,0 +1,65 @@
+"""The active-learning loop that every recipe and all training share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from ground.arrays import Array
+from ground.models.evaluator import BudgetSpent
+
+Surrogate = TypeVar("Surrogate")
+Finding = TypeVar("Finding")
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Points and the true model's responses there, a row each. NaN marks a failed call."""
+
+    x: Array
+    y: Array
+
+    def plus(self, x: Array, y: Array) -> "Samples":
+        return Samples(np.vstack([self.x, x]), np.vstack([self.y, y]))
+
+
+@dataclass(frozen=True, eq=False)
+class Review(Generic[Finding]):
+    """What a surrogate implies, whether that is good enough, and where to call next if not."""
+
+    finding: Finding
+    converged: bool
+    wanted: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Learned(Generic[Surrogate, Finding]):
+    samples: Samples
+    surrogate: Surrogate
+    history: tuple[tuple[int, Finding], ...]  # the number of samples and the finding, each round
+    converged: bool
+
+
+def learn(
+    samples: Samples,
+    call: Callable[[Array], Array],
+    fit: Callable[[Samples, Surrogate | None], Surrogate],
+    review: Callable[[Surrogate, Samples], Review[Finding]],
+    max_samples: int,
+) -> Learned[Surrogate, Finding]:
+    """Fit, review and call until the review is content. Running out of calls is not convergence."""
+    history: list[tuple[int, Finding]] = []
+    surrogate = fit(samples, None)
+    while True:
+        verdict = review(surrogate, samples)
+        history.append((len(samples.x), verdict.finding))
+        wanted = verdict.wanted[: max(max_samples - len(samples.x), 0)]
+        if verdict.converged or not len(wanted):
+            break
+        try:
+            samples = samples.plus(wanted, call(wanted))
+        except BudgetSpent:
+            break
+        surrogate = fit(samples, surrogate)
+    return Learned(samples, surrogate, tuple(history), verdict.converged)

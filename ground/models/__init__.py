@@ -1,0 +1,1 @@
+"""The black boxes that a study's modes draw on, and the machinery that runs them."""

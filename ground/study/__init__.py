@@ -1,0 +1,7 @@
+"""Studies: one component, its uncertain variables, its failure modes and its state envelope."""
+
+from ground.study.load import load_study
+from ground.study.study import Interval, Mode, Study
+from ground.study.transform import Transform
+
+__all__ = ["Interval", "Mode", "Study", "Transform", "load_study"]

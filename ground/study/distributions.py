@@ -1,0 +1,104 @@
+"""Marginal distributions, each as a map from a standard normal that stays exact in both tails."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import optimize, special
+
+from ground.arrays import Array
+
+_POSITIVE = ("lognormal", "weibull", "gamma")
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """A family with the mean and standard deviation of the variable itself."""
+
+    family: str
+    mean: float
+    std: float
+
+    @classmethod
+    def of(cls, family: str, parameters: Mapping[str, float]) -> "Distribution":
+        """From a study's `mean`, `std`, `cov`, `lower` and `upper`. Raises `ValueError`."""
+        mean, std = _moments(family, parameters)
+        if family in _POSITIVE and mean <= 0:
+            raise ValueError(f"a {family} variable needs a positive mean")
+        if family in _POSITIVE and not 1e-6 <= std / mean <= 100:
+            raise ValueError(f"a {family} variable needs a cov between 1e-6 and 100")
+        return cls(family, mean, std)
+
+    def from_normal(self, z: ArrayLike) -> Array:
+        """F⁻¹(Φ(z))."""
+        with np.errstate(all="ignore"):
+            return FAMILIES[self.family](np.asarray(z, dtype=float), self.mean, self.std)
+
+    def to_normal(self, x: ArrayLike) -> Array:
+        """Φ⁻¹(F(x)) by bisection, held within ±40 outside the support."""
+        target = np.asarray(x, dtype=float)
+        z = np.zeros_like(target)
+        for step in 20.0 * 0.5 ** np.arange(56):
+            z += np.where(self.from_normal(z) < target, step, -step)
+        return z
+
+
+def _moments(family: str, given: Mapping[str, float]) -> tuple[float, float]:
+    keys = set(given)
+    if family == "uniform" and keys == {"lower", "upper"}:
+        if given["lower"] >= given["upper"]:
+            raise ValueError("lower must be below upper")
+        return (given["lower"] + given["upper"]) / 2, (given["upper"] - given["lower"]) / 12**0.5
+    if keys == {"mean", "std"}:
+        std = given["std"]
+    elif keys == {"mean", "cov"}:
+        std = given["cov"] * abs(given["mean"])
+    elif family == "exponential" and keys == {"mean"}:
+        std = given["mean"]
+    else:
+        also = ", or lower and upper" if family == "uniform" else ""
+        found = ", ".join(given) or "none of them"
+        raise ValueError(f"give mean with either std or cov{also}; found {found}")
+    if std <= 0:
+        raise ValueError(
+            "the standard deviation must be positive (with a mean of 0 give std, not cov; "
+            "a fixed value belongs in [constants])"
+        )
+    return given["mean"], std
+
+
+def _lognormal(z: Array, mean: float, std: float) -> Array:
+    variance = np.log1p((std / mean) ** 2)
+    return mean * np.exp(np.sqrt(variance) * z - variance / 2)
+
+
+def _gumbel(z: Array, mean: float, std: float) -> Array:
+    return mean - std * np.sqrt(6) / np.pi * (np.euler_gamma + np.log(-special.log_ndtr(z)))
+
+
+def _weibull(z: Array, mean: float, std: float) -> Array:
+    spread = np.log1p((std / mean) ** 2)
+    power = optimize.brentq(  # 1 / shape, from Γ(1 + 2p) / Γ(1 + p)² = 1 + cov²
+        lambda p: special.gammaln(1 + 2 * p) - 2 * special.gammaln(1 + p) - spread, 0, 20
+    )
+    return mean / special.gamma(1 + power) * (-special.log_ndtr(-z)) ** power
+
+
+def _gamma(z: Array, mean: float, std: float) -> Array:
+    shape, tail = (mean / std) ** 2, special.ndtr(-np.abs(z))
+    x = np.empty_like(z)
+    x[z < 0] = special.gammaincinv(shape, tail[z < 0])
+    x[~(z < 0)] = special.gammainccinv(shape, tail[~(z < 0)])
+    return x * mean / shape
+
+
+FAMILIES: dict[str, Callable[[Array, float, float], Array]] = {
+    "normal": lambda z, mean, std: mean + std * z,
+    "lognormal": _lognormal,
+    "uniform": lambda z, mean, std: mean + std * np.sqrt(3) * special.erf(z / np.sqrt(2)),
+    "gumbel": _gumbel,
+    "weibull": _weibull,
+    "exponential": lambda z, mean, std: mean - std - std * special.log_ndtr(-z),
+    "gamma": _gamma,
+}

@@ -1,0 +1,26 @@
+"""Fuzzy failure as a random threshold (Yun et al. 2025).
+
+With membership m and a standard normal Z, E[m(g)] = P(g ≤ m⁻¹(Φ(Z))).
+"""
+
+import numpy as np
+from scipy import special
+
+from ground.arrays import Array
+from ground.study.schema import Fuzzy
+
+
+def membership(fuzzy: Fuzzy, g: Array) -> Array:
+    """The degree of failure m(g), which is 1 for g ≤ 0."""
+    x = np.maximum(g, 0) / fuzzy.width
+    if fuzzy.shape == "linear":
+        return np.maximum(1 - x, 0)
+    return np.exp(-(x**2)) if fuzzy.shape == "normal" else 1 / (1 + x**2)
+
+
+def threshold(fuzzy: Fuzzy, z: Array) -> Array:
+    """m⁻¹(Φ(z)): the value of g at or below which this sample fails."""
+    if fuzzy.shape == "linear":
+        return fuzzy.width * special.ndtr(-z)
+    surprise = -special.log_ndtr(z)
+    return fuzzy.width * np.sqrt(surprise if fuzzy.shape == "normal" else np.expm1(surprise))

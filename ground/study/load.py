@@ -1,0 +1,160 @@
+"""From a study file to a `Study`, with the checks that span its tables."""
+
+import hashlib
+import itertools
+from pathlib import Path
+
+import numpy as np
+
+from ground.errors import suggestion
+from ground.study.distributions import Distribution
+from ground.study.expressions import Expression
+from ground.study.schema import ModeTable, StudyFile
+from ground.study.study import Mode, Study
+from ground.toml_file import Key, TomlFile
+from onboard.spec import Settings
+
+_BETA_DEFAULTS = {"caution": 3.0, "warning": 2.0, "band": (0.0, 6.0)}
+_ETA_DEFAULTS = {"caution": 1.5, "warning": 1.0, "band": (-2.0, 4.0)}
+
+
+def load_study(path: str | Path) -> Study:
+    """Read and check a study. Raises `InputError` with the file, the place and the cause."""
+    source = TomlFile.read(path)
+    file = source.parse(StudyFile)
+    names = _declared_names(source, file)
+    _check_distributions(source, file)
+    _check_correlations(source, file)
+    _check_ellipsoids(source, file)
+    study = Study(
+        name=file.name or source.path.stem[:64],
+        path=source.path,
+        digest=hashlib.sha256(file.model_dump_json(exclude_defaults=True).encode()).hexdigest(),
+        variables=file.variables,
+        constants=file.constants,
+        state=file.state,
+        models=file.models,
+        modes=tuple(_mode(source, name, table, names) for name, table in file.modes.items()),
+        system=file.system,
+        correlations=file.correlations,
+        ellipsoids=file.ellipsoids,
+        time=file.time,
+        monitor=_settings(source, file),
+        training=file.training,
+    )
+    try:
+        for offset in (0.0, -1.0, 1.0):
+            study.transform(np.full(len(study.intervals), offset))
+    except ValueError as error:
+        raise source.error(["correlations"], str(error)) from None
+    return study
+
+
+def _declared_names(source: TomlFile, file: StudyFile) -> list[str]:
+    places: list[tuple[str, Key]] = [
+        (name, (table, name))
+        for table in ("variables", "constants", "state")
+        for name in getattr(file, table)
+    ]
+    if file.time:
+        places.append((file.time.name, ("time", "name")))
+    for name, model in file.models.items():
+        places += [(output, ("models", name, "outputs")) for output in model.outputs]
+    seen = {"pi": "the built-in constants"}
+    for name, key in places:
+        if name in seen:
+            raise source.error(key, f"the name {name!r} is already used in {seen[name]}")
+        seen[name] = f"[{key[0]}]"
+    return [name for name, _ in places]
+
+
+def _check_distributions(source: TomlFile, file: StudyFile) -> None:
+    for name, variable in file.variables.items():
+        if not variable.dist:
+            continue
+        try:
+            if variable.cov and variable.mean and variable.mean[0] < 0 < variable.mean[1]:
+                raise ValueError("a mean that may be 0 needs std, not cov")
+            for corner in itertools.product(*variable.parameters.values()):
+                Distribution.of(variable.dist, dict(zip(variable.parameters, corner, strict=True)))
+        except ValueError as error:
+            raise source.error(("variables", name), str(error)) from None
+
+
+def _check_correlations(source: TomlFile, file: StudyFile) -> None:
+    random = [name for name, variable in file.variables.items() if variable.dist]
+    pairs = set()
+    for i, correlation in enumerate(file.correlations):
+        key, pair = ("correlations", i, "between"), frozenset(correlation.between)
+        for name in correlation.between:
+            if name not in random:
+                hint = suggestion(name, random)
+                raise source.error(key, f"{name!r} is not a variable with a distribution{hint}")
+        if len(pair) < 2 or pair in pairs:
+            raise source.error(key, "name two different variables, and each pair only once")
+        pairs.add(pair)
+
+
+def _check_ellipsoids(source: TomlFile, file: StudyFile) -> None:
+    free = [name for name, variable in file.variables.items() if variable.interval]
+    for i, ellipsoid in enumerate(file.ellipsoids):
+        for name in ellipsoid.variables:
+            if name not in free:
+                cause = f"{name!r} is not an interval variable, or is already in an ellipsoid"
+                raise source.error(("ellipsoids", i, "variables"), cause)
+            free.remove(name)
+        size = len(ellipsoid.variables)
+        if ellipsoid.matrix is not None and not _positive_definite(ellipsoid.matrix, size):
+            cause = f"should be a symmetric, positive definite {size} × {size} matrix"
+            raise source.error(("ellipsoids", i, "matrix"), cause)
+
+
+def _positive_definite(rows: tuple[tuple[float, ...], ...], size: int) -> bool:
+    if len(rows) != size or any(len(row) != size for row in rows):
+        return False
+    matrix = np.array(rows)
+    return bool(np.allclose(matrix, matrix.T) and np.linalg.eigvalsh(matrix)[0] > 1e-12)
+
+
+def _mode(source: TomlFile, name: str, table: ModeTable, names: list[str]) -> Mode:
+    def parse(key: str, text: str) -> Expression:
+        try:
+            expression = Expression.parse(text)
+        except ValueError as error:
+            raise source.error(("modes", name, key), str(error)) from None
+        if unknown := sorted(expression.names.difference(names)):
+            cause = f"unknown name {unknown[0]!r}{suggestion(unknown[0], names)}"
+            raise source.error(("modes", name, key), cause)
+        return expression
+
+    if table.capacity is None or table.demand is None:
+        return Mode(name, parse("g", table.g or ""), fuzzy=table.fuzzy)
+    capacity, demand = parse("capacity", table.capacity), parse("demand", table.demand)
+    g = parse("demand", f"({table.capacity}) - ({table.demand})")
+    return Mode(name, g, capacity, demand, table.fuzzy)
+
+
+def _settings(source: TomlFile, file: StudyFile) -> Settings:
+    random = any(variable.dist for variable in file.variables.values())
+    given = file.monitor.model_dump(exclude_none=True)
+    values = (_BETA_DEFAULTS if random else _ETA_DEFAULTS) | given
+    if "caution" not in given:
+        values["caution"] = max(values["caution"], values["warning"])
+    if "warning" not in given:
+        values["warning"] = min(values["caution"], values["warning"])
+    settings = Settings(**values)
+    lower, upper = settings.band
+    if settings.warning > settings.caution:
+        raise source.error(("monitor", "warning"), "must not be above caution")
+    if not (lower <= settings.warning and settings.caution + settings.hysteresis < upper):
+        cause = f"warning, and caution plus hysteresis, must lie in the band {lower:g} to {upper:g}"
+        raise source.error(("monitor",), cause)
+    if lower < -4 or upper > 7:
+        raise source.error(("monitor", "band"), "must lie within -4 to 7")
+    if settings.mission and not random:
+        raise source.error(("monitor", "mission"), "needs a variable with a distribution")
+    for name in settings.headroom:
+        if name not in file.state:
+            cause = f"{name!r} is not a state field{suggestion(name, file.state)}"
+            raise source.error(("monitor", "headroom"), cause)
+    return settings

@@ -1,0 +1,179 @@
+"""The tables of a study file. Checks that span tables are in `load`."""
+
+import unicodedata
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, WrapValidator, model_validator
+
+from ground.errors import suggestion
+from ground.models.schema import Model
+from ground.study.distributions import FAMILIES
+from ground.toml_file import Table
+
+VERSION = 1
+MAX_VARIABLES = 200
+MAX_MODES = 64
+
+
+def _identifier(name: str) -> str:
+    if not name.isidentifier() or name != unicodedata.normalize("NFKC", name) or len(name) > 64:
+        raise ValueError("a name is up to 64 letters, digits and underscores, with no digit first")
+    return name
+
+
+def _label(name: str) -> str:
+    if not name.isprintable() or not 0 < len(name.strip()) <= 64:
+        raise ValueError("a name is 1 to 64 printable characters")
+    return name
+
+
+def _family(name: str) -> str:
+    if name not in FAMILIES:
+        raise ValueError(f"unknown distribution {name!r}{suggestion(name, FAMILIES)}")
+    return name
+
+
+def _ordered(value: Any, validate: Any) -> Any:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError(f"should be [lower, upper], not {value!r:.60}")
+    lower, upper = validate(value)
+    if lower >= upper:
+        raise ValueError(f"the lower end, {lower:g}, must be below the upper end, {upper:g}")
+    return lower, upper
+
+
+def _number_or_range(value: Any, validate: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return _ordered(value, validate)
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e150:
+        raise ValueError(f"should be a finite number or [lower, upper], not {value!r:.60}")
+    return float(value), float(value)
+
+
+def _known_version(version: int) -> int:
+    if version != VERSION:
+        raise ValueError(f"this release reads study version {VERSION}, not {version}")
+    return version
+
+
+_Folded = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
+Name = Annotated[str, AfterValidator(_identifier)]
+Label = Annotated[str, AfterValidator(_label)]
+Number = Annotated[float, Field(strict=True)]
+Range = Annotated[tuple[Number, Number], WrapValidator(_ordered)]
+Parameter = Annotated[tuple[Number, Number], WrapValidator(_number_or_range)]
+Formula = Annotated[str, BeforeValidator(lambda v: repr(v) if type(v) in (int, float) else v)]
+Count = Annotated[int, Field(strict=True, ge=1, le=100_000)]
+Unit = Annotated[str, Field(max_length=64)]
+
+
+class Variable(Table):
+    """A distribution, whose parameters may be intervals, or an interval alone."""
+
+    dist: Annotated[str, _Folded, AfterValidator(_family)] | None = None
+    mean: Parameter | None = None
+    std: Parameter | None = None
+    cov: Parameter | None = None
+    lower: Parameter | None = None
+    upper: Parameter | None = None
+    interval: Range | None = None
+    unit: Unit = ""
+
+    @property
+    def parameters(self) -> dict[str, tuple[float, float]]:
+        """The bounds of each parameter given; they are equal where it is known exactly."""
+        keys = ("mean", "std", "cov", "lower", "upper")
+        return {key: bounds for key in keys if (bounds := getattr(self, key))}
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if bool(self.dist) == bool(self.interval) or (self.interval and self.parameters):
+            raise ValueError("give either dist with its parameters, or interval alone")
+        return self
+
+
+class StateField(Table):
+    range: Range
+    unit: Unit = ""
+    nominal: Number | None = None
+
+    @model_validator(mode="after")
+    def _nominal_inside(self) -> Self:
+        if self.nominal is not None and not self.range[0] <= self.nominal <= self.range[1]:
+            raise ValueError("nominal lies outside range")
+        return self
+
+
+class Fuzzy(Table):
+    shape: Annotated[Literal["linear", "normal", "cauchy"], _Folded]
+    width: Number = Field(gt=0)
+
+
+class ModeTable(Table):
+    g: Formula | None = None
+    capacity: Formula | None = None
+    demand: Formula | None = None
+    fuzzy: Fuzzy | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        given = (self.g is not None, self.capacity is not None, self.demand is not None)
+        if given not in ((True, False, False), (False, True, True)):
+            raise ValueError("give either g, or both capacity and demand")
+        return self
+
+
+class Correlation(Table):
+    between: tuple[str, str]
+    pearson: Number = Field(gt=-1, lt=1)
+
+
+class Ellipsoid(Table):
+    """δᵀ W δ ≤ 1, with each δ scaled to ±1 over its interval. W defaults to the identity."""
+
+    variables: tuple[str, ...] = Field(min_length=1)
+    matrix: tuple[tuple[Number, ...], ...] | None = None
+
+
+class Time(Table):
+    name: Name
+    range: Range
+    nodes: int = Field(default=51, strict=True, ge=2, le=2001)
+
+
+class MonitorTable(Table):
+    """Thresholds and band that are left out take the defaults for β or for η."""
+
+    caution: Number | None = None
+    warning: Number | None = None
+    band: Range | None = None
+    hysteresis: Number = Field(default=0.1, ge=0, le=10)
+    raise_after: Count = 1
+    clear_after: Count = 3
+    phases: tuple[Label, ...] = Field(default=(), max_length=64)
+    priority: int = Field(default=0, strict=True, ge=-1000, le=1000)
+    mission: bool = False
+    headroom: tuple[str, ...] = ()
+
+
+class Training(Table):
+    tolerance: Number = Field(default=0.05, gt=0, le=2)
+    max_calls: Count = 500
+    verification_calls: int = Field(default=120, strict=True, ge=10, le=100_000)
+
+
+class StudyFile(Table):
+    version: Annotated[int, AfterValidator(_known_version)] = VERSION
+    name: Label | None = None
+    description: str = ""
+    system: Annotated[Literal["series", "parallel"], _Folded] = "series"
+    variables: dict[Name, Variable] = Field(min_length=1, max_length=MAX_VARIABLES)
+    constants: dict[Name, Number] = Field(default_factory=dict)
+    state: dict[Name, StateField] = Field(default_factory=dict)
+    models: dict[Label, Model] = Field(default_factory=dict)
+    modes: dict[Label, ModeTable] = Field(min_length=1, max_length=MAX_MODES)
+    correlations: tuple[Correlation, ...] = ()
+    ellipsoids: tuple[Ellipsoid, ...] = ()
+    time: Time | None = None
+    monitor: MonitorTable = MonitorTable()
+    training: Training = Training()

@@ -1,0 +1,129 @@
+"""A checked study, ready to analyse or train."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from ground.arrays import Array
+from ground.errors import InputError, suggestion
+from ground.models.schema import Model
+from ground.study import schema
+from ground.study.distributions import Distribution
+from ground.study.expressions import Expression
+from ground.study.transform import Transform
+from onboard.spec import Settings
+
+
+@dataclass(frozen=True)
+class Mode:
+    """One limit state; failure is g ≤ 0. With a capacity and a demand, g is their difference."""
+
+    name: str
+    g: Expression
+    capacity: Expression | None = None
+    demand: Expression | None = None
+    fuzzy: schema.Fuzzy | None = None
+
+
+@dataclass(frozen=True)
+class Interval:
+    """An input known only within bounds: a variable (`w`) or a parameter (`b.mean`)."""
+
+    name: str
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """One component, its uncertain variables, its failure modes and its state envelope."""
+
+    name: str
+    path: Path
+    digest: str  # of the file's meaning, whatever its comments, layout and encoding
+    variables: Mapping[str, schema.Variable]
+    constants: Mapping[str, float]
+    state: Mapping[str, schema.StateField]
+    models: Mapping[str, Model]
+    modes: tuple[Mode, ...]
+    system: Literal["series", "parallel"]
+    correlations: tuple[schema.Correlation, ...]
+    ellipsoids: tuple[schema.Ellipsoid, ...]
+    time: schema.Time | None
+    monitor: Settings
+    training: schema.Training
+
+    @cached_property
+    def random(self) -> tuple[str, ...]:
+        """The variables that have a distribution, in the order of standard normal space."""
+        return tuple(name for name, variable in self.variables.items() if variable.dist)
+
+    @cached_property
+    def intervals(self) -> tuple[Interval, ...]:
+        """The axes of the interval box."""
+        found = []
+        for name, variable in self.variables.items():
+            if variable.interval:
+                found.append(Interval(name, *variable.interval))
+            for key, (lower, upper) in variable.parameters.items():
+                if lower < upper:
+                    found.append(Interval(f"{name}.{key}", lower, upper))
+        return tuple(found)
+
+    @cached_property
+    def interval_groups(self) -> tuple[tuple[tuple[int, ...], Array], ...]:
+        """The interval set as a product of unit balls: (axes, A), with offsets = A · ball.
+
+        An axis outside every ellipsoid is a group of its own.
+        """
+        names = [interval.name for interval in self.intervals]
+        groups = []
+        for ellipsoid in self.ellipsoids:
+            axes = tuple(names.index(name) for name in ellipsoid.variables)
+            matrix = np.array(ellipsoid.matrix) if ellipsoid.matrix else np.eye(len(axes))
+            groups.append((axes, np.linalg.inv(np.linalg.cholesky(matrix)).T))
+        taken = {axis for axes, _ in groups for axis in axes}
+        return (*groups, *(((i,), np.eye(1)) for i in range(len(names)) if i not in taken))
+
+    def interval_values(self, offsets: Array) -> dict[str, Array]:
+        """Each interval's value at `offsets`, whose last axis runs from −1 to 1 over the box."""
+        return {
+            i.name: (i.lower + i.upper) / 2 + (i.upper - i.lower) / 2 * offsets[..., axis]
+            for axis, i in enumerate(self.intervals)
+        }
+
+    def transform(self, offsets: Array | None = None) -> Transform:
+        """The map from standard normal space at one point of the box, by default its middle."""
+        point = np.zeros(len(self.intervals)) if offsets is None else offsets
+        values = {name: float(value) for name, value in self.interval_values(point).items()}
+        marginals = {
+            name: Distribution.of(
+                variable.dist,
+                {k: values.get(f"{name}.{k}", ends[0]) for k, ends in variable.parameters.items()},
+            )
+            for name, variable in self.variables.items()
+            if variable.dist
+        }
+        fixed = {name: value for name, value in values.items() if name in self.variables}
+        return Transform.of(marginals, [(*c.between, c.pearson) for c in self.correlations], fixed)
+
+    def state_at(self, given: Mapping[str, float]) -> dict[str, float]:
+        """A whole state from the given fields and the others' nominal values."""
+        for name, value in given.items():
+            if name not in self.state:
+                hint = suggestion(name, self.state)
+                raise InputError(f"{self.path}: there is no state field {name!r}{hint}")
+            if not np.isfinite(value):
+                raise InputError(f"{self.path}: {name} must be a finite number, not {value}")
+        nominal = {name: f.nominal for name, f in self.state.items() if f.nominal is not None}
+        state = nominal | dict(given)
+        if missing := [name for name in self.state if name not in state]:
+            raise InputError(
+                f"{self.path}: no value for {', '.join(missing)}; "
+                f"give --at {missing[0]}=VALUE, or a nominal value in [state]"
+            )
+        return {name: float(state[name]) for name in self.state}

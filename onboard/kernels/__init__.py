@@ -1,0 +1,1 @@
+"""Numba kernels: functions of plain floats and arrays that allocate nothing."""

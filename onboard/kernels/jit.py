@@ -1,0 +1,47 @@
+"""How every kernel is compiled and cached."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Singles = NDArray[np.float32]
+Indices = NDArray[np.int64]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
+_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:10]
+
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc", "nsz"},  # enough to vectorise sums; NaN checks survive
+    "_nrt": False,  # without Numba's allocator, a kernel that allocates does not compile
+}
+
+
+def kernel(function: Function, **options: Any) -> Function:
+    """Compile `function` on first use, and cache it if there is anywhere to write."""
+    # Numba names cache files after the function and misses edits to callees in other files.
+    function.__qualname__ += f"_{_DIGEST}"
+    try:
+        return cast(Function, numba.njit(function, cache=True, **_OPTIONS | options))
+    except RuntimeError:
+        return cast(Function, numba.njit(function, **_OPTIONS | options))
+
+
+def inlined(function: Function) -> Function:
+    """A small kernel that is merged into its callers, with its arithmetic kept in order."""
+    return kernel(function, forceinline=True, fastmath={"contract"})
+
+
+def bind(function: Callable[..., Any], *arguments: Any) -> Callable[..., Any]:
+    """Compile for these arguments' types and return the entry point, which skips dispatch."""
+    if numba.config.DISABLE_JIT:
+        return function
+    return cast(Any, function).compile(tuple(numba.typeof(value) for value in arguments))
