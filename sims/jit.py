@@ -28,6 +28,11 @@ def compiled(function: Function) -> Function:
         return numba.njit(function, error_model="numpy")
 
 
+def inlined(function: Function) -> Function:
+    """Compile `function` into each caller. Only so can it take a function and still be cached."""
+    return numba.njit(function, inline="always", error_model="numpy")
+
+
 @cache
 def source_digest(path: Path, root: Path = _ROOT) -> str:
     """Digest of a module and, recursively, of the `sims` modules that it imports from."""

@@ -1,0 +1,1 @@
+"""A notional hypersonic research vehicle: its surfaces, trim, stress and autopilot."""
