@@ -1,0 +1,82 @@
+"""What the monitor says about one state. A field is None where the wire has nil or no key."""
+
+from collections.abc import Mapping
+from enum import IntEnum
+from typing import NamedTuple
+
+
+class Status(IntEnum):
+    """How far a channel's numbers can be trusted. From OUTSIDE on, there are none."""
+
+    OK = 0
+    DEGRADED = 1
+    CLIPPED = 2
+    OUTSIDE = 3
+    INVALID = 4
+    STALE = 5
+    INACTIVE = 6
+
+
+class Alarm(IntEnum):
+    """The verdict on the worst case, `beta_lower - beta_error`."""
+
+    NORMAL = 0
+    CAUTION = 1
+    WARNING = 2
+    UNKNOWN = 3
+
+
+class ModeEstimate(NamedTuple):
+    """The index of one failure mode alone."""
+
+    beta: float | None = None
+    eta: float | None = None
+
+
+class Headroom(NamedTuple):
+    """How far one state field may rise or fall, in its own unit, before the warning threshold.
+
+    `up_edge` and `down_edge` say that the envelope ends first, and the distance is to that edge.
+    `time` is the seconds left at the present trend, or None when the threshold is not nearing.
+    """
+
+    up: float | None = None
+    down: float | None = None
+    up_edge: bool | None = None
+    down_edge: bool | None = None
+    time: float | None = None
+
+
+class ChannelEstimate(NamedTuple):
+    """The reliability of one component. `measure` says whether it is told by beta or by eta."""
+
+    status: Status
+    alarm: Alarm
+    measure: str
+    modes: Mapping[str, ModeEstimate]
+    governing: str | None = None
+    headroom: Mapping[str, Headroom] | None = None
+    pf_mission: float | None = None
+    mission_complete: bool | None = None
+    beta: float | None = None
+    pf: float | None = None
+    beta_form: float | None = None
+    beta_error: float | None = None
+    beta_lower: float | None = None
+    beta_upper: float | None = None
+    pf_lower: float | None = None
+    pf_upper: float | None = None
+    eta: float | None = None
+    eta_error: float | None = None
+
+
+class Estimate(NamedTuple):
+    """The answer to one state, with those of its fields that the pack uses and that are finite."""
+
+    seq: int
+    timestamp: float
+    compute_us: float
+    channels: Mapping[str, ChannelEstimate]
+    state: Mapping[str, float]
+    valid: bool = True
+    phase: str | None = None
