@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 
 from sims.arrays import Array
 from sims.jit import compiled, inlined
-from sims.vectors import Quaternion, Vector, cross, rotate
+from sims.vectors import Quaternion, Vector, add, cross, rotate
 
 STATE_SIZE = 13
 Parameters = TypeVar("Parameters")
@@ -27,13 +27,34 @@ class Body(NamedTuple):
     rates: Vector
 
 
+class Load(NamedTuple):
+    """A force, and its moment about the centre of mass, in body axes."""
+
+    force: Vector
+    moment: Vector
+
+
+@compiled
+def acting_at(place: Vector, force: Vector) -> Load:
+    return Load(force, cross(place, force))
+
+
+@compiled
+def combine(a: Load, b: Load) -> Load:
+    return Load(add(a.force, b.force), add(a.moment, b.moment))
+
+
 @compiled
 def read_body(state: Array, start: int) -> Body:
     """The body stored from `start`, its attitude made unit again to first order."""
-    s = state[start:]
-    unit = 1.5 - 0.5 * (s[6] * s[6] + s[7] * s[7] + s[8] * s[8] + s[9] * s[9])
-    attitude = unit * s[6], unit * s[7], unit * s[8], unit * s[9]
-    return Body((s[0], s[1], s[2]), (s[3], s[4], s[5]), attitude, (s[10], s[11], s[12]))
+    w, x, y, z = state[start + 6], state[start + 7], state[start + 8], state[start + 9]
+    unit = 1.5 - 0.5 * (w * w + x * x + y * y + z * z)
+    return Body(
+        (state[start], state[start + 1], state[start + 2]),
+        (state[start + 3], state[start + 4], state[start + 5]),
+        (unit * w, unit * x, unit * y, unit * z),
+        (state[start + 10], state[start + 11], state[start + 12]),
+    )
 
 
 @compiled
@@ -43,11 +64,12 @@ def write_body(state: Array, start: int, body: Body) -> None:
 
 
 @compiled
-def motion(body: Body, inertia: Inertia, force: Vector, moment: Vector, gravity: float) -> Body:
-    """The rate of change of each part of `body`, under a force and a moment in body axes.
+def motion(body: Body, inertia: Inertia, load: Load, gravity: float) -> Body:
+    """The rate of change of each part of `body`.
 
     Newton's law, q̇ = ½ q ⊗ ω, and Euler's equations I ω̇ = M − ω × Iω.
     """
+    force, moment = load
     north, east, down = rotate(body.attitude, force)
     acceleration = north / inertia.mass, east / inertia.mass, down / inertia.mass + gravity
     w, x, y, z = body.attitude

@@ -57,6 +57,7 @@ def euler_angles(q: Quaternion) -> Vector:
     return roll, pitch, math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
 
 
+@compiled
 def pitched(angle: float) -> Quaternion:
     """The attitude with wings level and the nose `angle` above the horizon."""
     return math.cos(angle / 2), 0.0, math.sin(angle / 2), 0.0

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from sims.jit import compiled
+from sims.rigid_body import Load, acting_at, combine
 from sims.supersonic import plate_loading, turn
 from sims.vectors import Vector, add, cross, norm
 from sims.vehicle.design import (
@@ -22,13 +23,6 @@ from sims.vehicle.design import (
 )
 
 
-class Load(NamedTuple):
-    """A force, and its moment about the centre of mass."""
-
-    force: Vector
-    moment: Vector
-
-
 class Stream(NamedTuple):
     """The vehicle's motion through the air, in body axes, and that air."""
 
@@ -44,11 +38,6 @@ class Deflections(NamedTuple):
     elevator: float
     aileron: float
     rudder: float
-
-
-@compiled
-def combine(a: Load, b: Load) -> Load:
-    return Load(add(a.force, b.force), add(a.moment, b.moment))
 
 
 @compiled
@@ -78,12 +67,12 @@ def _skin(stream: Stream, side: float, ramp: float) -> tuple[Load, Load]:
     depth = (NOSE - SHOULDER) * math.tan(ramp)
     ramp_load = WIDTH * stream.pressure * (on_ramp - 1)
     flat_load = WIDTH * stream.pressure * (on_flat - 1)
-    nose = _acting_at(
+    nose = acting_at(
         ((NOSE + SHOULDER) / 2, 0.0, side * depth / 2),
         (-ramp_load * depth, 0.0, -side * ramp_load * (NOSE - SHOULDER)),
     )
-    middle = _acting_at((SHOULDER / 2, 0.0, side * depth), (0.0, 0.0, -side * flat_load * SHOULDER))
-    aft = _acting_at((TAIL / 2, 0.0, side * depth), (0.0, 0.0, side * flat_load * TAIL))
+    middle = acting_at((SHOULDER / 2, 0.0, side * depth), (0.0, 0.0, -side * flat_load * SHOULDER))
+    aft = acting_at((TAIL / 2, 0.0, side * depth), (0.0, 0.0, side * flat_load * TAIL))
     return combine(nose, middle), aft
 
 
@@ -91,14 +80,14 @@ def _skin(stream: Stream, side: float, ramp: float) -> tuple[Load, Load]:
 def _elevon(stream: Stream, y: float, deflection: float) -> Load:
     place = ELEVON_X, y, 0.0
     normal = ELEVON_AREA * _plate_pressure(stream, place, 2, deflection)
-    return _acting_at(place, (-normal * math.sin(deflection), 0.0, -normal * math.cos(deflection)))
+    return acting_at(place, (-normal * math.sin(deflection), 0.0, -normal * math.cos(deflection)))
 
 
 @compiled
 def _fin(stream: Stream, deflection: float) -> Load:
     place = FIN_X, 0.0, FIN_Z
     normal = FIN_AREA * _plate_pressure(stream, place, 1, -deflection)
-    return _acting_at(place, (normal * math.sin(deflection), -normal * math.cos(deflection), 0.0))
+    return acting_at(place, (normal * math.sin(deflection), -normal * math.cos(deflection), 0.0))
 
 
 @compiled
@@ -107,8 +96,3 @@ def _plate_pressure(stream: Stream, place: Vector, axis: int, deflection: float)
     local = add(stream.velocity, cross(stream.rates, place))
     incidence = math.atan2(local[axis], local[0]) + deflection
     return stream.pressure * plate_loading(norm(local) / stream.speed_of_sound, incidence)
-
-
-@compiled
-def _acting_at(place: Vector, force: Vector) -> Load:
-    return Load(force, cross(place, force))

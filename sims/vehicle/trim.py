@@ -8,8 +8,9 @@ from scipy.optimize import root
 
 from sims.arrays import Array
 from sims.atmosphere import GRAVITY, standard_air
+from sims.rigid_body import combine
 from sims.vehicle.design import MASS, PITCH_GYRATION, THRUST_AREA
-from sims.vehicle.surfaces import Deflections, combine, steady_stream, surface_loads
+from sims.vehicle.surfaces import Deflections, steady_stream, surface_loads
 
 
 @dataclass(frozen=True)
