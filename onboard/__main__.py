@@ -1,0 +1,5 @@
+"""`python -m onboard` is `betawatch-onboard`."""
+
+from onboard.cli import main
+
+main()

@@ -1,0 +1,102 @@
+"""`betawatch-onboard`: check the options, build the service, say that it is ready, and run."""
+
+import shlex
+import signal
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Sequence
+from time import monotonic
+
+from onboard.background import Background
+from onboard.budget import BudgetError
+from onboard.checkpoint import Checkpointer, CheckpointError
+from onboard.client import AddressError, Context
+from onboard.commands import Commands
+from onboard.keys import KeyFileError, read_allow_list, read_key_pair
+from onboard.loop import Loop
+from onboard.monitor import Monitor
+from onboard.options import build_parser
+from onboard.pack import PackError
+from onboard.realtime import quieten_interpreter, request_realtime
+from onboard.security import Security, require_local
+from onboard.service import Service
+from onboard.sockets import Addresses, Sockets
+from onboard.spec import Tier
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    options = build_parser().parse_args(arguments)
+    _on_signal(lambda: sys.exit(0))
+    context = Context()
+    try:
+        loop, ready = _assemble(options, context)
+        _on_signal(loop.stop)
+        quieten_interpreter()
+        print(ready, flush=True)
+        loop.run()
+    except (AddressError, BudgetError, CheckpointError, KeyFileError, PackError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    finally:
+        context.destroy(linger=0)
+
+
+def _assemble(options: Namespace, context: Context) -> tuple[Loop, str]:
+    security = _security(options)
+    monitor = Monitor(options.pack, options.budget_us)
+    full_us = sum(costs[Tier.FULL] for costs in monitor.budget.costs) * 1e6
+    if full_us > options.budget_us:
+        _warn(f"the full answer takes up to {full_us:.0f} µs here, so expect degraded channels")
+
+    # The order matters: background threads stay ordinary, and ZeroMQ's inherit the loop's settings.
+    for_packs, for_checkpoints = Background(), Background()
+    refusals = request_realtime(options.cpu, options.fifo, options.lock_memory)
+    addresses = Addresses(options.state, options.publish, options.commands, options.connect_state)
+    sockets = Sockets(context, addresses, security)
+
+    max_age = options.max_age_ms and options.max_age_ms * 1e-3
+    service = Service(monitor, sockets.publish, monotonic(), options.stale_ms * 1e-3, max_age)
+    service.realtime = {name: refusal is None for name, refusal in refusals.items()}
+    for name, refusal in refusals.items():
+        if refusal:
+            _warn(f"{name} was not granted: {refusal}")
+    checkpointer = None
+    if options.checkpoint:
+        checkpointer = Checkpointer(options.checkpoint, service, for_checkpoints)
+        if damage := checkpointer.resume():
+            _warn(damage)
+    loop = Loop(sockets, service, Commands(service, for_packs), checkpointer)
+    return loop, _ready_line(sockets.addresses, monitor.digest)
+
+
+def _security(options: Namespace) -> Security | None:
+    if options.key and options.allow:
+        return Security(
+            read_key_pair(options.key),
+            read_allow_list(options.allow),
+            read_allow_list(options.allow_listen),
+        )
+    if options.key or options.allow or options.allow_listen:
+        raise KeyFileError(
+            "CURVE needs both --key (the monitor's .key_secret file) and --allow (.key files)"
+        )
+    if not options.insecure:
+        require_local("--state", options.state)
+        require_local("--commands", options.commands)
+    return None
+
+
+def _ready_line(addresses: Addresses, digest: str) -> str:
+    state, publish, commands = map(
+        shlex.quote, (addresses.state, addresses.publish, addresses.commands)
+    )
+    return f"ready state={state} publish={publish} commands={commands} pack={digest}"
+
+
+def _on_signal(action: Callable[[], None]) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: action())
+
+
+def _warn(text: str) -> None:
+    print(f"warning: {text}", file=sys.stderr)

@@ -1,0 +1,69 @@
+"""The one loop that joins the sockets and the clock to the service."""
+
+import os
+from time import monotonic
+
+from onboard.checkpoint import Checkpointer
+from onboard.commands import Commands
+from onboard.realtime import Supervisor
+from onboard.service import FULL_BATCH, Service
+from onboard.sockets import Sockets
+
+CHORES_PERIOD = 0.008  # s; under the state socket's patience, so that an idle turn does them
+LONGEST_DRAIN = 0.005  # s
+
+
+class Loop:
+    """States come first. All else is done in bounded steps, just after an answer has gone out."""
+
+    def __init__(
+        self,
+        sockets: Sockets,
+        service: Service,
+        commands: Commands,
+        checkpointer: Checkpointer | None,
+    ) -> None:
+        self._sockets = sockets
+        self._service = service
+        self._commands = commands
+        self._checkpointer = checkpointer
+        self._supervisor = Supervisor(os.environ)
+        self._running = True
+
+    def run(self) -> None:
+        """Serve until `stop`."""
+        receive, service = self._sockets.receive_states, self._service
+        self._supervisor.notify(b"READY=1")
+        chores_due = 0.0
+        while self._running:
+            batch = receive(FULL_BATCH)
+            now = woken = monotonic()
+            service.receive(batch, now)
+            while len(batch) == FULL_BATCH and now - woken < LONGEST_DRAIN:
+                batch, now = receive(FULL_BATCH, wait=False), monotonic()
+                service.receive(batch, now)
+            service.answer()
+            if now >= chores_due:
+                chores_due = now + CHORES_PERIOD
+                self._do_chores(now)
+            elif service.unsaved and self._checkpointer:
+                self._checkpointer.poll(now)
+        self._supervisor.notify(b"STOPPING=1")
+        if self._checkpointer:
+            self._checkpointer.close()
+
+    def stop(self) -> None:
+        """End `run` after this turn. Safe in a signal handler."""
+        self._running = False
+
+    def _do_chores(self, now: float) -> None:
+        self._service.keep_time(now)
+        if self._sockets.gate:
+            self._service.counters.keys_refused += self._sockets.gate.poll()
+        self._commands.poll()
+        if command := self._sockets.receive_command():
+            self._commands.handle(*command)
+        if self._checkpointer:
+            self._checkpointer.poll(now)
+        self._sockets.revive(now)
+        self._supervisor.feed_watchdog(now)
