@@ -4,11 +4,13 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from onboard.estimate import Status
+from onboard.wire import Message
+
 VERSION = 1
 METADATA = "betawatch"  # the name of the MCAP metadata record that carries the version
 STATE_KEYS = ("seq", "timestamp", "state", "valid", "phase")
 
-Message = dict[str, Any]
 Schema = dict[str, Any]
 
 
@@ -23,7 +25,13 @@ class Entry:
 
 def answers_a_state(estimate: Message) -> bool:
     """Whether an estimate echoes a state, which one that says `stale` does not."""
-    return isinstance(estimate.get("state"), dict)
+    channels = estimate.get("channels")
+    if not (isinstance(estimate.get("state"), dict) and isinstance(channels, dict)):
+        return False
+    return not any(
+        isinstance(channel, dict) and channel.get("status") == Status.STALE
+        for channel in channels.values()
+    )
 
 
 def without_nil(value: Any) -> Any:

@@ -55,7 +55,7 @@ def two_blocks(tmp_path_factory):
 
 
 def test_messages_come_back_with_a_state_for_each_answer(tmp_path):
-    stale = {"serial": 1, "timestamp": 0.0, "channels": {"spar": {"status": 5, "alarm": 3}}}
+    stale = estimate(1, spar={"status": 5, "alarm": 3}) | {"state": {}}
     record(tmp_path / "f.mcap", [estimate(0), stale])
     recording = Recording(tmp_path / "f.mcap")
     entries = list(recording.entries())
@@ -127,7 +127,7 @@ import sys, time
 from ground.recording import Recorder
 recorder = Recorder(sys.argv[1])
 for serial in range(50):
-    recorder.write("estimate", {"serial": serial, "state": {}}, time.time())
+    recorder.write("estimate", {"serial": serial, "state": {}, "channels": {}}, time.time())
 while recorder.written < 50:
     time.sleep(0.01)
 print(flush=True)

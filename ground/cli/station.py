@@ -1,0 +1,152 @@
+"""`betawatch-ground station`: watch a monitor, record it, or play or export a recording."""
+
+import asyncio
+import contextlib
+import ipaddress
+import socket
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from rich.progress import Progress
+
+from ground.cli.console import fail, stderr
+from ground.errors import InputError
+from ground.recording import Recorder, Recording
+from onboard.client import AddressError, load_credentials
+from onboard.keys import KeyFileError
+from onboard.pack import read_pack
+from onboard.wire import PUBLISH_ADDRESS
+
+if TYPE_CHECKING:
+    from ground.station.reliability_map import Maps
+    from ground.station.source import Source
+
+FILE = "FILE"
+
+
+def station(
+    recording: Annotated[
+        Path | None, typer.Argument(help="A recording to play, instead of a live monitor.")
+    ] = None,
+    monitor: Annotated[
+        str | None,
+        typer.Option(metavar="ADDR", help=f"Where the monitor publishes: {PUBLISH_ADDRESS}."),
+    ] = None,
+    pack: Annotated[
+        Path | None, typer.Option(metavar=FILE, help="The flying pack, for the reliability map.")
+    ] = None,
+    record: Annotated[
+        Path | None, typer.Option(metavar=FILE, help="Record to this new MCAP file.")
+    ] = None,
+    export: Annotated[
+        Path | None, typer.Option(metavar=FILE, help="Write the recording as CSV, and exit.")
+    ] = None,
+    topic: Annotated[
+        str | None, typer.Option(help="What to export: estimate, state, event, health or loss.")
+    ] = None,
+    host: Annotated[str, typer.Option(help="Where to serve the page.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 5680,
+    key: Annotated[
+        Path | None, typer.Option(metavar=FILE, help="Your CURVE .key_secret file.")
+    ] = None,
+    monitor_key: Annotated[
+        Path | None, typer.Option(metavar=FILE, help="The monitor's public .key file.")
+    ] = None,
+) -> None:
+    """Show a running monitor in a browser and record it, or play back or export a recording."""
+    live_only = {
+        "--monitor": monitor,
+        "--record": record,
+        "--key": key,
+        "--monitor-key": monitor_key,
+    }
+    if recording and (given := [name for name, value in live_only.items() if value]):
+        raise InputError(f"{given[0]} is for a live monitor, and cannot go with a recording")
+    if export and not recording:
+        raise InputError("--export needs a recording: station FLIGHT.mcap --export FLIGHT.csv")
+    if topic and not export:
+        raise InputError("--topic says what --export writes, and there is no --export")
+    if recording and export:
+        _export(Recording(recording), export, topic or "estimate")
+    elif recording:
+        _play(Recording(recording), pack, host, port)
+    else:
+        try:
+            _watch(monitor or PUBLISH_ADDRESS, key, monitor_key, record, pack, host, port)
+        except (AddressError, KeyFileError) as error:
+            raise InputError(str(error)) from None
+
+
+def _watch(
+    address: str,
+    key: Path | None,
+    monitor_key: Path | None,
+    record: Path | None,
+    pack: Path | None,
+    host: str,
+    port: int,
+) -> None:
+    from ground.station.link import Link
+    from ground.station.live import Live
+    from ground.station.server import listen
+
+    credentials = load_credentials(key, monitor_key)
+    sockets, maps = listen(host, port), _maps(pack)
+    with (
+        contextlib.closing(Link(address, credentials)) as link,
+        Recorder(record) if record else contextlib.nullcontext() as recorder,
+    ):
+        _serve(Live(link, recorder), maps, sockets, host)
+    if recorder:
+        summary = f"{record}: {recorder.written:,} messages recorded, {recorder.lost:,} lost"
+        if recorder.failure:
+            fail(f"{summary}: {recorder.failure}", 1)
+        stderr.print(summary, soft_wrap=True)
+
+
+def _play(recording: Recording, pack: Path | None, host: str, port: int) -> None:
+    from ground.station.playback import Playback
+    from ground.station.server import listen
+
+    sockets, maps = listen(host, port), _maps(pack)
+    with Progress(console=stderr, transient=True, disable=not stderr.is_terminal) as progress:
+        task = progress.add_task("Reading the recording", total=recording.path.stat().st_size)
+        playback = Playback(
+            recording, lambda: progress.update(task, completed=recording.bytes_read)
+        )
+    _warn(recording.warnings)
+    _serve(playback, maps, sockets, host)
+
+
+def _export(recording: Recording, path: Path, topic: str) -> None:
+    from ground.recording.export import export_csv
+
+    rows = export_csv(recording, path, topic)
+    _warn(recording.warnings)
+    print(f"{path}: {rows:,} rows")
+
+
+def _maps(path: Path | None) -> "Maps | None":
+    from ground.station.reliability_map import Maps
+
+    if path is None:
+        return None
+    maps = Maps(read_pack(path))
+    if not maps.offer:
+        _warn([f"{path}: no channel has two state fields, so there is no map"])
+    return maps
+
+
+def _serve(source: "Source", maps: "Maps | None", sockets: list[socket.socket], host: str) -> None:
+    from ground.station.server import serve, url_of
+
+    if not ipaddress.ip_address(sockets[0].getsockname()[0]).is_loopback:
+        _warn(["the page has no password: anyone who can reach this port can read it"])
+    ready = f"station ready at {url_of(sockets)}"
+    asyncio.run(serve(source, maps, sockets, host, lambda: print(ready, flush=True)))
+
+
+def _warn(sentences: list[str]) -> None:
+    for sentence in sentences:
+        stderr.print(f"warning: {sentence}", soft_wrap=True)

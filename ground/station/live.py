@@ -1,0 +1,86 @@
+"""A running monitor as the page's source: receive, record, and keep the recent history."""
+
+import asyncio
+import time
+from collections import deque
+from itertools import islice
+
+from ground.recording import Recorder
+from ground.station.health import Row, count
+from ground.station.link import Link
+from ground.station.slices import KEPT
+from ground.station.watch import EVENTS_KEPT, Watch
+from onboard.wire import Message, WireError
+
+POLL = 0.005
+TURN = 0.02  # the longest that a flood may keep the pages waiting
+
+
+class Live:
+    """Times are Unix times that follow the monotonic clock, so a clock step moves nothing."""
+
+    def __init__(self, link: Link, recorder: Recorder | None = None) -> None:
+        self.head = -1
+        self._link = link
+        self._recorder = recorder
+        self._epoch = time.time() - time.monotonic()
+        self._framed = self._now()
+        self._watch = Watch(self._framed)
+        self._picture = b""
+        self._slices: deque[bytes] = deque(maxlen=KEPT)
+        self._events: deque[tuple[int, bytes]] = deque(maxlen=EVENTS_KEPT)
+
+    def greeting(self) -> Message:
+        return {"source": self._link.address}
+
+    def status(self) -> Message:
+        return {"age": self._now() - self._framed}
+
+    def picture(self) -> bytes:
+        return self._picture
+
+    def slices(self, first: int, last: int) -> list[bytes]:
+        newest_first = islice(reversed(self._slices), self.head - last, self.head - first + 1)
+        return list(newest_first)[::-1]
+
+    def events(self, first: int, last: int) -> list[bytes]:
+        return [event for number, event in self._events if first <= number <= last]
+
+    def obey(self, orders: Message) -> None:
+        """A page can change nothing in a live station."""
+
+    async def run(self) -> None:
+        while True:
+            deadline = self._now() + TURN
+            while (more := self._step()) and self._now() < deadline:
+                pass
+            await asyncio.sleep(0 if more else POLL)
+
+    def _now(self) -> float:
+        return self._epoch + time.monotonic()
+
+    def _step(self) -> bool:
+        """Bring the frames up to date and take one message. False if none was waiting."""
+        now = self._now()
+        for frame in self._watch.advance(now, self._recorder_rows):
+            self.head, self._picture, self._framed = frame.number, frame.picture, now
+            self._slices.append(frame.slice)
+            self._events.extend((frame.number, event) for event in frame.events)
+        try:
+            received = self._link.receive(now)
+        except WireError:
+            self._watch.malformed += 1
+            return True
+        if received:
+            self._watch.receive(now, *received)
+            if self._recorder:
+                self._recorder.write(*received, now)
+        return received is not None
+
+    def _recorder_rows(self) -> list[Row]:
+        recorder = self._recorder
+        if recorder is None:
+            return []
+        if recorder.failure:
+            return [("RECORDING FAILED", recorder.failure, "warning")]
+        return [("Recorded", f"{recorder.written:,}", ""), count("lost", recorder.lost)]

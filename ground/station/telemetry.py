@@ -1,0 +1,123 @@
+"""What the station takes from the monitor's messages, trusting no key to have the right type."""
+
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any, NamedTuple
+
+from onboard.estimate import Alarm, Status
+from onboard.spec import Field, Settings
+from onboard.wire import Message
+
+MAX_NAMES = 64  # channels, or state fields, on one page
+MAX_TEXT = 300
+LARGEST = 1e100
+
+_STATUSES = {int(status): status for status in Status}
+_ALARMS = {int(alarm): alarm for alarm in Alarm}
+
+
+def number(value: Any) -> float | None:
+    """The value if it is a number small enough to plot."""
+    kind = type(value)
+    return value if (kind is float or kind is int) and -LARGEST < value < LARGEST else None
+
+
+def text(value: Any) -> str:
+    return value[:MAX_TEXT] if type(value) is str else ""
+
+
+def table(value: Any) -> Message:
+    return value if type(value) is dict else {}
+
+
+def named(value: Any) -> list[tuple[str, Any]]:
+    """The entries of a map that have a name."""
+    return [item for item in islice(table(value).items(), MAX_NAMES) if type(item[0]) is str]
+
+
+def alarm_of(value: Any) -> Alarm:
+    return _ALARMS.get(value, Alarm.UNKNOWN) if type(value) is int else Alarm.UNKNOWN
+
+
+class Span(NamedTuple):
+    """An index, between the worst and the best case that its bounds and its error allow."""
+
+    value: float
+    worst: float
+    best: float
+
+
+class Reading(NamedTuple):
+    """One channel of one estimate. `span` is None unless the monitor stands behind a number."""
+
+    status: Status
+    alarm: Alarm
+    span: Span | None
+    message: Message
+
+    @property
+    def level(self) -> str:
+        """The colour on the page. Only a reading with a number is ever normal."""
+        if self.alarm in (Alarm.CAUTION, Alarm.WARNING):
+            return self.alarm.name.lower()
+        if self.status is Status.INACTIVE:
+            return "inactive"
+        return "normal" if self.span and self.alarm is Alarm.NORMAL else "unknown"
+
+
+def read_channel(value: Any) -> Reading:
+    """A channel whose status is not known, or promises a number that is not there, is invalid."""
+    message = table(value)
+    code = message.get("status")
+    status = _STATUSES.get(code, Status.INVALID) if type(code) is int else Status.INVALID
+    span = None
+    if status < Status.OUTSIDE and (span := _span(message)) is None:
+        status = Status.INVALID
+    return Reading(status, alarm_of(message.get("alarm")), span, message)
+
+
+def _span(message: Message) -> Span | None:
+    get = message.get
+    index, error_key = ("eta", "eta_error") if "eta" in message else ("beta", "beta_error")
+    if (value := number(get(index))) is None:
+        return None
+    error = abs(number(get(error_key)) or 0.0)
+    lower, upper = number(get("beta_lower")), number(get("beta_upper"))
+    return Span(
+        value,
+        (value if lower is None else min(lower, value)) - error,
+        (value if upper is None else max(upper, value)) + error,
+    )
+
+
+@dataclass(frozen=True)
+class Description:
+    """What `health` says of a channel. Until it has, there are no thresholds to draw."""
+
+    index: str = ""
+    band: tuple[float, float] = Settings.band
+    thresholds: dict[str, float] = field(default_factory=dict)
+    fields: dict[str, Field] = field(default_factory=dict)
+    enabled: bool = True
+
+
+def read_description(value: Any) -> Description:
+    message = table(value)
+    band = message.get("band")
+    limits = {key: number(message.get(key)) for key in ("caution", "warning")}
+    fields = {}
+    for name, entry in named(message.get("fields")):
+        if bounds := _interval(table(entry).get("lower"), table(entry).get("upper")):
+            fields[name] = Field(name, *bounds, text(entry.get("unit")))
+    return Description(
+        index=text(message.get("index")),
+        band=(type(band) is list and len(band) == 2 and _interval(*band)) or Settings.band,
+        thresholds={key: limit for key, limit in limits.items() if limit is not None},
+        fields=fields,
+        enabled=message.get("enabled") is not False,
+    )
+
+
+def _interval(lower: Any, upper: Any) -> tuple[float, float] | None:
+    ordered = number(lower) is not None and number(upper) is not None and lower < upper
+    return (lower, upper) if ordered else None

@@ -1,0 +1,161 @@
+"""The words and figures on a channel's tile, and on the banner above the tiles."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from decimal import ROUND_CEILING
+
+from ground.station import figures
+from ground.station.slices import SEVERITY
+from ground.station.telemetry import Description, Reading, Span, named, number, table, text
+from onboard.estimate import Status
+from onboard.wire import Message
+
+FAULTS = {Status.OUTSIDE: "OUTSIDE ENVELOPE", Status.INVALID: "INVALID", Status.STALE: "STALE"}
+
+
+@dataclass(frozen=True)
+class Notice:
+    level: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Blackout:
+    """Why the station has nothing current from the monitor."""
+
+    fault: str
+    detail: str
+
+
+@dataclass(frozen=True)
+class Tile:
+    name: str
+    level: str
+    word: str
+    fault: str
+    symbol: str
+    value: str
+    bounds: str
+    note: str
+    rows: list[tuple[str, str]]
+    recall: Notice | None
+    thresholds: dict[str, float]
+
+
+def without_numbers(reading: Reading) -> Reading:
+    """What is left of a reading once it is old: a raised alarm, and nothing else."""
+    return reading._replace(status=Status.STALE, span=None)
+
+
+def describe(
+    name: str,
+    reading: Reading,
+    description: Description,
+    state: Mapping[str, float],
+    blackout: Blackout | None,
+    recall: Notice | None,
+) -> Tile:
+    """The tile of a channel. During a blackout, `reading` is one without numbers."""
+    eta = description.index == "eta" or "eta" in reading.message
+    span = reading.span
+    edge = _edge(reading, description)
+    return Tile(
+        name=name,
+        level=reading.level,
+        word=reading.level.upper(),
+        fault=blackout.fault if blackout else FAULTS.get(reading.status, ""),
+        symbol="η" if eta else "β",
+        value=edge + figures.index(span.value) if span else figures.NONE,
+        bounds=_bounds(span) if span else "",
+        note=blackout.detail if blackout else _note(reading, description, state),
+        rows=_rows(reading, description, eta, edge),
+        recall=recall,
+        thresholds=description.thresholds,
+    )
+
+
+def banner(tiles: Sequence[Tile], blackout: Blackout | None) -> Notice:
+    """The worst of the tiles, and which ones it is."""
+    level = max((tile.level for tile in tiles), key=SEVERITY.__getitem__, default="unknown")
+    worst = [tile for tile in tiles if tile.level == level]
+    names = ", ".join(tile.name for tile in worst)
+    if blackout:
+        last = f" · last seen in {level.upper()}" if level in ("caution", "warning") else ""
+        return Notice("unknown", blackout.fault + last)
+    if level == "normal":
+        return Notice(level, "NORMAL")
+    if level == "inactive":
+        return Notice(level, "NO CHANNEL IS ACTIVE")
+    faults = {tile.fault for tile in worst}
+    word = faults.pop() if level == "unknown" and len(faults) == 1 else ""
+    return Notice(level, f"{word or level.upper()} · {names}")
+
+
+def _edge(reading: Reading, description: Description) -> str:
+    """The sign before an index that is only the edge of the trained band."""
+    if reading.span is None or reading.status is Status.OK:
+        return ""
+    low, high = description.band
+    return "≥" if reading.span.value >= high else "≤" if reading.span.value <= low else ""
+
+
+def _bounds(span: Span) -> str:
+    return f"best {figures.index(span.best, ROUND_CEILING)}\nworst {figures.index(span.worst)}"
+
+
+def _note(reading: Reading, description: Description, state: Mapping[str, float]) -> str:
+    if reading.status is Status.OUTSIDE:
+        return "; ".join(
+            f"{name} is not in {figures.quantity(field.lower)} to "
+            f"{figures.quantity(field.upper, field.unit)}"
+            for name, field in description.fields.items()
+            if name in state and not field.lower <= state[name] <= field.upper
+        )
+    if reading.status is Status.INVALID:
+        missing = [name for name in description.fields if name not in state]
+        return f"No number for {', '.join(missing)}" if missing else "The state is not trusted"
+    return {
+        Status.DEGRADED: "Degraded: a coarser answer, with wider bounds",
+        Status.CLIPPED: "Clipped at the edge of the trained band",
+        Status.STALE: "No state is reaching the monitor",
+        Status.INACTIVE: "Does not apply in this phase" if description.enabled else "Disabled",
+    }.get(reading.status, "")
+
+
+def _rows(
+    reading: Reading, description: Description, eta: bool, edge: str
+) -> list[tuple[str, str]]:
+    """The same labels whatever the status, with figures only beside a number."""
+    message = reading.message
+    rows = [] if eta else _probabilities(message, edge)
+    rows.append(("Governing mode", text(message.get("governing")) or figures.NONE))
+    rooms = [(name, table(room)) for name, room in named(message.get("headroom"))]
+    for name, room in rooms:
+        unit = description.fields[name].unit if name in description.fields else ""
+        rows.append((f"Headroom, {name}", _headroom(room, unit)))
+    if rooms:
+        times = [time for _, room in rooms if (time := number(room.get("time"))) is not None]
+        soonest = f"{figures.margin(min(times))} s" if times else figures.NONE
+        rows.append(("Time to warning", soonest))
+    return rows if reading.span else [(label, figures.NONE) for label, _ in rows]
+
+
+def _probabilities(message: Message, edge: str) -> list[tuple[str, str]]:
+    pf, upper = (figures.probability(number(message.get(key))) for key in ("pf", "pf_upper"))
+    shown = {"≥": "≤ ", "≤": "≥ ", "": ""}[edge] + pf
+    rows = [("pf", shown if upper in (pf, figures.NONE) else f"{shown}, worst {upper}")]
+    if "mission_complete" in message or "pf_mission" in message:
+        mission = figures.probability(number(message.get("pf_mission")))
+        gaps = message.get("mission_complete") is not True
+        rows.append(("Mission pf", f"≥ {mission}, incomplete" if gaps else mission))
+    return rows
+
+
+def _headroom(room: Message, unit: str) -> str:
+    """A distance in brackets is to the envelope's edge, which comes before the threshold."""
+    parts = []
+    for arrow, way in (("↑", "up"), ("↓", "down")):
+        if (distance := number(room.get(way))) is not None:
+            figure = arrow + figures.margin(distance)
+            parts.append(f"({figure})" if room.get(f"{way}_edge") else figure)
+    return " ".join([*parts, unit]).strip() if parts else figures.NONE
