@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import root
+from scipy.optimize import brentq, root
 
 from sims.arrays import Array
 from sims.atmosphere import GRAVITY, standard_air
@@ -42,3 +42,14 @@ def trim(altitude: float, velocity: float) -> Trim:
     if not np.abs(solution.fun).max() < 1e-6:
         raise ValueError(f"the vehicle cannot fly level at {altitude:g} m and {velocity:g} m/s")
     return Trim(*map(float, solution.x))
+
+
+def balancing_elevator(altitude: float, velocity: float, alpha: float) -> float:
+    """The elevator at which there is no pitching moment, whatever the lift."""
+    air = standard_air(altitude)
+    stream = steady_stream(velocity, alpha, air.pressure, air.speed_of_sound)
+
+    def pitching(elevator: float) -> float:
+        return combine(*surface_loads(stream, Deflections(elevator, 0.0, 0.0))).moment[1]
+
+    return brentq(pitching, 0.0, math.radians(25.0))
