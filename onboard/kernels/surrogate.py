@@ -1,0 +1,149 @@
+"""A channel's limit states as functions of standard normal space, with analytic derivatives.
+
+A *branch* is one smooth limit state; a mode fails when any of its branches does. A *case* is one
+point of the interval box. The chain from u to g is
+
+    z = mixing · u,   x = spline(z),   q = (warp(x) − origin) · stretch,
+    g = intercept + slope · q + Σ wᵢ exp(−‖q − pᵢ‖²) − threshold(last u),
+
+where q ends with the state fields. The Gaussian factors, so `condition` folds the state's part
+into the weights once a tick.
+"""
+
+import math
+from typing import NamedTuple
+
+from onboard.kernels.correlation import correlate, weighted_hessian, weighted_sum
+from onboard.kernels.jit import Array, Indices, inlined, kernel
+
+REACH = 10.0  # splines run over z from −REACH to REACH
+
+
+class Surrogate(NamedTuple):
+    """The pack's arrays of these names, then working memory."""
+
+    mixing: Array
+    marginals: Array
+    thresholds: Array
+    warp: Array
+    origin: Array
+    stretch: Array
+    slope: Array
+    intercept: Array
+    points: Array
+    weights: Array
+    mode: Indices
+    conditioned: Array  # for each branch: its weights at this state, its offset, and 1
+    inputs: Array  # rows: q, dq/dz, d²q/dz², dg/dq
+    terms: Array
+    gradient: Array
+    input_hessian: Array
+    hessian: Array
+
+
+@inlined
+def _spline(knots: Array, z: float) -> tuple[float, float, float]:
+    """A cubic Hermite spline's value and two derivatives, from rows of (value, slope)."""
+    last = len(knots) - 1
+    step = 2.0 * REACH / last
+    position = (z + REACH) / step
+    if not 0.0 <= position < last:
+        return knots[last if position > 0.0 else 0, 0], 0.0, 0.0
+    k = int(position)
+    t, rise = position - k, (knots[k + 1, 0] - knots[k, 0]) / step
+    a = 3.0 * rise - 2.0 * knots[k, 1] - knots[k + 1, 1]
+    b = knots[k, 1] + knots[k + 1, 1] - 2.0 * rise
+    value = knots[k, 0] + step * t * (knots[k, 1] + t * (a + t * b))
+    return value, knots[k, 1] + t * (2.0 * a + 3.0 * t * b), (2.0 * a + 6.0 * t * b) / step
+
+
+@inlined
+def warped(x: float, knee: float) -> tuple[float, float, float]:
+    """asinh(x / knee), a logarithm that passes through zero, with two derivatives. 0 is none."""
+    if knee == 0.0:
+        return x, 1.0, 0.0
+    root = math.sqrt(x * x + knee * knee)
+    return math.copysign(math.log((abs(x) + root) / knee), x), 1.0 / root, -x / root**3
+
+
+@kernel
+def condition(s: Surrogate, state: Array) -> None:
+    """Fix the state for the calls that follow."""
+    variables, count = s.mixing.shape[1], len(s.terms)
+    query = s.inputs[0]
+    for b in range(len(s.mode)):
+        offset = s.intercept[b]
+        for k in range(variables, len(query)):
+            t = warped(state[k - variables], s.warp[b, k])[0]
+            query[k] = (t - s.origin[b, k]) * s.stretch[b, k]
+            offset += s.slope[b, k] * query[k]
+        correlate(s.points[b][variables:], query[variables:], s.terms)
+        weights, out = s.weights[b], s.conditioned[b]
+        for i in range(count):
+            out[i] = weights[i] * s.terms[i]
+        out[count], out[count + 1] = offset, 1.0
+
+
+@kernel
+def place(s: Surrogate, case: int, b: int, u: Array) -> float:
+    """Fill the variables' q and its derivatives. Returns their trend less the fuzzy threshold."""
+    base = -_spline(s.thresholds[b], u[-1])[0] if len(s.thresholds) else 0.0
+    for i in range(s.mixing.shape[1]):
+        z = 0.0
+        for j in range(len(u)):
+            z += s.mixing[case, i, j] * u[j]
+        x, dx, ddx = _spline(s.marginals[case, i], z)
+        t, dt, ddt = warped(x, s.warp[b, i])
+        s.inputs[0, i] = (t - s.origin[b, i]) * s.stretch[b, i]
+        s.inputs[1, i] = s.stretch[b, i] * dt * dx
+        s.inputs[2, i] = s.stretch[b, i] * (ddt * dx * dx + dt * ddx)
+        base += s.slope[b, i] * s.inputs[0, i]
+    return base
+
+
+@kernel
+def place_rows(s: Surrogate, case: int, b: int, u: Array, queries: Array, bases: Array) -> None:
+    """`place` for each row of `u`."""
+    for row in range(len(u)):
+        bases[row] = place(s, case, b, u[row])
+        for i in range(queries.shape[1]):
+            queries[row, i] = s.inputs[0, i]
+
+
+@kernel
+def margin(s: Surrogate, case: int, b: int, u: Array) -> float:
+    """g(u) of one branch. Leaves its gradient in `s.gradient`."""
+    variables, slopes = s.mixing.shape[1], s.inputs[3]
+    g = place(s, case, b, u) + s.conditioned[b, len(s.terms)]
+    g += weighted_sum(s.points[b], s.conditioned[b], s.inputs[0][:variables], s.terms, slopes)
+    for j in range(len(u)):
+        s.gradient[j] = 0.0
+    for i in range(variables):
+        slopes[i] += s.slope[b, i]
+        for j in range(len(u)):
+            s.gradient[j] += slopes[i] * s.inputs[1, i] * s.mixing[case, i, j]
+    if len(s.thresholds):
+        s.gradient[-1] -= _spline(s.thresholds[b], u[-1])[1]
+    return g
+
+
+@kernel
+def margin_hessian(s: Surrogate, case: int, b: int, u: Array) -> None:
+    """Fill `s.hessian` at the point of the last call to `margin`."""
+    mixing, inner, variables = s.mixing[case], s.input_hessian, s.mixing.shape[1]
+    weighted_hessian(s.points[b], s.inputs[0][:variables], s.terms, inner)
+    for j in range(len(u)):
+        for k in range(len(u)):
+            s.hessian[j, k] = 0.0
+    for i in range(variables):
+        for m in range(variables):
+            inner[i, m] *= s.inputs[1, i] * s.inputs[1, m]
+        inner[i, i] += s.inputs[3, i] * s.inputs[2, i]
+        for k in range(len(u)):
+            product = 0.0
+            for m in range(variables):
+                product += inner[i, m] * mixing[m, k]
+            for j in range(len(u)):
+                s.hessian[j, k] += mixing[i, j] * product
+    if len(s.thresholds):
+        s.hessian[-1, -1] -= _spline(s.thresholds[b], u[-1])[2]
