@@ -1,4 +1,4 @@
-"""Commands from the ground. Each is acknowledged and counted, and a refused one changes nothing."""
+"""Commands from the ground. Each is acknowledged and counted, accepted or not."""
 
 import reprlib
 from collections.abc import Callable
@@ -66,7 +66,7 @@ class Commands:
             return
         staged = future.result()
         if isinstance(staged, Pack):
-            self._loaded, self._validated = staged, None
+            self._loaded = staged
             text = f"loaded {request['path']}; validate it next"
         else:
             self._validated = staged
@@ -132,6 +132,7 @@ class Commands:
         path = request.get("path")
         if type(path) is not str or not path:
             raise ValueError("path must name a pack on the monitor's computer")
+        self._unstage()  # or a failed load would leave an earlier pack to be activated
         return self._background.submit(partial(read_pack, path))
 
     def _validate(self, request: Message) -> Outcome:
@@ -149,8 +150,11 @@ class Commands:
         if request.get("digest") not in (None, monitor.digest):
             raise ValueError(f"the validated pack has another digest, {monitor.digest}")
         self._service.swap(monitor)
-        self._loaded = self._validated = self._service.staged_digest = None
+        self._unstage()
         return {"text": f"flying pack {monitor.digest[:12]}", "digest": monitor.digest}
+
+    def _unstage(self) -> None:
+        self._loaded = self._validated = self._service.staged_digest = None
 
     def _require_idle(self) -> None:
         if self._running:

@@ -68,7 +68,7 @@ class Watch:
                 return self._miss(Status.OUTSIDE if all_there else Status.INVALID)
             values.append(value)
         solution = self._channel.solve(values, tier, self.annunciator.warning.threshold)
-        return self._judge(solution, timestamp, tier is _FULL)
+        return self._judge(solution, timestamp, tier)
 
     def stale(self) -> ChannelEstimate:
         """The estimate while no state arrives."""
@@ -76,7 +76,7 @@ class Watch:
             self.exposure.interrupt()
         return self._without_numbers(Status.STALE if self.enabled else Status.INACTIVE)
 
-    def _judge(self, solution: Solution, timestamp: float, full: bool) -> ChannelEstimate:
+    def _judge(self, solution: Solution, timestamp: float, tier: Tier) -> ChannelEstimate:
         degraded, clipped, beta, pf, form, error, lower, upper, pf_lower, pf_upper = solution[:10]
         modes, spec, exposure = solution.modes, self.spec, self.exposure
         total = sum(modes, beta + error + lower)
@@ -87,7 +87,7 @@ class Watch:
         if not isfinite(total) or error < 0.0:
             return self._miss(Status.INVALID)
 
-        status = _DEGRADED if degraded or not full else _CLIPPED if clipped else _OK
+        status = _DEGRADED if degraded else _CLIPPED if clipped else _OK
         # At the bottom of the band the true index may be anything lower.
         alarm = self.annunciator.observe(lower - error if lower > self._band_bottom else -inf)
         governing = spec.modes[solution.governing]
@@ -102,7 +102,7 @@ class Watch:
             by_mode[name] = _build(ModeEstimate, (modes[i], None))
         pf_mission = complete = None
         if exposure:
-            pf_mission, complete = exposure.observe(pf, full), exposure.complete
+            pf_mission, complete = exposure.observe(pf, tier is _FULL), exposure.complete
         fields = (
             status, alarm, "beta", by_mode, governing, headroom, pf_mission, complete,
             beta, pf, form, error, lower, upper, pf_lower, pf_upper, None, None,

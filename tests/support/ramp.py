@@ -1,0 +1,125 @@
+"""A stand-in for the numerics with a closed form, beta = 7 - load, on a clock that it drives."""
+
+import math
+import struct
+from statistics import NormalDist
+
+from onboard import wire
+from onboard.channel import Solution
+from onboard.monitor import Monitor
+from onboard.pack import Pack
+from onboard.service import Service
+from onboard.spec import ChannelSpec, Field, Settings, Tier
+
+ERRORS = (0.5, 0.25, 0.125)  # by tier
+COSTS = (10e-6, 40e-6, 100e-6)
+FIELDS = (Field("load", 0.0, 10.0, "kN"), Field("heat", -1.0, 1.0, "K"))
+
+
+def tail(beta):
+    return NormalDist().cdf(-beta)
+
+
+def loaded(beta):
+    """The state with this index."""
+    return {"load": 7.0 - beta, "heat": 0.0}
+
+
+class Clock:
+    """Time passes only while a channel solves, `slowdown` times slower than at its best."""
+
+    now = 0.0
+    slowdown = 1.0
+
+    def __call__(self):
+        return self.now
+
+
+class PeakMission:
+    """With a single load, the mission's probability is its largest pf."""
+
+    pf = 0.0
+
+    def reset(self):
+        self.pf = 0.0
+
+    def snapshot(self):
+        return struct.pack("<d", self.pf)
+
+    def restore(self, snapshot):
+        if len(snapshot) != 8:
+            raise ValueError("wrong size")
+        (self.pf,) = struct.unpack("<d", snapshot)
+
+
+class RampChannel:
+    def __init__(self, spec, clock):
+        self.spec, self.clock = spec, clock
+        self.mission = PeakMission() if spec.settings.mission else None
+
+    def solve(self, values, tier, warning):
+        self.clock.now += COSTS[tier] * self.clock.slowdown
+        load, error = values[0], ERRORS[tier]
+        low, high = self.spec.settings.band
+        exact = math.nan if load >= self.spec.training.get("nan_from", math.inf) else 7.0 - load
+        beta = exact if math.isnan(exact) else min(max(exact, low), high)
+        pf = tail(beta)
+        if self.mission and tier == Tier.FULL:
+            self.mission.pf = max(self.mission.pf, pf)
+        up = max(0.0, exact - error - warning)
+        room = (up, load, False, True) if up else (0.0, 0.0, False, False)
+        flags = (tier != Tier.FULL, beta != exact)
+        rooms = [room] * len(self.spec.settings.headroom)
+        return Solution(*flags, beta, pf, beta, error, beta, beta, pf, pf, [beta], 0, rooms)
+
+
+def spec(name="spar", *, index="beta", digest="first", fields=FIELDS, nan_from=None, **settings):
+    training = {} if nan_from is None else {"nan_from": nan_from}
+    return ChannelSpec(
+        name, index, fields, ("bending",), Settings(**settings), "table", {}, training, digest
+    )
+
+
+def pack(*specs):
+    return Pack("+".join(s.digest for s in specs), 1, 0, {}, specs)
+
+
+def monitor(*specs, budget_us=1000.0):
+    return Monitor(pack(*specs or [spec()]), budget_us)
+
+
+class Rig:
+    """A service with no sockets. What it publishes goes through the wire into `published`."""
+
+    def __init__(self, *specs, **options):
+        self.now, self.seq, self.published = 0.0, -1, []
+        self.service = Service(monitor(*specs), self._collect, self.now, **options)
+        self.counters = self.service.counters
+
+    def _collect(self, topic, message):
+        self.published.append((topic, wire.decode(wire.encode(message))))
+
+    def take(self, topic):
+        taken = [message for name, message in self.published if name == topic]
+        self.published = [entry for entry in self.published if entry[0] != topic]
+        return taken
+
+    def deliver(self, *payloads):
+        """The estimate for one batch of messages, or None."""
+        self.now += 0.01
+        self.service.receive(payloads, self.now)
+        self.service.answer()
+        return next(iter(self.take(wire.ESTIMATE)), None)
+
+    def frame(self, seq, beta=4.0, timestamp=None, **extras):
+        timestamp = seq * 0.01 if timestamp is None else timestamp
+        return wire.encode_state(seq, timestamp, loaded(beta), **extras)
+
+    def fly(self, beta, **extras):
+        """The channels' estimates for the next state in sequence."""
+        self.seq += 1
+        return self.deliver(self.frame(self.seq, beta, **extras))["channels"]
+
+    def wait(self, seconds):
+        self.now += seconds
+        self.service.keep_time(self.now)
