@@ -1,4 +1,4 @@
-"""Universal Kriging with the Gaussian correlation."""
+"""Universal Kriging with the Gaussian or the Matérn correlation."""
 
 from ground.kriging.fit import fit_kriging
 from ground.kriging.model import Kriging

@@ -12,10 +12,18 @@ import numpy as np
 from scipy import linalg
 
 from ground.arrays import Array
+from ground.kriging.correlation import Family, correlations, weighted_sums
 from ground.kriging.trend import Trend, basis, derivatives
-from onboard.kernels.correlation import correlate_rows, weighted_hessian, weighted_sum
+from onboard.kernels.correlation import weighted_hessian, weighted_sum
 
 _BLOCK = 32_768  # correlations handled at a time, so that they stay in the cache
+_MEAN_BLOCK = 2048  # queries at a time, where no correlation is stored
+
+
+def stretch(inputs: Array, theta: Array, ridges: Array | None) -> Array:
+    """Coordinates whose squared distance is Σ θₖ dₖ² + Σ (aⱼ · d)², for ridges aⱼ."""
+    scaled = inputs * np.sqrt(theta)
+    return scaled if ridges is None else np.hstack([scaled, inputs @ ridges])
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,16 +43,22 @@ class Kriging:
     cholesky: Array
     q: Array
     t: Array
+    family: Family = "gaussian"
+    ridges: Array | None = None  # columns: oblique directions that add to the distance
 
     @cached_property
     def scaled_points(self) -> Array:
         """The training inputs as the onboard kernels take them."""
-        return np.ascontiguousarray((self.points * np.sqrt(self.theta)).T)
+        return np.ascontiguousarray(stretch(self.points, self.theta, self.ridges).T)
 
     def mean(self, x: Array) -> Array:
         mean = np.empty(len(x))
-        for rows, f, r in self._blocks(x):
-            mean[rows] = f @ self.coefficients + r @ self.weights
+        for start in range(0, len(x), _MEAN_BLOCK):
+            rows = slice(start, start + _MEAN_BLOCK)
+            inputs = self._standardise(x[rows])
+            queries = stretch(inputs, self.theta, self.ridges)
+            mean[rows] = basis(self.trend, inputs) @ self.coefficients
+            mean[rows] += weighted_sums(self.family, self.scaled_points, self.weights, queries)
         return mean
 
     def predict(self, x: Array) -> tuple[Array, Array]:
@@ -65,12 +79,12 @@ class Kriging:
         a, b = self._standardise(a), self._standardise(b)
         va, ha = self._whiten(basis(self.trend, a), self._correlations(a, self.scaled_points))
         vb, hb = self._whiten(basis(self.trend, b), self._correlations(b, self.scaled_points))
-        prior = self._correlations(a, np.ascontiguousarray((b * np.sqrt(self.theta)).T))
+        prior = self._correlations(a, np.ascontiguousarray(stretch(b, self.theta, self.ridges).T))
         return self.variance * (prior - va @ vb.T + ha @ hb.T)
 
     def gradient(self, x: Array) -> Array:
         """The mean's gradient at one point, or at each row."""
-        inputs, root = self._standardise(np.atleast_2d(x)), np.sqrt(self.theta)
+        inputs, root = self._standardise(np.atleast_2d(x)), self._gaussian_root
         terms, gradients = np.empty(len(self.weights)), np.empty(inputs.shape)
         for query, out in zip(np.ascontiguousarray(inputs * root), gradients, strict=True):
             weighted_sum(self.scaled_points, self.weights, query, terms, out)
@@ -79,7 +93,7 @@ class Kriging:
 
     def hessian(self, x: Array) -> Array:
         """The mean's Hessian at one point."""
-        root = np.sqrt(self.theta)
+        root = self._gaussian_root
         query, terms = self._standardise(x) * root, np.empty(len(self.weights))
         hessian = np.empty((len(root), len(root)))
         weighted_sum(self.scaled_points, self.weights, query, terms, np.empty(len(root)))
@@ -94,6 +108,12 @@ class Kriging:
         return self.weights / precision, self.variance / precision
 
     @cached_property
+    def _gaussian_root(self) -> Array:
+        if self.family != "gaussian" or self.ridges is not None:
+            raise ValueError("only the Gaussian correlation without ridges has derivatives")
+        return np.sqrt(self.theta)
+
+    @cached_property
     def _inverse(self) -> Array:
         return np.asfortranarray(linalg.lapack.dtrtri(self.cholesky, lower=1)[0])
 
@@ -105,9 +125,7 @@ class Kriging:
         return (x - self.centre) / self.scale
 
     def _correlations(self, inputs: Array, points: Array) -> Array:
-        r = np.empty((len(inputs), points.shape[1]))
-        correlate_rows(points, np.ascontiguousarray(inputs * np.sqrt(self.theta)), r)
-        return r
+        return correlations(self.family, points, stretch(inputs, self.theta, self.ridges))
 
     def _whiten(self, f: Array, r: Array) -> tuple[Array, Array]:
         """Rows of L⁻¹r, which overwrite `r`, and of QᵀL⁻¹r − T⁻ᵀf."""
