@@ -8,7 +8,7 @@ from onboard.estimate import Alarm, Status
 from onboard.spec import Field, Settings
 from onboard.wire import Message
 
-MAX_NAMES = 64  # channels, or state fields, on one page
+MAX_NAMES = 256  # channels, or state fields, on one page
 MAX_TEXT = 300
 LARGEST = 1e100
 
@@ -32,7 +32,8 @@ def table(value: Any) -> Message:
 
 def named(value: Any) -> list[tuple[str, Any]]:
     """The entries of a map that have a name."""
-    return [item for item in islice(table(value).items(), MAX_NAMES) if type(item[0]) is str]
+    entries = islice(table(value).items(), MAX_NAMES)
+    return [(name, item) for name, item in entries if type(name) is str and len(name) <= MAX_TEXT]
 
 
 def alarm_of(value: Any) -> Alarm:

@@ -75,10 +75,9 @@ def describe(
 
 
 def banner(tiles: Sequence[Tile], blackout: Blackout | None) -> Notice:
-    """The worst of the tiles, and which ones it is."""
+    """The worst level and the tiles that have it, and every fault on any tile."""
     level = max((tile.level for tile in tiles), key=SEVERITY.__getitem__, default="unknown")
-    worst = [tile for tile in tiles if tile.level == level]
-    names = ", ".join(tile.name for tile in worst)
+    names = ", ".join(tile.name for tile in tiles if tile.level == level)
     if blackout:
         last = f" · last seen in {level.upper()}" if level in ("caution", "warning") else ""
         return Notice("unknown", blackout.fault + last)
@@ -86,9 +85,10 @@ def banner(tiles: Sequence[Tile], blackout: Blackout | None) -> Notice:
         return Notice(level, "NORMAL")
     if level == "inactive":
         return Notice(level, "NO CHANNEL IS ACTIVE")
-    faults = {tile.fault for tile in worst}
-    word = faults.pop() if level == "unknown" and len(faults) == 1 else ""
-    return Notice(level, f"{word or level.upper()} · {names}")
+    faults = sorted({tile.fault for tile in tiles if tile.fault})
+    if level == "unknown" and faults:
+        return Notice(level, f"{', '.join(faults)}: {names}")
+    return Notice(level, " · ".join([f"{level.upper()}: {names}", *faults]))
 
 
 def _edge(reading: Reading, description: Description) -> str:

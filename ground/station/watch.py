@@ -64,7 +64,8 @@ class Watch:
         self._fault = ""
 
     def receive(self, time: float, topic: str, message: Message) -> None:
-        self._serials.follow(message)
+        if self._serials.follow(message) and self._fault == "LINK LOST":
+            self._delay = Delay()  # no backlog, which would be in sequence; maybe another monitor
         self._heard = time
         if topic == "estimate":
             self._take_estimate(time, message)
@@ -169,7 +170,8 @@ class Watch:
             "fields": self._fields(state),
             "health": [
                 *health_rows({} if blackout else self._health),
-                count("Messages missed", self._serials.missed + self.malformed),
+                count("Messages missed", self._serials.missed),
+                *([count("Unreadable", self.malformed)] if self.malformed else []),
                 *extra,
             ],
             "state": state,

@@ -25,7 +25,7 @@ def channel(beta=4.0, alarm=Alarm.NORMAL, status=Status.OK, **more):
 
 def estimate(seq=0, state=None, **channels):
     state = {"load": 40.0, "heat": 300.0} if state is None else state
-    found = Estimate(seq, seq / 1000, 20.0, channels or {"spar": channel()}, state, "cruise")
+    found = Estimate(seq, seq / 1000, 20.0, channels or {"spar": channel()}, state, phase="cruise")
     return wire.decode(wire.encode(wire.estimate_message(found)))
 
 

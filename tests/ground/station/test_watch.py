@@ -1,0 +1,221 @@
+import json
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support.telemetry import channel, estimate, event, health
+
+from ground.recording.layout import without_nil
+from ground.station.watch import Watch
+from onboard.estimate import Alarm, ChannelEstimate, Status
+
+
+class Desk:
+    """A watch that has heard one `health`, with the frames that it has made."""
+
+    def __init__(self):
+        self.watch, self.frames = Watch(0.0), []
+        self.hear(0.0, "health", health(0.0))
+
+    def hear(self, time, topic, message):
+        self.frames += self.watch.advance(time)
+        self.watch.receive(time, topic, message)
+
+    def picture(self, time):
+        self.frames += self.watch.advance(time + 1e-6)
+        return json.loads(self.frames[-1].picture)
+
+    def slices(self):
+        return [json.loads(frame.slice) for frame in self.frames]
+
+
+def tile_of(found, **options):
+    desk = Desk()
+    desk.hear(0.05, "estimate", estimate(spar=found, **options))
+    return desk.picture(0.1)["tiles"][0]
+
+
+def has_no_figure(tile):
+    shown = [tile["value"], tile["bounds"], *(figure for _, figure in tile["rows"])]
+    return not any(character.isdigit() for character in "".join(shown))
+
+
+def test_a_tile_has_everything_that_the_operator_acts_on():
+    found = channel(
+        2.5,
+        Alarm.CAUTION,
+        beta_lower=2.25,
+        beta_upper=3.0,
+        pf_upper=0.0122,
+        pf_mission=0.02,
+        mission_complete=False,
+    )
+    tile = tile_of(found)
+    assert (tile["word"], tile["symbol"], tile["value"]) == ("CAUTION", "β", "2.50")
+    assert tile["bounds"] == "best 3.05\nworst 2.20"
+    assert tile["thresholds"] == {"caution": 3.0, "warning": 2.0}
+    assert dict(tile["rows"]) == {
+        "pf": "3.2e-5, worst 0.013",
+        "Mission pf": "≥ 0.02, incomplete",
+        "Governing mode": "bending",
+        "Headroom, load": "↑12.3 (↓40.0) kN",
+        "Time to warning": "7.29 s",
+    }
+
+
+def test_an_eta_channel_has_no_probability():
+    found = ChannelEstimate(Status.OK, Alarm.NORMAL, "eta", {}, "first", eta=2.0, eta_error=0.25)
+    tile = tile_of(found)
+    assert (tile["symbol"], tile["value"], tile["bounds"]) == ("η", "2.00", "best 2.25\nworst 1.75")
+    assert tile["rows"] == [["Governing mode", "first"]]
+
+
+@pytest.mark.parametrize(("beta", "value", "sign"), [(6.0, "≥6.00", "≤"), (0.0, "≤0.00", "≥")])
+def test_a_clipped_index_is_shown_as_a_bound(beta, value, sign):
+    tile = tile_of(channel(beta, status=Status.CLIPPED))
+    assert (tile["value"], dict(tile["rows"])["pf"][0]) == (value, sign)
+
+
+@pytest.mark.parametrize(
+    ("status", "state", "fault", "note"),
+    [
+        (Status.OUTSIDE, {"load": 101, "heat": 300}, "OUTSIDE ENVELOPE", "load is not in 0"),
+        (Status.INVALID, {"load": 1}, "INVALID", "No number for heat"),
+        (Status.STALE, {}, "STALE", "No state"),
+    ],
+)
+@pytest.mark.parametrize("alarm", [Alarm.UNKNOWN, Alarm.WARNING])
+def test_a_fault_is_named_and_a_raised_alarm_stays(status, state, fault, note, alarm):
+    desk = Desk()
+    desk.hear(0.05, "estimate", estimate(state=state, spar=channel(status=status, alarm=alarm)))
+    picture = desk.picture(0.1)
+    tile = picture["tiles"][0]
+    assert (tile["word"], tile["fault"]) == (alarm.name, fault)
+    assert tile["note"].startswith(note)
+    assert fault in picture["banner"]["text"]
+    assert has_no_figure(tile)
+
+
+@pytest.mark.parametrize(
+    "damage", [{"beta": None}, {"beta": float("nan")}, {"beta": "4"}, {"status": 9}, {"status": 4}]
+)
+def test_normal_needs_a_status_and_a_number_that_agree(damage):
+    desk, message = Desk(), estimate()
+    message["channels"]["spar"] |= damage
+    desk.hear(0.05, "estimate", message)
+    tile = desk.picture(0.1)["tiles"][0]
+    assert (tile["word"], tile["fault"]) == ("UNKNOWN", "INVALID")
+    assert has_no_figure(tile)
+
+
+def test_silence_takes_the_numbers_away_and_the_link_comes_back():
+    desk = Desk()
+    desk.hear(0.05, "estimate", estimate(spar=channel(1.5, Alarm.WARNING)))
+    assert desk.picture(0.7)["tiles"][0]["value"] == "1.50"
+    for time, fault in [(0.9, "NO DATA"), (2.1, "LINK LOST")]:
+        picture = desk.picture(time)
+        assert picture["banner"]["text"] == f"{fault} · last seen in WARNING"
+        assert has_no_figure(picture["tiles"][0])
+        assert {figure for _, figure, _ in picture["fields"]} == {picture["timestamp"]} == {"—"}
+        assert desk.slices()[-1]["channels"]["spar"] == {"level": "unknown", "range": None}
+    desk.hear(3.05, "estimate", estimate())
+    assert desk.picture(3.1)["banner"] == {"level": "normal", "text": "NORMAL"}
+    log = [json.loads(line)["text"] for frame in desk.frames for line in frame.events]
+    assert log == ["Station: link lost", "Station: link restored"]
+
+
+def test_a_steady_stream_of_late_messages_is_not_live():
+    desk, banners = Desk(), []
+    for time, uptime in [(1.5, 1), (3.2, 2), (3.5, 3.4)]:
+        desk.hear(time, "health", health(uptime))
+        desk.hear(time, "estimate", estimate())
+        banners.append(desk.picture(time + 0.2)["banner"]["text"])
+    assert banners == ["NORMAL", "DELAYED", "NORMAL"]
+
+
+@pytest.mark.parametrize(("serial", "banner"), [(8, "DELAYED"), (500, "NORMAL")])
+def test_after_a_lost_link_a_backlog_is_told_from_a_new_monitor(serial, banner):
+    desk = Desk()
+    desk.hear(0.5, "estimate", estimate() | {"serial": 7})
+    desk.hear(60.0, "health", health(3.0, serial=serial))
+    desk.hear(60.0, "estimate", estimate())
+    assert desk.picture(60.2)["banner"]["text"] == banner
+
+
+def test_one_bad_estimate_in_a_thousand_is_plotted_and_named():
+    desk = Desk()
+    for seq in range(1000):
+        found = channel(1.25, Alarm.WARNING) if seq == 333 else channel(4.0)
+        state = {"load": 99.0 if seq == 333 else 40.0}
+        desk.hear((seq + 0.5) / 1000, "estimate", estimate(seq, state, spar=found))
+    tile = desk.picture(1.0)["tiles"][0]
+    assert (tile["word"], tile["recall"]["text"]) == ("NORMAL", "WARNING 1 s ago")
+    levels = [item["channels"]["spar"]["level"] for item in desk.slices()]
+    assert levels == ["normal"] * 3 + ["warning"] + ["normal"] * 6
+    assert desk.slices()[3]["channels"]["spar"]["range"] == pytest.approx([1.25, 4, 1.2, 4.05])
+    assert desk.slices()[3]["state"] == {"load": [40, 99]}
+    desk.hear(10.55, "estimate", estimate())
+    assert desk.picture(10.6)["tiles"][0]["recall"] is None
+
+
+def test_health_and_missed_messages():
+    desk = Desk()
+    desk.hear(0.01, "estimate", estimate() | {"serial": 3})
+    desk.hear(0.02, "estimate", estimate() | {"serial": 9})
+    assert {label: figure for label, figure, _ in desk.picture(0.1)["health"]} == {
+        "Rate": "1,000 Hz",
+        "Latency p50 / p99": "21.0 / 48.0 µs",
+        "Budget": "1,000 µs",
+        "Misses": "0",
+        "States dropped": "3",
+        "Pack": "9f2c9f2c9f2c",
+        "Messages missed": "5",
+    }
+
+
+def test_a_recorded_estimate_without_its_nils_shows_the_same():
+    message = estimate(spar=channel(status=Status.STALE, alarm=Alarm.UNKNOWN))
+    live, played = Desk(), Desk()
+    live.hear(0.05, "estimate", message)
+    played.hear(0.05, "estimate", without_nil(message))
+    assert live.picture(0.1) == played.picture(0.1)
+
+
+JUNK = st.recursive(
+    st.none()
+    | st.booleans()
+    | st.integers(-(2**63), 2**64 - 1)
+    | st.floats()
+    | st.text(max_size=3)
+    | st.binary(max_size=2),
+    lambda inner: (
+        st.lists(inner, max_size=2)
+        | st.dictionaries(st.text(max_size=2) | st.integers(0, 3), inner, max_size=2)
+    ),
+    max_leaves=3,
+)
+
+
+def places(value):
+    for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+        yield value, key
+        if isinstance(item, dict | list):
+            yield from places(item)
+
+
+@settings(max_examples=300, deadline=None, derandomize=True)
+@given(st.data())
+def test_junk_in_any_key_stops_nothing(data):
+    found = channel(pf_mission=0.1, mission_complete=True)
+    messages = {"health": health(), "estimate": estimate(spar=found), "event": event("x", alarm=1)}
+    spots = [spot for message in messages.values() for spot in places(message)]
+    for index in data.draw(st.lists(st.integers(0, len(spots) - 1), min_size=1, max_size=6)):
+        container, key = spots[index]
+        container[key] = data.draw(JUNK)
+    desk = Desk()
+    for topic, message in messages.items():
+        desk.hear(0.05, topic, message)
+    desk.picture(0.1)
+    desk.hear(0.15, "health", health(0.15))
+    desk.hear(0.15, "estimate", estimate())
+    assert desk.picture(0.2)["tiles"][0]["value"] == "4.00"
