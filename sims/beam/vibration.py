@@ -59,6 +59,10 @@ def softening(material: Material, rise: float) -> Array:
 
 
 def _roots(material: Material, rise: float, rigidity: float) -> Array:
-    stiffness = rigidity * span().bending + softening(material, rise)
-    squares = eigh(stiffness, mass_matrix(material), eigvals_only=True)[:3]
+    """Rayleigh's quotient on the curvatures removes rounding that finite differences would feel."""
+    geometric = softening(material, rise)
+    stiffness = rigidity * span().bending + geometric
+    shapes = eigh(stiffness, mass_matrix(material), subset_by_index=(0, 2))[1]
+    bending = span().station_length * ((span().curvature @ shapes) ** 2).sum(axis=0)
+    squares = rigidity * bending + (shapes * (geometric @ shapes)).sum(axis=0)
     return np.sqrt(np.maximum(squares, 0.0)) / (2 * math.pi)
