@@ -1,4 +1,4 @@
-"""The error that users see."""
+"""The errors that users see."""
 
 import difflib
 from collections.abc import Iterable
@@ -6,6 +6,10 @@ from collections.abc import Iterable
 
 class InputError(ValueError):
     """Bad input. The message names the file, the place and the cause."""
+
+
+class TrainingError(RuntimeError):
+    """A channel could not be made accurate enough, so no pack was written."""
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -25,7 +25,8 @@ ARRAYS: dict[str, tuple[str, tuple[str | int, ...]]] = {
     "mixing": ("f8", ("cases", "variables", "dimensions")),
     "marginals": ("f8", ("cases", "variables", "spline knots", 2)),
     "thresholds": ("f8", ("fuzzy branches", "spline knots", 2)),
-    "warp": ("f8", ("branches", "inputs")),
+    "shift": ("f8", ("branches", "inputs")),
+    "knee": ("f8", ("branches", "inputs")),
     "origin": ("f8", ("branches", "inputs")),
     "stretch": ("f8", ("branches", "inputs")),
     "slope": ("f8", ("branches", "inputs")),
@@ -119,7 +120,7 @@ def _check_surrogate(spec: ChannelSpec, sizes: dict[str, int]) -> None:
     _require(sizes["fuzzy branches"] in (0, sizes["branches"]), "thresholds has the wrong shape")
     modes = set(spec.arrays["mode"].tolist())
     _require(modes == set(range(sizes["modes"])), "its branches do not match its modes")
-    _require((spec.arrays["warp"] >= 0).all(), "array warp is negative")
+    _require((spec.arrays["knee"] >= 0).all(), "array knee is negative")
     for name, cases in (("lines", sizes["cases"]), ("mission_lines", 1)):
         if (rows := spec.arrays.get(name)) is None:
             continue

@@ -40,7 +40,7 @@ def spread_states(lower: Array, upper: Array, count: int) -> Array:
 def no_lines() -> Lines:
     single = np.empty((0, 0, 0, 0), np.float32)
     ranks, fields = np.empty((0, 0), np.int64), np.empty((3, 0), np.float32)
-    return Lines(np.empty(0), np.empty(0), ranks, single.astype(float), single, fields)
+    return Lines(np.empty(0), np.empty(0), ranks, single.astype(float), single, fields, np.empty(0))
 
 
 def prepare_lines(
@@ -71,6 +71,7 @@ def prepare_lines(
         projections=np.zeros((*ranks.shape, ranks.max(), s.conditioned.shape[1])),
         shapes=np.zeros((*ranks.shape, ranks.max(), len(u)), np.float32),
         fields=np.zeros((3, len(u)), np.float32),
+        by_line=np.zeros(len(weights)),
     )
     for key, (projections, shapes) in parts.items():
         lines.projections[key][: len(shapes)] = projections

@@ -2,7 +2,7 @@
 
 import math
 
-from onboard.kernels.jit import Array, kernel
+from onboard.kernels.jit import Array, internal, kernel
 from onboard.kernels.normal import clip, density, tail
 from onboard.kernels.surrogate import Surrogate, margin, margin_hessian
 
@@ -76,7 +76,7 @@ def second_order_pf(s: Surrogate, case: int, b: int, u: Array, beta: float, work
     return first_order / math.sqrt(_positive_determinant(matrix))
 
 
-@kernel
+@internal
 def _positive_determinant(lower: Array) -> float:
     """By elimination on the lower triangle, in place. NaN unless positive definite."""
     product = 1.0

@@ -2,15 +2,15 @@
 
 import math
 
-from onboard.kernels.jit import Array, kernel
-from onboard.kernels.reliability import FULL, TABLE, Engine, answer
+from onboard.kernels.jit import Array, internal, kernel
+from onboard.kernels.reliability import FULL, TABLE, WORST_ONLY, Engine, answer
 from onboard.kernels.table import interpolate, locate
 
 _ROUNDS = 4
 _RESOLUTION = 0.004  # of the field's range
 
 
-@kernel
+@internal
 def _tabulated(e: Engine, probe: Array, field: int, value: float) -> float:
     probe[field] = value
     locate(e.grid, probe)
@@ -20,7 +20,7 @@ def _tabulated(e: Engine, probe: Array, field: int, value: float) -> float:
     return lowest
 
 
-@kernel
+@internal
 def _march(
     e: Engine, probe: Array, field: int, sign: int, start: tuple[float, float, float], drift: float
 ) -> tuple[float, float, float]:
@@ -67,7 +67,7 @@ def headroom(
         if clearance > 2.0 * e.tier_error[TABLE] or distance < resolution:
             break
         expected = _tabulated(e, probe, field, origin + sign * distance) + offset
-        there = answer(e, probe, FULL, True)
+        there = answer(e, probe, FULL, WORST_ONLY)
         drift = (there.lower - there.error - threshold - expected) / distance
         before = distance
         distance, clearance, edge = _march(e, probe, field, sign, start, drift)

@@ -21,6 +21,7 @@ _OPTIONS = {
     "nogil": True,
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc", "nsz"},  # enough to vectorise sums; NaN checks survive
+    "no_cfunc_wrapper": True,
     "_nrt": False,  # without Numba's allocator, a kernel that allocates does not compile
 }
 
@@ -29,10 +30,16 @@ def kernel(function: Function, **options: Any) -> Function:
     """Compile `function` on first use, and cache it if there is anywhere to write."""
     # Numba names cache files after the function and misses edits to callees in other files.
     function.__qualname__ += f"_{_DIGEST}"
+    options = _OPTIONS | options
     try:
-        return cast(Function, numba.njit(function, cache=True, **_OPTIONS | options))
+        return cast(Function, numba.njit(function, cache=True, **options))
     except RuntimeError:
-        return cast(Function, numba.njit(function, **_OPTIONS | options))
+        return cast(Function, numba.njit(function, **options))
+
+
+def internal(function: Function) -> Function:
+    """A kernel with no entry for Python, which compiles faster. Only kernels may call it."""
+    return kernel(function, no_cpython_wrapper=True)
 
 
 def inlined(function: Function) -> Function:

@@ -7,13 +7,16 @@ A *field* is g at every radius of every line, radius after radius. It is a short
 shapes, whose amplitudes are linear in the conditioned Kriging weights.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from onboard.kernels.jit import Array, Indices, Singles, kernel
+from onboard.kernels.jit import Array, Indices, Singles, internal, kernel
 from onboard.kernels.normal import clip
 from onboard.kernels.surrogate import Surrogate
+
+# NumPy scalars, unlike Python's, do not make Numba compile a kernel again for their value.
+NOMINAL, ALL_MODES = cast(tuple[int, int], (np.int64(0), np.int64(-1)))
 
 
 class Lines(NamedTuple):
@@ -23,9 +26,10 @@ class Lines(NamedTuple):
     projections: Array  # [case, branch, shape, conditioned weight]
     shapes: Singles  # [case, branch, shape, point]
     fields: Singles  # working memory: the system's, a mode's and a branch's field
+    by_line: Array  # each line's own probability, from the last call to `probability`
 
 
-@kernel
+@internal
 def _branch_field(lines: Lines, s: Surrogate, case: int, b: int, out: Singles) -> None:
     conditioned = s.conditioned[b]
     for p in range(len(out)):
@@ -52,10 +56,10 @@ def keep_lowest(lowest: Singles, field: Singles) -> bool:
 
 @kernel
 def lowest_field(lines: Lines, s: Surrogate, case: int, mode: int, out: Singles) -> None:
-    """The least g over a mode's branches, or over all branches if `mode` is negative."""
+    """The least g over a mode's branches, or over every branch for `ALL_MODES`."""
     started = False
     for b in range(len(s.mode)):
-        if mode < 0 or s.mode[b] == mode:
+        if mode == ALL_MODES or s.mode[b] == mode:
             _branch_field(lines, s, case, b, lines.fields[2] if started else out)
             if started:
                 keep_lowest(out, lines.fields[2])
@@ -68,7 +72,9 @@ def probability(lines: Lines, field: Singles) -> float:
     count, survival = len(lines.weights), lines.survival
     segments = len(field) // count - 1
     per_segment = (len(survival) - 1) / segments
-    pf = 1.0 if field[0] <= 0.0 else 0.0
+    by_line, pf = lines.by_line, 0.0
+    for j in range(count):
+        by_line[j] = 1.0 if field[j] <= 0.0 else 0.0
     for k in range(segments):
         inner, outer = field[k * count :], field[(k + 1) * count :]
         for j in range(count):
@@ -76,11 +82,13 @@ def probability(lines: Lines, field: Singles) -> float:
                 position = (k + _root(field, k, j, count, segments)) * per_segment
                 i = min(int(position), len(survival) - 2)
                 beyond = survival[i] + (position - i) * (survival[i + 1] - survival[i])
-                pf += lines.weights[j] * (beyond if outer[j] <= 0.0 else -beyond)
+                by_line[j] += beyond if outer[j] <= 0.0 else -beyond
+    for j in range(count):
+        pf += lines.weights[j] * by_line[j]
     return clip(pf, 0.0, 1.0)
 
 
-@kernel
+@internal
 def _root(field: Singles, k: int, j: int, count: int, segments: int) -> float:
     """Where in segment k of line j the sign changes, from a parabola through its two ends.
 

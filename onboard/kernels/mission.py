@@ -7,7 +7,7 @@ g over the flight is not positive. That least g is kept at every point of the mi
 from typing import NamedTuple
 
 from onboard.kernels.jit import Array, Singles, kernel
-from onboard.kernels.lines import Lines, keep_lowest, lowest_field, probability
+from onboard.kernels.lines import ALL_MODES, NOMINAL, Lines, keep_lowest, lowest_field, probability
 from onboard.kernels.normal import clip
 from onboard.kernels.surrogate import Surrogate
 
@@ -29,7 +29,7 @@ def accumulate(history: History, s: Surrogate, pf: float, exact: bool) -> None:
     for that, and not a band's edge.
     """
     lines, totals = history.lines, history.totals
-    lowest_field(lines, s, 0, -1, lines.fields[0])
+    lowest_field(lines, s, NOMINAL, ALL_MODES, lines.fields[0])
     if pf > totals[PEAK]:
         totals[PEAK] = pf
         totals[GAIN] = clip(pf / probability(lines, lines.fields[0]), 0.5, 2.0) if exact else 1.0

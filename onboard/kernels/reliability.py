@@ -1,18 +1,22 @@
 """A channel's reliability index at one state, at each tier."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
+
+import numpy as np
 
 from onboard.kernels.form import search, second_order_pf
-from onboard.kernels.jit import Array, Singles, kernel
-from onboard.kernels.lines import Lines, keep_lowest, lowest_field, probability
+from onboard.kernels.jit import Array, Singles, internal, kernel
+from onboard.kernels.lines import ALL_MODES, NOMINAL, Lines, keep_lowest, lowest_field, probability
 from onboard.kernels.normal import clip, index_of, tail
 from onboard.kernels.surrogate import Surrogate, condition
 from onboard.kernels.table import Grid, interpolate, locate, nearest_node
 
-TABLE, REFINE, FULL = 0, 1, 2
+TABLE, REFINE, FULL = cast(tuple[int, int, int], tuple(np.arange(3)))
+EVERYTHING, WORST_ONLY = cast(tuple[bool, bool], (np.False_, np.True_))
 BELOW_BAND, ABOVE_BAND = 2.0, 1.5  # how far past the band an index is followed
 _STEPS = 16
+_FINE_TABLE = 0.06  # a table this accurate may be trusted to rank the cases
 
 
 class Engine(NamedTuple):
@@ -43,12 +47,12 @@ class Answer(NamedTuple):
     tier: int
 
 
-@kernel
+@internal
 def _limits(e: Engine) -> tuple[float, float]:
     return e.band[0] - BELOW_BAND, e.band[1] + ABOVE_BAND
 
 
-@kernel
+@internal
 def _first_order(e: Engine, case: int, b: int) -> float:
     """β of one branch, searched from the table's MPP. NaN if it matters and did not converge."""
     u, sampled = e.vectors[0], len(e.lines.weights) > 0
@@ -60,18 +64,18 @@ def _first_order(e: Engine, case: int, b: int) -> float:
     return beta if converged or beta > e.band[1] + 1.0 else math.nan
 
 
-@kernel
+@internal
 def _form(e: Engine) -> float:
     least = math.inf
     for b in range(len(e.surrogate.mode)):
-        beta = _first_order(e, 0, b)
+        beta = _first_order(e, NOMINAL, b)
         if math.isnan(beta):
             return beta
         least = min(least, beta)
     return least
 
 
-@kernel
+@internal
 def _by_curvature(e: Engine, case: int) -> float:
     """Second-order indices, with the branches taken as independent. Returns β of FORM."""
     s, system, form = e.surrogate, 0.0, math.inf
@@ -92,12 +96,12 @@ def _by_curvature(e: Engine, case: int) -> float:
     return form
 
 
-@kernel
-def by_sampling(lines: Lines, s: Surrogate, case: int, modes: Array) -> float:
+@internal
+def _by_sampling(lines: Lines, s: Surrogate, case: int, modes: Array) -> float:
     """The system's index from the lines. Also fills `modes`, if it has room for two or more."""
     system, field = lines.fields[0], lines.fields[1]
     if len(modes) < 2:
-        lowest_field(lines, s, case, -1, system)
+        lowest_field(lines, s, case, ALL_MODES, system)
     else:
         for mode in range(len(modes)):
             lowest_field(lines, s, case, mode, field if mode else system)
@@ -112,16 +116,16 @@ def solve_case(e: Engine, case: int) -> float:
     """Fill a case's output, and for case 0 the modes', before the residual. Returns β of FORM."""
     modes = e.outputs[e.cases :]
     if len(e.lines.weights):
-        e.outputs[case] = by_sampling(e.lines, e.surrogate, case, modes[:0] if case else modes)
+        e.outputs[case] = _by_sampling(e.lines, e.surrogate, case, modes[:0] if case else modes)
         form = math.nan if case else _form(e)
     else:
         form = _by_curvature(e, case)
-    if len(modes) == 1:
-        modes[0] = e.outputs[0] if case == 0 else modes[0]
+    if len(modes) == 1 and case == 0:
+        modes[0] = e.outputs[0]
     return form
 
 
-@kernel
+@internal
 def _settle(e: Engine, output: int) -> bool:
     """Add the residual. A value that the table contradicts gives way to the lower of the two."""
     floor, ceiling = _limits(e)
@@ -133,16 +137,17 @@ def _settle(e: Engine, output: int) -> bool:
     return agrees
 
 
-@kernel
+@internal
 def _correct(e: Engine, worst_only: bool) -> tuple[float, bool]:
     """Solve case 0, and each other case that the table cannot rule out as an extreme."""
     lowest, highest = _span(e.tabulated, e.cases)
-    slack, top = 2.0 * e.tier_error[TABLE], e.band[1]
+    slack = 2.0 * max(e.tier_error[TABLE] - _FINE_TABLE, 0.0)
+    top = e.band[1] + e.tier_error[TABLE]
     form, sound = math.nan, True
     for case in range(e.cases):
         beta = e.tabulated[case]
-        may_be_lowest = beta <= lowest + slack and beta < top + slack
-        may_be_highest = beta >= highest - slack and highest < top + slack
+        may_be_lowest = beta <= lowest + slack and beta < top
+        may_be_highest = beta >= highest - slack and highest < top
         if may_be_lowest or (not worst_only and (case == 0 or may_be_highest)):
             first_order = solve_case(e, case)
             sound &= _settle(e, case)
@@ -153,7 +158,7 @@ def _correct(e: Engine, worst_only: bool) -> tuple[float, bool]:
     return form, sound
 
 
-@kernel
+@internal
 def _span(values: Array, count: int) -> tuple[float, float]:
     lowest = highest = values[0]
     for i in range(1, count):

@@ -3,7 +3,7 @@
 A *branch* is one smooth limit state; a mode fails when any of its branches does. A *case* is one
 point of the interval box. The chain from u to g is
 
-    z = mixing · u,   x = spline(z),   q = (warp(x) − origin) · stretch,
+    z = mixing · u,   x = spline(z),   q = (warp(x − shift) − origin) · stretch,
     g = intercept + slope · q + Σ wᵢ exp(−‖q − pᵢ‖²) − threshold(last u),
 
 where q ends with the state fields. The Gaussian factors, so `condition` folds the state's part
@@ -25,7 +25,8 @@ class Surrogate(NamedTuple):
     mixing: Array
     marginals: Array
     thresholds: Array
-    warp: Array
+    shift: Array
+    knee: Array
     origin: Array
     stretch: Array
     slope: Array
@@ -58,7 +59,7 @@ def _spline(knots: Array, z: float) -> tuple[float, float, float]:
 
 
 @inlined
-def warped(x: float, knee: float) -> tuple[float, float, float]:
+def _warped(x: float, knee: float) -> tuple[float, float, float]:
     """asinh(x / knee), a logarithm that passes through zero, with two derivatives. 0 is none."""
     if knee == 0.0:
         return x, 1.0, 0.0
@@ -74,7 +75,7 @@ def condition(s: Surrogate, state: Array) -> None:
     for b in range(len(s.mode)):
         offset = s.intercept[b]
         for k in range(variables, len(query)):
-            t = warped(state[k - variables], s.warp[b, k])[0]
+            t = _warped(state[k - variables] - s.shift[b, k], s.knee[b, k])[0]
             query[k] = (t - s.origin[b, k]) * s.stretch[b, k]
             offset += s.slope[b, k] * query[k]
         correlate(s.points[b][variables:], query[variables:], s.terms)
@@ -93,7 +94,7 @@ def place(s: Surrogate, case: int, b: int, u: Array) -> float:
         for j in range(len(u)):
             z += s.mixing[case, i, j] * u[j]
         x, dx, ddx = _spline(s.marginals[case, i], z)
-        t, dt, ddt = warped(x, s.warp[b, i])
+        t, dt, ddt = _warped(x - s.shift[b, i], s.knee[b, i])
         s.inputs[0, i] = (t - s.origin[b, i]) * s.stretch[b, i]
         s.inputs[1, i] = s.stretch[b, i] * dt * dx
         s.inputs[2, i] = s.stretch[b, i] * (ddt * dx * dx + dt * ddx)

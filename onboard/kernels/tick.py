@@ -4,7 +4,7 @@ from onboard.kernels.headroom import headroom
 from onboard.kernels.jit import Array, Indices, kernel
 from onboard.kernels.mission import History, accumulate
 from onboard.kernels.normal import clip, tail
-from onboard.kernels.reliability import FULL, Engine, answer
+from onboard.kernels.reliability import EVERYTHING, FULL, Engine, answer
 
 SCALARS = 11  # entries of `out` ahead of the modes' indices and the headrooms
 
@@ -20,7 +20,7 @@ def tick(
     warning: float,
 ) -> None:
     """Fill `out` in the order of `onboard.channel.Solution`."""
-    found = answer(e, state, tier, False)
+    found = answer(e, state, tier, EVERYTHING)
     low, high = e.band
     beta, lower = clip(found.beta, low, high), clip(found.lower, low, high)
     upper = clip(found.upper, low, high)

@@ -1,0 +1,107 @@
+"""Training a channel that publishes β: learn, verify, tabulate, calibrate."""
+
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from ground.arrays import Array
+from ground.models.evaluator import Evaluator
+from ground.training.budget import Budget
+from ground.training.cases import choose_cases
+from ground.training.directions import draw_lines, find_centres
+from ground.training.export import describe_channel
+from ground.training.learner import Learner, Model, as_rows
+from ground.training.results import Reporter, Trained
+from ground.training.sampler import Sampler
+from ground.training.space import Space
+from ground.training.tables import Tabulator
+from ground.training.verification import Checks, calibrate, check_surrogate
+from onboard.engine import build_surrogate
+
+_STORED_CHECKS = 16
+
+
+@dataclass(frozen=True, eq=False)
+class _Verified:
+    model: Model
+    cases: Array
+    shortfall: float
+    checks: Checks
+    verification_calls: int
+    converged: bool
+
+
+def train_beta(evaluator: Evaluator, rng: np.random.Generator, report: Reporter) -> Trained:
+    study = evaluator.study
+    verified = _learn_and_verify(Learner(Space(study), evaluator, rng, report), report)
+    model, checks = verified.model, verified.checks
+    worst = f"{model.space.describe(checks.states[checks.errors.argmax()])}"
+    if checks.worst > study.training.tolerance:
+        return Trained(None, checks.worst, worst, verified.verification_calls, verified.converged)
+
+    report("building the table")
+    tabulator = Tabulator(model, verified.cases, rng)
+    table = tabulator()
+    at_checks = table.knots.interpolate(table.spread[:, None], checks.states)[:, 0]
+    arrays = {
+        **table.spec.arrays,
+        "error": calibrate(checks.errors, at_checks, table.spread) + verified.shortfall,
+        "check_states": tabulator.checks[:_STORED_CHECKS],
+        "check_index": tabulator.expected[:_STORED_CHECKS, 0],
+    }
+    spec = describe_channel(
+        study,
+        table.spec.method,
+        arrays,
+        responses=[asdict(fit.response) for fit in model.fits],
+        cases=verified.cases.tolist(),
+    )
+    if table.error > checks.worst:
+        worst = model.space.describe(table.worst_state)
+    error = checks.worst + table.error + verified.shortfall
+    calls, converged = verified.verification_calls, verified.converged
+    return Trained(spec, error, worst, calls, converged, table.warnings)
+
+
+def _learn_and_verify(learner: Learner, report: Reporter) -> _Verified:
+    """Calls that show the surrogate up are not wasted: it learns from them, and is checked anew."""
+    oracle, rng, space = learner.oracle, learner.rng, learner.space
+    budget, tolerance = Budget(oracle), space.study.training.tolerance
+    samples = learner.initial(budget.points(0))
+    while True:
+        samples, model, converged = learner.learn(samples, budget.points(len(samples.x)))
+        cases, shortfall = _interval_cases(model, report, rng)
+        untried = [c for c in cases if not np.isclose(learner.cases, c).all(axis=1).any()]
+        if untried:
+            learner.cases = np.vstack([learner.cases, untried])
+            known = len(samples.x)
+            samples, model, converged = learner.learn(samples, budget.points(known))
+            if len(samples.x) > known:
+                cases, shortfall = _interval_cases(model, report, rng)
+
+        report(f"verifying with {budget.checks} fresh points")
+        before = oracle.evaluator.calls
+        surrogate = build_surrogate(model.arrays(cases))
+        responses = [fit.response for fit in model.fits]
+        checks = check_surrogate(surrogate, responses, cases, oracle, budget.checks, rng)
+        spent = oracle.evaluator.calls - before
+        if (failed := np.isnan(checks.errors)).any():
+            answered = samples.x[~np.isnan(samples.y[:, -1])]
+            others = np.vstack([answered, checks.points[~failed]])
+            raise oracle.no_answer(space.inputs(checks.points[failed]), space.inputs(others))
+        samples = samples.plus(checks.points, as_rows(checks.points, checks.readings))
+        if checks.worst <= 0.7 * tolerance or budget.points(len(samples.x)) <= len(samples.x):
+            return _Verified(model, cases, shortfall, checks, spent, converged)
+
+
+def _interval_cases(
+    model: Model, report: Reporter, rng: np.random.Generator
+) -> tuple[Array, float]:
+    space = model.space
+    if not space.study.intervals:
+        return np.zeros((1, 0)), 0.0
+    report("searching the interval box")
+    states = space.states(64, rng, overhang=0.15)
+    centres = find_centres(model.survey(space.offsets(space.trial_cases(rng)), states), rng)
+    sampler = Sampler(space, draw_lines(centres, 256, rng))
+    return choose_cases(model, sampler, states, space.study.training.tolerance / 8, rng)

@@ -1,0 +1,222 @@
+"""Active learning of a channel's surrogate over its variables and its envelope together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ground.arrays import Array
+from ground.learning.loop import Review, Samples, learn
+from ground.models.evaluator import Evaluator, Responses
+from ground.training.branches import Branch, split_modes
+from ground.training.fitting import Fit, Fitter
+from ground.training.oracle import Oracle
+from ground.training.results import Reporter
+from ground.training.space import Space, sobol
+from ground.training.survey import Probes, Survey
+from ground.training.warps import candidate_warps
+from onboard.engine import build_surrogate
+
+_SURVEY_STATES = 96
+_SHORTLIST = 400
+_EVIDENCE = 8  # fresh calls that must agree with the surrogate before learning stops
+
+
+def branch_oracle(
+    space: Space, evaluator: Evaluator, rng: np.random.Generator
+) -> tuple[list[Branch], Oracle]:
+    """The branches, and an oracle for each one's capacity, demand and standard deviation."""
+    study = space.study
+    least = space.extent(8.0, space.trial_cases(np.random.default_rng(0)))[0]
+    values = dict(zip(space.names, least, strict=True)) | dict(study.constants)
+    branches = split_modes(study, [name for name, value in values.items() if value > 0])
+
+    def read(responses: Responses) -> Array:
+        defined = np.where(np.isnan(responses.g).any(axis=1), np.nan, 0.0)
+        unsure = evaluator.uncertainty(responses)
+        parts = [
+            [b.capacity(responses.values) + defined, b.demand(responses.values) + defined]
+            + [unsure[:, b.mode]]
+            for b in branches
+        ]
+        return np.transpose(parts, (2, 1, 0))
+
+    return branches, Oracle(space, evaluator, read, rng)
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The fitted branches of a channel."""
+
+    space: Space
+    branches: Sequence[Branch]
+    fits: Sequence[Fit]
+
+    def arrays(self, cases: Array) -> dict[str, Array]:
+        """The pack's surrogate arrays, at these interval offsets."""
+        rows = [fit.arrays() for fit in self.fits]
+        modes = np.array([branch.mode for branch in self.branches])
+        scales = np.array([fit.response.scale for fit in self.fits])
+        thresholds = self.space.thresholds()[modes] / scales[:, None, None]
+        return {
+            **{name: np.array([row[name] for row in rows]) for name in rows[0]},
+            **self.space.case_arrays(cases),
+            "thresholds": thresholds if self.space.fuzzy else thresholds[:0],
+            "mode": modes,
+        }
+
+    def survey(self, cases: Array, states: Array) -> Survey:
+        return Survey(build_surrogate(self.arrays(cases)), states, self.space.study.monitor.band)
+
+    def deviations(self, probes: Probes, inputs: Array) -> Array:
+        """Kriging's own standard deviation at each probe."""
+        deviation = np.empty(len(inputs))
+        for b, fit in enumerate(self.fits):
+            deviation[probes.branch == b] = fit.predict(inputs[probes.branch == b])[1]
+        return deviation
+
+
+def points_of(probes: Probes, cases: Array, states: Array) -> Array:
+    return np.hstack([probes.u, cases[probes.case], states[probes.state]])
+
+
+class Learner:
+    """Adds true calls where the surrogate's doubt moves β the most.
+
+    A sample's y is the point really used, then the branches' capacities, demands and deviations.
+    """
+
+    def __init__(
+        self, space: Space, evaluator: Evaluator, rng: np.random.Generator, report: Reporter
+    ) -> None:
+        self.space, self.rng, self.report = space, rng, report
+        self.branches, self.oracle = branch_oracle(space, evaluator, rng)
+        trial = space.trial_cases(rng)
+        self.cases = space.offsets(trial)
+        warps, marginals = candidate_warps(space, trial), space.study.transform().marginals
+        spreads = np.array([marginals[n].std if n in marginals else 0.0 for n in space.names])
+        modes = space.study.modes
+        self._fitters = [
+            Fitter(warps, spreads, modes[b.mode].fuzzy is not None, rng) for b in self.branches
+        ]
+        self._asked: tuple[Model, Probes, int] | None = None
+        self._errors: list[float] = []
+        self._model: Model | None = None
+        self._fitted = 0
+
+    def initial(self, most: int) -> Samples:
+        """A Sobol design out to about the middle of the band, over the whole envelope."""
+        space = self.space
+        count = min(max(2 * len(space.names) + 6, 16), most)
+        unit = sobol(count, space.dimension + len(space.envelope[0]), self.rng)
+        spread = min(0.75 * space.study.monitor.band[1] / np.sqrt(space.dimension), 2.5)
+        u = max(spread, 1.0) * special.ndtri(0.04 + 0.92 * unit[:, : space.dimension])
+        lower, upper = space.envelope
+        states = lower + (upper - lower) * unit[:, space.dimension :]
+        points = np.hstack([u, self.rng.choice(self.cases, count), states])
+        return Samples(points, self.call(points))
+
+    def call(self, points: Array) -> Array:
+        return as_rows(*self.oracle(points))
+
+    def learn(self, samples: Samples, most: int) -> tuple[Samples, Model, bool]:
+        self._asked = None
+        learned = learn(samples, self.call, self._fit, self._review, most)
+        return learned.samples, learned.surrogate, learned.converged
+
+    def _unpack(self, y: Array) -> tuple[Array, Array]:
+        points, readings = np.split(y, [-3 * len(self.branches)], axis=1)
+        return points, readings.reshape(len(y), 3, -1)
+
+    def _fit(self, samples: Samples, _: Model | None) -> Model:
+        if self._model and self._fitted == len(samples.y):
+            return self._model
+        points, readings = self._unpack(samples.y)
+        inputs, good = self.space.inputs(points), ~np.isnan(readings[:, 0, 0])
+        if good.sum() < max(len(good) / 2, 3):
+            raise self.oracle.no_answer(inputs[~good], inputs[good])
+        before = self._model.fits if self._model else [None] * len(self.branches)
+        fits = [
+            fitter(inputs[good], readings[good, 0, b], readings[good, 1, b], before[b])
+            for b, fitter in enumerate(self._fitters)
+        ]
+        self._model, self._fitted = Model(self.space, self.branches, fits), len(samples.y)
+        return self._model
+
+    def _review(self, model: Model, samples: Samples) -> Review[float]:
+        points, readings = self._unpack(samples.y)
+        undefined = self._excused(model, points, readings)
+        self._score_last_batch(points, readings)
+        states = self.space.states(_SURVEY_STATES, self.rng, overhang=0.15)
+        probes = model.survey(self.cases, states).probes(self.rng)
+        probes = probes[probes.weight > 1e-3]
+        candidates = points_of(probes, self.cases, states)
+        inputs = self.space.inputs(candidates)
+        deviation = model.deviations(probes, inputs)
+        doubt = probes.doubts(deviation)
+
+        target = self.space.study.training.tolerance / 5
+        recent = self._errors[-max(_EVIDENCE, len(points) // 8) :]
+        error = max(float(np.quantile(doubt, 0.999)) / 2, *recent, 0.0)
+        self.report(f"{self.oracle.evaluator.calls} calls, error in β about {error:.3f}")
+
+        # Where nothing is in doubt, the calls go where a surprise is least unlikely.
+        rank = doubt + 1e-6 * probes.weight * deviation / (np.abs(probes.g) + deviation)
+        short = np.argsort(-rank, kind="stable")[:_SHORTLIST]
+        count = max(self.oracle.evaluator.batch, 4, len(points) // 10)
+        chosen = short[_diverse(model, probes[short], inputs[short], undefined, count)]
+        self._asked = (model, probes[chosen], len(points))
+        return Review(error, error <= target and len(recent) >= _EVIDENCE, candidates[chosen])
+
+    def _score_last_batch(self, points: Array, readings: Array) -> None:
+        """New calls were held out from the surrogate that asked for them, at its worst places."""
+        if self._asked is None:
+            return
+        model, probes, known = self._asked
+        new = len(points) - known
+        probes, inputs = probes[np.arange(new)], self.space.inputs(points[-new:])
+        misses = [
+            fit.response(*readings[-new:, :2, b].T) - fit.predict(inputs)[0]
+            for b, fit in enumerate(model.fits)
+        ]
+        errors = probes.errors(np.array(misses)[probes.branch, np.arange(new)])
+        self._errors += errors[~np.isnan(errors)].tolist()
+
+    def _excused(self, model: Model, points: Array, readings: Array) -> Array:
+        """The inputs with no answer, provided that none of them could be counted as safe."""
+        inputs, failed = self.space.inputs(points), np.isnan(readings[:, 0, 0])
+        if failed.any():
+            radius = np.linalg.norm(self.space.split(points[failed])[0], axis=1)
+            g = np.min([fit.predict(inputs[failed])[0] for fit in model.fits], axis=0)
+            if ((radius < self.space.study.monitor.band[1]) & (g > -0.5)).any():
+                raise self.oracle.no_answer(inputs[failed], inputs[~failed])
+        return inputs[failed]
+
+
+def as_rows(points: Array, readings: Array) -> Array:
+    return np.hstack([points, readings.reshape(len(points), -1)])
+
+
+def _diverse(model: Model, probes: Probes, inputs: Array, avoid: Array, count: int) -> list[int]:
+    """Take the probe in most doubt, shrink the others' variances as its answer would, repeat."""
+    covariances = [fit.covariance(np.vstack([inputs, avoid])) for fit in model.fits]
+    rows = np.arange(len(inputs))
+
+    def assume_known(i: int) -> None:
+        for covariance in covariances:
+            if covariance[i, i] > 1e-18:
+                covariance -= np.outer(covariance[i], covariance[i] / covariance[i, i])
+
+    for i in range(len(avoid)):
+        assume_known(len(inputs) + i)
+    chosen: list[int] = []
+    for _ in range(min(count, len(inputs))):
+        variance = np.array([c.diagonal() for c in covariances])[probes.branch, rows]
+        deviation = np.sqrt(np.maximum(variance, 0))
+        score = probes.doubts(deviation) + 1e-6 * deviation / (np.abs(probes.g) + 1) - 1e-12 * rows
+        for i in chosen:
+            score[np.isclose(inputs, inputs[i], rtol=1e-3, atol=0).all(axis=1)] = -np.inf
+        chosen.append(int(score.argmax()))
+        assume_known(chosen[-1])
+    return list(dict.fromkeys(chosen))

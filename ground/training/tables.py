@@ -1,0 +1,186 @@
+"""From a trained surrogate to a channel: its table, and the cheapest method that is accurate.
+
+Heavy directional sampling on the surrogate is the reference. It needs no MPP, so it shows when
+one MPP for each branch is not enough. The table keeps what the tick's own method misses.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from ground.arrays import Array
+from ground.training.directions import draw_lines, find_centres
+from ground.training.export import describe_channel
+from ground.training.grid import Knots, choose_knots
+from ground.training.learner import Model, points_of
+from ground.training.sampler import Sampler
+from onboard.engine import build_engine, build_surrogate
+from onboard.kernels.jit import bind
+from onboard.kernels.reliability import FULL, REFINE, answer, solve_case
+from onboard.kernels.surrogate import condition
+from onboard.kernels.table import locate
+from onboard.layout import MAX_FIELD_BYTES, field_bytes
+from onboard.spec import ChannelSpec
+
+_CHECKS = 384
+_MARGIN = 1.25  # on the largest error seen at the check states
+_LINE_COUNTS = (64, 128, 256, 512, 1024, 2048, 4096)
+
+
+@dataclass(frozen=True, eq=False)
+class Tabulated:
+    """A channel that lacks only its calibrated `error`, with what calibration needs."""
+
+    spec: ChannelSpec
+    knots: Knots
+    spread: Array  # [node]: Kriging's own standard deviation of β
+    error: float  # the largest difference between the full tick and the reference
+    worst_state: Array
+    warnings: tuple[str, ...] = ()
+
+
+class Tabulator:
+    def __init__(self, model: Model, cases: Array, rng: np.random.Generator) -> None:
+        self.model, self.cases, self.rng = model, cases, rng
+        self.study, self.band = model.space.study, model.space.study.monitor.band
+        self.surrogate = build_surrogate(model.arrays(cases))
+        self.centres = find_centres(model.survey(cases, model.space.states(48, rng)), rng)
+        self.checks = model.space.states(_CHECKS, rng)
+        self.expected = self._reference(self.checks)
+
+    def __call__(self) -> Tabulated:
+        target, fields = self.study.training.tolerance / 4, len(self.study.state)
+        best = self._by_mpp(self._draft(0.05, max(700, 3**fields)))
+        if best.error > target:
+            draft = self._draft(target, max(1500, 3**fields))
+            for count in self._affordable(len(self.cases)):
+                lines = draw_lines(self.centres, count, self.rng)
+                sampled = self._corrected(draft, "lines", {"lines": lines})
+                best = min(best, sampled, key=lambda option: option.error)
+                if best.error <= target or len(lines) < count:
+                    break
+        return self._with_mission(best) if self.study.monitor.mission else best
+
+    def _reference(self, states: Array) -> Array:
+        """Each call draws new lines, so the checks also see the table's sampling noise."""
+        count = 4096 if self.model.space.dimension <= 5 else 16384
+        return replace(self._sampler(count), fine=True)(self.surrogate, states)
+
+    def _sampler(self, count: int) -> Sampler:
+        return Sampler(self.model.space, draw_lines(self.centres, count, self.rng))
+
+    def _affordable(self, cases: int) -> list[int]:
+        fields, dimension = cases * len(self.model.fits), self.model.space.dimension
+        needs = [field_bytes(n, dimension, self.band[1], fields) for n in _LINE_COUNTS]
+        return [n for n, need in zip(_LINE_COUNTS, needs, strict=True) if need <= MAX_FIELD_BYTES]
+
+    def _draft(self, target: float, most_nodes: int) -> Tabulated:
+        """The table alone: indices, MPPs and Kriging's doubt at well-placed nodes."""
+        space, rng = self.model.space, self.rng
+        rough = self._sampler(512)
+        knots = choose_knots(
+            lambda states: rough(self.surrogate, states),
+            space.envelope,
+            space.states(12, rng),
+            self.band,
+            target,
+            most_nodes,
+        )
+        nodes = knots.nodes
+        index, survey = self._reference(nodes), self.model.survey(self.cases, nodes)
+        form, mpp = survey.nearest(np.zeros((len(nodes), 1), np.intp), rng)
+        probes = survey.probes(rng, starts=1)
+        probes = probes[probes.on_surface]
+        inputs = space.inputs(points_of(probes, self.cases, nodes))
+        spread = np.zeros(len(nodes))
+        np.maximum.at(
+            spread, probes.state, probes.doubts(self.model.deviations(probes, inputs)) / 2
+        )
+        arrays = {
+            **self.model.arrays(self.cases),
+            **knots.arrays(),
+            "index": index,
+            "residual": np.zeros_like(index),
+            "form": form[:, 0].min(axis=1),
+            "mpp": mpp[:, 0],
+            "error": np.zeros(len(nodes)),
+            "tier_error": np.full(
+                3, self._gap(knots.interpolate(index, self.checks), self.expected)
+            ),
+        }
+        spec = describe_channel(self.study, "mpp", arrays)
+        return Tabulated(spec, knots, knots.spread(spread, spread > 0), np.inf, nodes[0])
+
+    def _by_mpp(self, draft: Tabulated) -> Tabulated:
+        option = self._corrected(draft, "mpp", {})
+        missed = float(np.abs(option.spec.arrays["residual"]).max())
+        return option if missed < 0.15 else replace(option, error=max(option.error, missed))
+
+    def _corrected(self, draft: Tabulated, method: str, extra: dict[str, Array]) -> Tabulated:
+        """The draft with this method, its residuals, and each tier's measured error."""
+        arrays = {**draft.spec.arrays, **extra}
+        index = arrays["index"]
+        own = _uncorrected(describe_channel(self.study, method, arrays), draft.knots.nodes)
+        usable = np.isfinite(own) & (np.abs(index - index.clip(*self.band)) < 0.6)
+        columns = zip(np.where(usable, index - own, 0).T, usable.T, strict=True)
+        arrays["residual"] = np.column_stack([draft.knots.spread(*column) for column in columns])
+        table_error = float(arrays["tier_error"][0])
+        arrays["tier_error"] = np.array([_MARGIN * table_error + 0.01, 0.0, 0.0])
+        spec = describe_channel(self.study, method, arrays)
+        cases = len(self.cases)
+        bounds = [self.expected[:, :cases].min(axis=1), self.expected[:, :cases].max(axis=1)]
+        wanted = np.column_stack([self.expected[:, 0], *bounds, self.expected[:, cases:]])
+        refined, _ = _answers(spec, self.checks, REFINE)
+        full, fallen_back = _answers(spec, self.checks, FULL)
+        error = max(self._gap(full, wanted), table_error * (fallen_back > 0.01))
+        errors = np.array([table_error, self._gap(refined, wanted), error])
+        errors = np.maximum.accumulate(errors[::-1])[::-1] * _MARGIN + [0.01, 0.005, 0.001]
+        spec = describe_channel(self.study, method, arrays | {"tier_error": errors})
+        worst = np.abs(full.clip(*self.band) - wanted.clip(*self.band)).max(axis=1).argmax()
+        return replace(draft, spec=spec, error=error, worst_state=self.checks[worst])
+
+    def _gap(self, found: Array, wanted: Array) -> float:
+        return float(np.abs(found.clip(*self.band) - wanted.clip(*self.band)).max())
+
+    def _with_mission(self, channel: Tabulated) -> Tabulated:
+        """Add the fewest lines that give a single state's pf within 4%, at 95% of the states."""
+        nominal = build_surrogate(self.model.arrays(self.cases[:1]))
+        wanted = self.expected[:, 0]
+        matters = wanted < max(self.band[1] - 1, wanted.min() + 0.1)
+        for count in self._affordable(1)[2:]:
+            sampler = self._sampler(count)
+            found = sampler(nominal, self.checks[matters])[:, 0]
+            ratio = special.ndtr(-found) / special.ndtr(-wanted[matters])
+            if (error := np.quantile(np.abs(ratio - 1), 0.95)) < 0.04:
+                break
+        arrays = {**channel.spec.arrays, "mission_lines": sampler.rows}
+        warnings = (f"pf_mission has a sampling error of up to {error:.0%}",) * bool(error > 0.08)
+        spec = describe_channel(self.study, channel.spec.method, arrays)
+        return replace(channel, spec=spec, warnings=warnings)
+
+
+def _uncorrected(spec: ChannelSpec, states: Array) -> Array:
+    """[state, output] by the tick's own method."""
+    engine = build_engine(spec)
+    solve = bind(solve_case, engine, 0)
+    found = np.empty((len(states), len(engine.outputs)))
+    for state, row in zip(np.ascontiguousarray(states), found, strict=True):
+        locate(engine.grid, state)
+        condition(engine.surrogate, state)
+        for case in range(engine.cases):
+            solve(engine, case)
+        row[:] = engine.outputs
+    return found
+
+
+def _answers(spec: ChannelSpec, states: Array, tier: int) -> tuple[Array, float]:
+    """Rows of β, its bounds and the modes' β; and the share of states that fell to a lower tier."""
+    engine = build_engine(spec)
+    solve = bind(answer, engine, np.zeros(0), 0, False)
+    rows, fallen = [], 0
+    for state in np.ascontiguousarray(states):
+        found = solve(engine, state, tier, False)
+        rows.append([*found[:3], *engine.outputs[engine.cases :]])
+        fallen += found.tier != tier
+    return np.array(rows), fallen / len(states)
