@@ -77,16 +77,26 @@ def test_the_airframe_of_ou_and_wang(name, corner, form, exact):
 
 
 @pytest.mark.parametrize(
-    ("heating_time", "excitation", "eta"),
-    [(0, 360, 0.2851), (0, 250, 3.0845), (4.65, 360, -0.6909), (4.65, 250, 2.0420)],
+    ("heating_time", "excitation", "eta", "shift"),
+    [
+        (0, 360, 0.2851, 0.013),
+        (0, 250, 3.0845, -0.013),
+        (4.65, 360, -0.6909, -0.027),
+        (4.65, 250, 2.0420, 0.023),
+    ],
 )
-def test_the_beam_of_yun_chen_and_cao(heating_time, excitation, eta):
+def test_the_beam_of_yun_chen_and_cao(heating_time, excitation, eta, shift):
+    """`shift` is what the manual says that coupling adds. It is our own figure."""
     study, state = example("beam"), {"heating_time": heating_time, "excitation": excitation}
 
-    def index(mode):
-        return nearest(lambda u: Evaluator(study)(study.interval_values(u) | state).g[:, mode], 6)
+    def index(coupled):
+        def g(u):
+            return Evaluator(study)(study.interval_values(u) | state | {"coupled": coupled}).g
 
-    assert min(index(0), index(1)) == pytest.approx(eta, abs=5e-4)
+        return min(nearest(lambda u, mode=mode: g(u)[:, mode], 6) for mode in (0, 1))
+
+    assert index(0) == pytest.approx(eta, abs=5e-4)
+    assert index(1) == pytest.approx(eta + shift, abs=1e-3)
 
 
 def test_both_separation_modes_matter_at_36_km():
