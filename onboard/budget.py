@@ -36,6 +36,7 @@ def measure_costs(watch: Watch, clock: Callable[[], float]) -> Costs:
         for tier in Tier:
             quickest = inf
             for _ in range(REPEATS):
+                watch.reset()  # a mission costs most when the state is new to it
                 start = clock()
                 estimate = watch.update(state, 0.0, None, tier)
                 quickest = min(quickest, clock() - start)

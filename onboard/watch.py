@@ -77,12 +77,15 @@ class Watch:
         return self._without_numbers(Status.STALE if self.enabled else Status.INACTIVE)
 
     def _judge(self, solution: Solution, timestamp: float, tier: Tier) -> ChannelEstimate:
-        degraded, clipped, beta, pf, form, error, lower, upper, pf_lower, pf_upper = solution[:10]
-        modes, spec, exposure = solution.modes, self.spec, self.exposure
+        (
+            degraded, clipped, beta, pf, form, error, lower, upper, pf_lower, pf_upper,
+            modes, lowest, rooms,
+        ) = solution  # fmt: skip
+        spec, exposure = self.spec, self.exposure
         total = sum(modes, beta + error + lower)
         if spec.index == "beta":
             total += pf + form + upper + pf_lower + pf_upper
-        for up, down, _, _ in solution.headroom:
+        for up, down, _, _ in rooms:
             total += up + down
         if not isfinite(total) or error < 0.0:
             return self._miss(Status.INVALID)
@@ -90,7 +93,7 @@ class Watch:
         status = _DEGRADED if degraded else _CLIPPED if clipped else _OK
         # At the bottom of the band the true index may be anything lower.
         alarm = self.annunciator.observe(lower - error if lower > self._band_bottom else -inf)
-        governing = spec.modes[solution.governing]
+        governing = spec.modes[lowest]
         headroom = self._headroom(solution, timestamp) if self._trends else None
         if spec.index == "eta":
             by_mode = {name: ModeEstimate(None, modes[i]) for i, name in enumerate(spec.modes)}

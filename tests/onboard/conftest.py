@@ -2,6 +2,7 @@ from functools import partial
 
 import pytest
 from support import ramp
+from support.running_monitor import write_ramp_pack
 
 
 @pytest.fixture
@@ -11,3 +12,8 @@ def clock(monkeypatch):
     monkeypatch.setattr("onboard.watch.Channel", partial(ramp.RampChannel, clock=clock))
     monkeypatch.setattr("onboard.monitor.perf_counter", clock)
     return clock
+
+
+@pytest.fixture(scope="session")
+def ramp_pack(tmp_path_factory):
+    return write_ramp_pack(tmp_path_factory.mktemp("packs") / "ramp.bwp")

@@ -1,0 +1,151 @@
+"""The service as a process: its start, its memory over a long run, and its answers in a flood."""
+
+import math
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+import typer
+
+from ground.cli.console import new_app, run
+from hil.bench.usage import cpu_seconds, resident_mib
+from hil.device.connection import PATIENCE, Connection, DeviceLost, Endpoint
+from hil.device.process import MonitorProcess
+from onboard import Status, wire
+from onboard.pack import read_pack
+
+OUTCOMES = ("answered", "drained", "malformed", "duplicate", "reordered", "expired")
+WARM_UP_TICKS = 5000
+COMPILE_TIME = 600.0  # s
+
+State = dict[str, float]
+
+
+@dataclass(frozen=True)
+class Flood:
+    """Rates in Hz. `ages` are the seconds from sending a state to reading its estimate."""
+
+    sent_rate: float
+    answered_rate: float
+    ages: list[float]
+    counters: dict[str, int]
+
+    @property
+    def unaccounted(self) -> int:
+        return self.counters["received"] - sum(self.counters[name] for name in OUTCOMES)
+
+
+@dataclass(frozen=True)
+class Soak:
+    """`capacity` is the states a second that the service's loop can answer on one core."""
+
+    start_seconds: float
+    resident_mib: float
+    growth_mib: float
+    capacity: float
+    flood: Flood
+    flooded_mib: float
+
+    @property
+    def passed(self) -> bool:
+        small = self.growth_mib < 1 and self.flooded_mib <= 250
+        fresh = max(self.flood.ages, default=math.inf) < 0.5
+        return small and fresh and self.start_seconds <= 2 and not self.flood.unaccounted
+
+
+def soak(pack: Path, ticks: int = 1_000_000, overload: float = 10.0, seconds: float = 5.0) -> Soak:
+    """Start twice, so that the second start is cached; then fly in lockstep, and then flood."""
+    states = _tour(pack)
+    with closing(MonitorProcess(pack, [])) as first:
+        _ready(first)
+    began = perf_counter()
+    with closing(MonitorProcess(pack, [])) as monitor:
+        endpoint = _ready(monitor)
+        start_seconds = perf_counter() - began
+        with closing(Connection(endpoint)) as link:
+            link.wait_until_linked(reset=True)
+            _lockstep(link, states, range(WARM_UP_TICKS))
+            warm, cpu = resident_mib(monitor.pid), cpu_seconds(monitor.pid, main_thread=True)
+            _lockstep(link, states, range(WARM_UP_TICKS, WARM_UP_TICKS + ticks))
+            resident = resident_mib(monitor.pid)
+            capacity = ticks / (cpu_seconds(monitor.pid, main_thread=True) - cpu)
+            flood = _flood(link, states, overload * capacity, seconds)
+        flooded = resident_mib(monitor.pid)
+    return Soak(start_seconds, resident, resident - warm, capacity, flood, flooded)
+
+
+def _ready(monitor: MonitorProcess) -> Endpoint:
+    if endpoint := monitor.ready(COMPILE_TIME):
+        return endpoint
+    raise DeviceLost("the monitor did not get ready")
+
+
+def _tour(pack: Path, count: int = 10_007) -> list[State]:
+    """A smooth path through the envelope, which leaves it now and then."""
+    fields = {field.name: field for spec in read_pack(pack).channels for field in spec.fields}
+    turns = np.linspace(0, 2 * np.pi, count, endpoint=False)
+    columns = {}
+    for k, (name, field) in enumerate(fields.items()):
+        share = 0.5 + 0.5001 * np.sin((2 * k + 3) * turns + k)
+        columns[name] = field.lower + share * (field.upper - field.lower)
+    return [{name: float(column[i]) for name, column in columns.items()} for i in range(count)]
+
+
+def _lockstep(link: Connection, states: list[State], seqs: range) -> None:
+    for seq in seqs:
+        link.send(wire.encode_state(seq, seq * 0.01, states[seq % len(states)]))
+        while (estimate := _next_answer(link, PATIENCE)) and estimate["seq"] != seq:
+            pass
+        if not estimate:
+            raise DeviceLost(f"state {seq} got no answer")
+
+
+def _flood(link: Connection, states: list[State], rate: float, seconds: float) -> Flood:
+    link.command("reset-flight")
+    ages, sent, began = [], 0, perf_counter()
+    while (now := perf_counter()) < began + seconds:
+        for _ in range(min(int((now - began) * rate) - sent, 500)):
+            link.send(wire.encode_state(sent, now, states[sent % len(states)]))
+            sent += 1
+        wait = 0.0 if sent + 1 < (now - began) * rate else 1e-4
+        while estimate := _next_answer(link, wait):
+            ages.append(perf_counter() - estimate["timestamp"])
+            wait = 0.0
+    while estimate := _next_answer(link, 0.2):
+        ages.append(perf_counter() - estimate["timestamp"])
+    counters = link.command("ping")["health"]["counters"]
+    return Flood(sent / seconds, counters["answered"] / seconds, ages, counters)
+
+
+def _next_answer(link: Connection, timeout: float) -> wire.Message | None:
+    deadline = perf_counter() + timeout
+    while message := link.receive(deadline - perf_counter()):
+        if message[0] == wire.ESTIMATE:
+            estimate = wire.decode(message[1])
+            if all(channel["status"] != Status.STALE for channel in estimate["channels"].values()):
+                return estimate
+    return None
+
+
+def main(pack: Path, ticks: int = 1_000_000, overload: float = 10.0) -> None:
+    """Exits with 1 if memory, the start, freshness in the flood or the counters miss their mark."""
+    found = soak(pack, max(ticks, WARM_UP_TICKS), overload)
+    flood = found.flood
+    p50, p99, worst = 1e3 * np.percentile(flood.ages or [math.nan], [50, 99, 100])
+    print(f"cached start       {found.start_seconds:.2f} s")
+    print(f"resident, MiB      {found.resident_mib:.1f}; {found.flooded_mib:.1f} after the flood")
+    print(f"growth, MiB        {found.growth_mib:.3f} in {ticks:,} ticks")
+    print(f"capacity           {found.capacity:,.0f} states a second")
+    print(f"flood              {flood.sent_rate / found.capacity:.1f} times that")
+    print(f"answered in it     {flood.answered_rate:,.0f} a second")
+    print(f"age of answers, ms p50 {p50:.2f}, p99 {p99:.2f}, max {worst:.2f}")
+    print(f"received           {flood.counters['received']:,}, {flood.unaccounted} unaccounted for")
+    raise typer.Exit(0 if found.passed else 1)
+
+
+if __name__ == "__main__":
+    app = new_app(__doc__)
+    app.command()(main)
+    run(app)

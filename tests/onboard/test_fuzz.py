@@ -1,0 +1,176 @@
+"""Seeded damage to messages and packs, on the real kernels.
+
+Run it with NUMBA_BOUNDSCHECK=1 and an empty NUMBA_CACHE_DIR to catch any out-of-bounds access.
+"""
+
+import gc
+import hashlib
+import json
+import math
+import random
+import struct
+from collections import Counter
+from pathlib import Path
+
+import msgpack
+import pytest
+
+from onboard import Monitor, PackError, Status, wire
+from onboard.pack import CHECKSUM_BYTES, HEADER, MAGIC, VERSION, parse_pack
+from onboard.service import Service
+from onboard.spec import Tier
+from onboard.watch import Watch
+
+PACKS = sorted((Path(__file__).parents[1] / "samples").glob("*.bwp"))
+ODD = [None, True, False, "", "7", "x" * 99, [], [1.0], {}, {"a": {}}, math.nan, math.inf, 1e308]
+ODD += [-1e308, 5e-324, 0, -1, 1, 2, 3, 1000, 2**31, 2**64 - 1, -(2**63)]
+ODD_ON_THE_WIRE = [*ODD, b"\xff", msgpack.ExtType(5, b"x"), msgpack.Timestamp(1)]
+
+
+def damage_bytes(data, rng):
+    place, data = rng.randrange(len(data)), bytearray(data)
+    match rng.randrange(6):
+        case 0:
+            del data[place:]
+        case 1:
+            data[place:place] = rng.randbytes(rng.randint(1, 9))
+        case 2:
+            del data[place : place + rng.randint(1, 9)]
+        case 3:
+            data[place:] = bytes([rng.choice(b"\x91\x81\xdc\xdf\xc6\x00")]) * rng.randint(1, 2000)
+        case _:
+            data[place] ^= rng.randint(1, 255)
+    return bytes(data)
+
+
+def damage_tree(tree, rng, odd):
+    """Remove, nudge or replace one node."""
+    key = rng.choice(list(tree) if type(tree) is dict else range(len(tree)))
+    node = tree[key]
+    if type(node) in (dict, list) and node and rng.random() < 0.9:
+        damage_tree(node, rng, odd)
+    elif rng.random() < 0.15:
+        del tree[key]
+    elif type(node) is int and rng.random() < 0.5:
+        tree[key] += rng.choice([-8, -1, 1, 4, 8])
+    else:
+        tree[key] = rng.choice(odd)
+
+
+def random_state(fields, rng):
+    return {f.name: rng.choice([f.lower, f.upper, rng.uniform(f.lower, f.upper)]) for f in fields}
+
+
+def leaves(tree):
+    for value in tree.values():
+        yield from leaves(value) if type(value) is dict else [value]
+
+
+def assert_sound(channel):
+    """No number under a status that has none, and otherwise only possible ones."""
+    numbers = [value for value in leaves(channel) if type(value) is float]
+    assert bool(numbers) == (channel["status"] < Status.OUTSIDE)
+    assert all(map(math.isfinite, numbers))
+    assert all(0 <= (channel.get(key) or 0) <= 1 for key in ("pf", "pf_upper", "pf_mission"))
+    assert numbers or channel["alarm"] != 0
+
+
+def may_have_numbers(payload, fields):
+    """The rule for a usable state, written out apart from the service's."""
+    message = msgpack.unpackb(payload, strict_map_key=False)
+    state = message.get("state")
+    return (
+        message.get("valid") in (None, True)
+        and type(state) is dict
+        and all(type(state.get(f.name)) in (int, float) for f in fields)
+        and all(f.lower <= state[f.name] <= f.upper for f in fields)
+    )
+
+
+def test_100_000_damaged_messages(ramp_pack):
+    rng, estimates, statuses = random.Random(6), [], Counter()
+
+    def send(topic, message):
+        payload = wire.encode(message)
+        if topic == wire.ESTIMATE:
+            estimates.append(msgpack.unpackb(payload))
+
+    service = Service(Monitor(ramp_pack, 1e9), send, 0.0)
+    fields = service.monitor.watches["spar"].spec.fields
+
+    def answer(payload, now):
+        service.receive([payload], now)
+        service.answer()
+        return estimates.pop() if estimates else None
+
+    gc.collect()
+    gc.disable()
+    try:
+        for seq in range(0, 200_000, 2):
+            now = seq * 1e-3
+            message = {"seq": seq, "timestamp": now, "state": random_state(fields, rng)}
+            message |= {"valid": True, "phase": "cruise"}
+            if rng.random() < 0.3:
+                damage_tree(message, rng, ODD_ON_THE_WIRE)
+                payload = wire.encode(message)
+            else:
+                payload = damage_bytes(wire.encode(message), rng)
+            if estimate := answer(payload, now):
+                spar = estimate["channels"]["spar"]
+                statuses[spar["status"]] += 1
+                assert_sound(spar)
+                assert spar["beta"] is None or may_have_numbers(payload, fields)
+            good = answer(wire.encode_state(seq + 1, now + 1e-3, {"load": 3, "heat": 0}), now)
+            assert (good or {}).get("seq") == seq + 1, payload
+            assert math.isclose(good["channels"]["spar"]["beta"], 4)
+        assert gc.collect() < 100  # the service has no collector, so it must make no cycles
+    finally:
+        gc.enable()
+    counters = service.counters
+    outcomes = counters.answered + counters.malformed + counters.duplicate + counters.reordered
+    assert counters.received == outcomes == 200_000
+    assert min(counters.malformed, statuses[Status.INVALID], statuses[Status.OUTSIDE]) > 1000
+
+
+def damage_pack(content, rng):
+    """Four times in five, raw damage. Otherwise damage behind a valid checksum."""
+    if rng.random() < 0.8:
+        return damage_bytes(content, rng)
+    start = HEADER.size + HEADER.unpack_from(content)[2]
+    text, data = content[HEADER.size : start], bytearray(content[start:-CHECKSUM_BYTES])
+    manifest = json.loads(text)
+    if rng.random() < 0.1:
+        text = damage_bytes(text, rng)
+    elif rng.random() < 0.6:
+        damage_tree(manifest["channels"], rng, ODD)
+        text = json.dumps(manifest).encode()
+    else:
+        array = rng.choice(list(rng.choice(manifest["channels"])["arrays"].values()))
+        place = array["offset"] + 4 * rng.randrange(math.prod(array["shape"]) or 1)
+        value = rng.choice([0, -1, 1e-30, 1e8, -1e8, 1e30, math.nan, rng.gauss(0, 3)])
+        word = rng.choice([struct.pack("<f", value), struct.pack("<d", value), rng.randbytes(4)])
+        data[place : place + len(word)] = word
+    body = HEADER.pack(MAGIC, VERSION, len(text), len(data)) + text + data
+    return body + hashlib.sha256(body).digest()
+
+
+def fly(spec, rng):
+    watch = Watch(spec)
+    for tick, tier in enumerate([*Tier, Tier.FULL, Tier.FULL]):
+        channel = watch.update(random_state(spec.fields, rng), tick * 0.1, None, tier)
+        assert_sound(wire._channel_map(channel))
+
+
+@pytest.mark.parametrize("path", PACKS, ids=lambda path: path.name)
+def test_10_000_damaged_packs(path):
+    rng, content, flown = random.Random(6), path.read_bytes(), 0
+    intact = {spec.digest for spec in parse_pack(content).channels}
+    for _ in range(-(-10_000 // len(PACKS))):
+        try:
+            for spec in parse_pack(damage_pack(content, rng)).channels:
+                if spec.digest not in intact:
+                    fly(spec, rng)
+                    flown += 1
+        except PackError:
+            pass
+    assert flown > 200 / len(PACKS)
