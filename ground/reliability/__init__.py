@@ -1,0 +1,1 @@
+"""Reliability methods on plain vectorised functions, which may be true models or surrogates."""

@@ -1,0 +1,70 @@
+"""What a sampling method returns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ground.arrays import Array
+from ground.reliability.limit_state import failed
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Points that stand for the standard normal law: P(A) ≈ the sum of the weights in A."""
+
+    u: Array
+    g: Array
+    weight: Array
+
+    @classmethod
+    def join(cls, parts: Sequence["Sample"], scale: float = 1.0) -> "Sample":
+        return cls(
+            np.vstack([part.u for part in parts]),
+            np.concatenate([part.g for part in parts]),
+            np.concatenate([part.weight for part in parts]) * scale,
+        )
+
+    def failures(self) -> "Sample":
+        rows = failed(self.g) & (self.weight > 0)
+        return Sample(self.u[rows], self.g[rows], self.weight[rows])
+
+    def thinned(self, size: int, rng: np.random.Generator) -> "Sample":
+        """About `size` rows: a third each of the failed, the nearly failed and the rest."""
+        if len(self.g) <= size:
+            return self
+        order = np.argsort(np.nan_to_num(self.g, nan=-np.inf))
+        count, share = int(failed(self.g).sum()), max(size // 3, 1)
+        rows, weights = [], []
+        for stratum in np.split(order, [count, count + max(count, share)]):
+            kept = rng.choice(stratum, min(share, len(stratum)), replace=False)
+            rows.append(kept)
+            weights.append(self.weight[kept] * len(stratum) / max(len(kept), 1))
+        chosen = np.concatenate(rows)
+        return Sample(self.u[chosen], self.g[chosen], np.concatenate(weights))
+
+
+@dataclass(frozen=True)
+class Goal:
+    """When a sampler stops: at this CoV, or after this many evaluations of g."""
+
+    cov: float = 0.01
+    samples: int = 1_000_000
+    keep: int = 12_000  # the size, roughly, to which the returned sample is thinned
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """`pf` counts undefined points as failed. With no failure seen it is 0 and `cov` infinite."""
+
+    pf: float
+    cov: float
+    undefined: float  # the part of pf where g is NaN
+    sample: Sample
+    history: tuple[tuple[int, float, float], ...]  # evaluations, pf and CoV as the run went on
+    unseen: float = 1.0  # a 95% bound on the probability of an outcome that no sample showed
+
+
+def unseen_after(count: int) -> float:
+    """1 − 0.05^(1/n), about 3/n, for n independent samples."""
+    return float(-np.expm1(np.log(0.05) / count)) if count else 1.0
