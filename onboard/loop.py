@@ -11,6 +11,7 @@ from onboard.sockets import Sockets
 
 CHORES_PERIOD = 0.008  # s; under the state socket's patience, so that an idle turn does them
 LONGEST_DRAIN = 0.005  # s
+STEADY = 0.02  # s; a state after a longer pause may be the oldest of a burst
 
 
 class Loop:
@@ -32,16 +33,19 @@ class Loop:
 
     def run(self) -> None:
         """Serve until `stop`."""
-        receive, service = self._sockets.receive_states, self._service
+        sockets, service = self._sockets, self._service
         self._supervisor.notify(b"READY=1")
-        chores_due = 0.0
+        chores_due = heard_at = 0.0
         while self._running:
-            batch = receive(FULL_BATCH)
-            now = woken = monotonic()
-            service.receive(batch, now)
-            while len(batch) == FULL_BATCH and now - woken < LONGEST_DRAIN:
-                batch, now = receive(FULL_BATCH, wait=False), monotonic()
-                service.receive(batch, now)
+            # Looking for a backlog before the wait, not after it, keeps that off the round trip.
+            behind = sockets.state_is_waiting()
+            first = sockets.receive_states(1, True)
+            now = monotonic()
+            if first:
+                service.receive(first, now)
+                if behind or now - heard_at > STEADY:
+                    now = self._drain(now)
+                heard_at = now
             service.answer()
             if now >= chores_due:
                 chores_due = now + CHORES_PERIOD
@@ -55,6 +59,14 @@ class Loop:
     def stop(self) -> None:
         """End `run` after this turn. Safe in a signal handler."""
         self._running = False
+
+    def _drain(self, began: float) -> float:
+        """Take in the backlog for a bounded time, and return the time."""
+        while True:
+            batch, now = self._sockets.receive_states(FULL_BATCH, False), monotonic()
+            self._service.receive(batch, now)
+            if len(batch) < FULL_BATCH or now - began > LONGEST_DRAIN:
+                return now
 
     def _do_chores(self, now: float) -> None:
         self._service.keep_time(now)

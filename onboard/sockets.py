@@ -54,11 +54,15 @@ class Sockets:
             wanted.connect_state,
         )
 
-    def receive_states(self, most: int, wait: bool = True) -> list[bytes]:
-        """Wait briefly for a message, then take those behind it. Wrong framing reads as empty."""
-        receive, payloads, flags = self._state.recv, [], 0 if wait else _NOBLOCK
+    def state_is_waiting(self) -> bool:
+        return _is_readable(self._state)
+
+    def receive_states(self, most: int, wait: bool) -> list[bytes]:
+        """Up to `most` messages, waiting briefly for each or not. Wrong framing reads as empty."""
+        receive, flags = self._state.recv, 0 if wait else _NOBLOCK
+        payloads: list[bytes] = []
         try:
-            for _ in range(most):
+            while len(payloads) < most:
                 frame = receive(flags, False)
                 payload, expected = b"", frame.bytes == wire.STATE
                 while frame.more:
@@ -66,9 +70,6 @@ class Sockets:
                     payload, expected = frame.bytes if expected else b"", False
                 payloads.append(payload)
                 self._heard = True
-                if not flags and not self._state.get(_EVENTS) & _POLLIN:  # type: ignore[operator]
-                    break
-                flags = _NOBLOCK
         except zmq.Again:
             pass
         return payloads
@@ -80,7 +81,7 @@ class Sockets:
 
     def receive_command(self) -> tuple[bytes, Callable[[wire.Message], None]] | None:
         """A waiting command and the way to answer it. Wrong framing reads as empty."""
-        if not self._commands.get(_EVENTS) & _POLLIN:  # type: ignore[operator]
+        if not _is_readable(self._commands):
             return None
         frames = self._commands.recv_multipart()
         body = frames.index(b"") + 1 if b"" in frames[:-1] else 1
@@ -115,6 +116,10 @@ class Sockets:
         if self._security:
             self._security.secure(socket, domain)
         return socket
+
+
+def _is_readable(socket: Socket) -> bool:
+    return bool(socket.get(_EVENTS) & _POLLIN)  # type: ignore[operator]
 
 
 def _attach(socket: Socket, flag: str, address: str, connect: bool = False) -> str:

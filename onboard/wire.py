@@ -109,7 +109,7 @@ def decode_state(payload: bytes) -> StateMessage:
         state = {}
     if phase is not None and type(phase) is not str:
         flag, phase = False, None
-    return StateMessage(seq, timestamp, state, flag is None or flag == 1, phase)
+    return tuple.__new__(StateMessage, (seq, timestamp, state, flag is None or flag == 1, phase))
 
 
 def estimate_message(estimate: Estimate) -> Message:

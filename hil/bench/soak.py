@@ -4,7 +4,7 @@ import math
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
-from time import perf_counter
+from time import perf_counter, sleep
 
 import numpy as np
 import typer
@@ -18,6 +18,7 @@ from onboard.pack import read_pack
 
 OUTCOMES = ("answered", "drained", "malformed", "duplicate", "reordered", "expired")
 WARM_UP_TICKS = 5000
+BURST_PERIOD = 0.001  # s
 COMPILE_TIME = 600.0  # s
 
 State = dict[str, float]
@@ -109,10 +110,9 @@ def _flood(link: Connection, states: list[State], rate: float, seconds: float) -
         for _ in range(min(int((now - began) * rate) - sent, 500)):
             link.send(wire.encode_state(sent, now, states[sent % len(states)]))
             sent += 1
-        wait = 0.0 if sent + 1 < (now - began) * rate else 1e-4
-        while estimate := _next_answer(link, wait):
+        while estimate := _next_answer(link, 0.0):
             ages.append(perf_counter() - estimate["timestamp"])
-            wait = 0.0
+        sleep(max(0.0, now + BURST_PERIOD - perf_counter()))
     while estimate := _next_answer(link, 0.2):
         ages.append(perf_counter() - estimate["timestamp"])
     counters = link.command("ping")["health"]["counters"]
