@@ -29,10 +29,10 @@ def new_figure(title: str, x_label: str, y_label: str, **options: Any) -> figure
         **(defaults | options),
     )
     plot.toolbar.update(logo=None, autohide=True)
-    plot.axis.update(
-        axis_label_text_font_style="normal", axis_line_color=GREY, minor_tick_line_color=None
-    )
-    plot.grid.update(grid_line_color="#e9ecf0")
+    plot.axis.axis_label_text_font_style = "normal"
+    plot.axis.axis_line_color = GREY
+    plot.axis.minor_tick_line_color = None
+    plot.grid.grid_line_color = "#e9ecf0"
     legend = Legend(
         orientation="horizontal", click_policy="hide", border_line_color=None, padding=0, spacing=12
     )
