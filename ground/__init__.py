@@ -3,17 +3,17 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from ground.errors import InputError
+from ground.errors import InputError, TrainingError
 from ground.extras import needs_extra
 
 if TYPE_CHECKING:
     from ground.analysis import analyze
     from ground.study import load_study
-    from ground.training import train
+    from ground.training.pipeline import train
 
-__all__ = ["InputError", "analyze", "load_study", "train"]
+__all__ = ["InputError", "TrainingError", "analyze", "load_study", "train"]
 
-_HOMES = {"analyze": "analysis", "load_study": "study", "train": "training"}
+_HOMES = {"analyze": "analysis", "load_study": "study", "train": "training.pipeline"}
 
 
 def __getattr__(name: str) -> Any:

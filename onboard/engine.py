@@ -64,6 +64,8 @@ def build_engine(spec: ChannelSpec) -> Engine:
     details = [arrays["error"], arrays.get("form", index[:, 0])]
     if "mpp" in arrays:
         details.append(arrays["mpp"].reshape(nodes, -1))
+    else:
+        details.append(arrays.get("sides", index[:, cases:]))
     return Engine(
         grid=build_grid(np.split(arrays["knots"], np.cumsum(arrays["knot_counts"]))[:-1]),
         surrogate=surrogate,
@@ -71,9 +73,11 @@ def build_engine(spec: ChannelSpec) -> Engine:
         index=index,
         residual=np.array(arrays.get("residual", 0 * index), np.float32, order="C"),
         details=np.array(np.column_stack(details), np.float32, order="C"),
+        side_mode=np.array(arrays.get("side_mode", range(len(spec.modes))), np.int64),
         tier_error=np.array(arrays["tier_error"], float),
         band=(float(spec.settings.band[0]), float(spec.settings.band[1])),
         cases=cases,
+        presampled=spec.method == "presampled",
         tabulated=np.zeros(outputs),
         outputs=np.zeros(outputs),
         vectors=np.zeros((2, len(surrogate.gradient))),

@@ -36,6 +36,8 @@ ARRAYS: dict[str, tuple[str, tuple[str | int, ...]]] = {
     "mode": ("i4", ("branches",)),
     "lines": ("f4", ("lines", "line columns")),
     "mission_lines": ("f4", ("mission lines", "line columns")),
+    "sides": ("f4", ("nodes", "sides")),
+    "side_mode": ("i4", ("sides",)),
 }
 _NAMES = list(ARRAYS)
 _TABLE = _NAMES[: _NAMES.index("residual")]
@@ -53,6 +55,7 @@ LIMITS = {
     "nodes": 1 << 17,
     "lines": 8192,
     "mission lines": 8192,
+    "sides": 256,
     "checks": 1024,
 }
 MAX_FIELD_BYTES = 1 << 30  # the sampling shapes, if each branch needed the highest rank
@@ -62,12 +65,14 @@ _MAX_MAGNITUDE = {"f4": 1e9, "f8": 1e100, "i4": 1 << 20}
 def check_channel(spec: ChannelSpec) -> None:
     """Raise `ValueError` unless every shape, index and number is fit for the kernels."""
     expected = list(_TABLE if spec.method == "table" else _SOLVED)
+    expected += ["sides", "side_mode"] * (spec.method == "table" and "sides" in spec.arrays)
     expected += ["lines"] * (spec.method == "lines") + ["mission_lines"] * spec.settings.mission
     _require(sorted(spec.arrays) == sorted(expected), f"it needs the arrays {', '.join(expected)}")
     _require(spec.method != "table" or not spec.settings.mission, "a mission needs a surrogate")
     _require(spec.method == "table" or spec.index == "beta", "η comes only from a table")
     sizes = _sizes(spec)
     _require(sizes["outputs"] == sizes["cases"] + sizes["modes"], "index has the wrong width")
+    _require(spec.method != "table" or sizes["cases"] == 1, "a table has only one case")
     _check_table(spec, sizes)
     if spec.method != "table":
         _check_surrogate(spec, sizes)
@@ -110,6 +115,9 @@ def _check_table(spec: ChannelSpec, sizes: dict[str, int]) -> None:
     for field, knots in zip(spec.fields, pieces, strict=False):
         spans = knots[0] == field.lower and knots[-1] == field.upper
         _require(spans and (np.diff(knots) > 0).all(), f"{field.name}'s knots do not span it")
+    for name in {"mode", "side_mode"} & spec.arrays.keys():
+        covered = set(spec.arrays[name].tolist()) == set(range(sizes["modes"]))
+        _require(covered, f"the entries of {name} do not match its modes")
     for name in ("error", "tier_error"):
         _require((spec.arrays[name] >= 0).all(), f"array {name} is negative")
 
@@ -118,8 +126,6 @@ def _check_surrogate(spec: ChannelSpec, sizes: dict[str, int]) -> None:
     _require(sizes["inputs"] == sizes["variables"] + sizes["fields"], "its inputs do not add up")
     _require(sizes["spline knots"] >= 2, "a spline needs two knots")
     _require(sizes["fuzzy branches"] in (0, sizes["branches"]), "thresholds has the wrong shape")
-    modes = set(spec.arrays["mode"].tolist())
-    _require(modes == set(range(sizes["modes"])), "its branches do not match its modes")
     _require((spec.arrays["knee"] >= 0).all(), "array knee is negative")
     for name, cases in (("lines", sizes["cases"]), ("mission_lines", 1)):
         if (rows := spec.arrays.get(name)) is None:

@@ -101,7 +101,7 @@ def _channel(entry: dict[str, Any], data: bytes) -> ChannelSpec:
             fields=fields,
             modes=_labels(entry, "modes"),
             settings=_settings(_get(entry, "settings", dict), fields),
-            method=_choice(entry, "method", ("table", "mpp", "lines")),
+            method=_choice(entry, "method", ("table", "mpp", "lines", "presampled")),
             arrays=arrays,
             training=_get(entry, "training", dict),
             digest=digest.hexdigest(),

@@ -51,7 +51,7 @@ class ChannelSpec:
     fields: tuple[Field, ...]
     modes: tuple[str, ...]
     settings: Settings
-    method: Literal["table", "mpp", "lines"]
+    method: Literal["table", "mpp", "lines", "presampled"]
     arrays: Mapping[str, NDArray[Any]] = field(repr=False)
     training: Mapping[str, Any] = field(default_factory=dict, repr=False)
     digest: str = ""

@@ -9,16 +9,15 @@ from ground.models.evaluator import Evaluator
 from ground.training.budget import Budget
 from ground.training.cases import choose_cases
 from ground.training.directions import draw_lines, find_centres
-from ground.training.export import describe_channel
-from ground.training.learner import Learner, Model, as_rows
+from ground.training.export import STORED_CHECKS, describe_channel
+from ground.training.learner import Learner, Model
+from ground.training.oracle import as_rows
 from ground.training.results import Reporter, Trained
 from ground.training.sampler import Sampler
 from ground.training.space import Space
 from ground.training.tables import Tabulator
 from ground.training.verification import Checks, calibrate, check_surrogate
 from onboard.engine import build_surrogate
-
-_STORED_CHECKS = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +45,8 @@ def train_beta(evaluator: Evaluator, rng: np.random.Generator, report: Reporter)
     arrays = {
         **table.spec.arrays,
         "error": calibrate(checks.errors, at_checks, table.spread) + verified.shortfall,
-        "check_states": tabulator.checks[:_STORED_CHECKS],
-        "check_index": tabulator.expected[:_STORED_CHECKS, 0],
+        "check_states": tabulator.checks[:STORED_CHECKS],
+        "check_index": tabulator.expected[:STORED_CHECKS, 0],
     }
     spec = describe_channel(
         study,

@@ -8,7 +8,7 @@ import ast
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from ground.study import Study
+from ground.study import Mode, Study
 from ground.study.expressions import Expression
 from onboard.layout import LIMITS
 
@@ -37,6 +37,11 @@ def split_modes(study: Study, positive: Collection[str]) -> list[Branch]:
                 case _:
                     branches.append(Branch(i, Expression.of(part), Expression.parse("0")))
     return branches
+
+
+def split_sides(mode: Mode) -> list[Expression]:
+    """Expressions whose greatest is the mode's g, such as the two edges of a resonance band."""
+    return [Expression.of(part) for part in _parts(mode.g.tree, (), lowest=False)]
 
 
 def _parts(node: ast.expr, positive: Collection[str], lowest: bool) -> list[ast.expr]:

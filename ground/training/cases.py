@@ -3,8 +3,8 @@
 import numpy as np
 
 from ground.arrays import Array
-from ground.training.sampler import Sampler
 from ground.training.learner import Model
+from ground.training.sampler import Sampler
 from onboard.engine import build_surrogate
 from onboard.layout import LIMITS
 

@@ -15,6 +15,8 @@ from onboard.layout import ARRAYS
 from onboard.pack import HEADER, MAGIC, VERSION
 from onboard.spec import ChannelSpec, Field
 
+STORED_CHECKS = 16  # states kept with their answers, for a reader to test itself on
+
 
 def describe_channel(
     study: Study, method: Any, arrays: Mapping[str, NDArray[Any]], **training: Any

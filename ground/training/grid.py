@@ -9,9 +9,10 @@ from scipy import ndimage
 
 from ground.arrays import Array, Mask
 from onboard.engine import build_grid
+from onboard.kernels.reliability import ABOVE_BAND
 from onboard.kernels.table import interpolate, locate
 
-_FINE = 65
+_SCAN_POINTS = {1: 1025, 2: 129}  # by the number of fields; 65 for more
 _MOST_KNOTS = 513
 
 
@@ -61,13 +62,15 @@ def choose_knots(
     The error of linear interpolation goes as h² f″. Each axis is scanned through the probe states;
     its knots follow √|f″|, and the axis with the largest error gains knots first.
     """
-    fine, fields = np.linspace(*envelope, _FINE).T, len(envelope[0])
+    fields = len(envelope[0])
     if not fields:
         return Knots([])
-    scans = np.tile(probes[None, :, None, :], (fields, 1, _FINE, 1))
+    points, probes = _SCAN_POINTS.get(fields, 65), probes if fields > 1 else probes[:1]
+    fine = np.linspace(*envelope, points).T
+    scans = np.tile(probes[None, :, None, :], (fields, 1, points, 1))
     for axis in range(fields):
         scans[axis, :, :, axis] = fine[axis]
-    values = measure(scans.reshape(-1, fields)).reshape(fields, len(probes), _FINE, -1)
+    values = measure(scans.reshape(-1, fields)).reshape(fields, len(probes), points, -1)
     matters = (np.abs(values - np.mean(band)) < (band[1] - band[0]) / 2 + 0.5)[:, :, 1:-1]
     bend = (np.abs(np.diff(values, 2, axis=2)) * matters).max(axis=(1, 3))
     density = np.sqrt(ndimage.uniform_filter1d(bend, 9, axis=1, mode="nearest").clip(0)) + 1e-6
@@ -77,7 +80,9 @@ def choose_knots(
     roughness = (effort[:, -1] / 1.5) ** 2 / 8
 
     counts = np.full(fields, 2)
-    while (errors := roughness / (counts - 1) ** 2).sum() > target:
+    widest = (np.abs(np.diff(values, axis=2))[:, :, 1:] * matters).max(axis=(1, 2, 3))
+    fewest = 1 + widest * (points - 1) / ABOVE_BAND  # so that no cell spans the band's margin
+    while (errors := roughness / (counts - 1) ** 2 + target * (counts < fewest)).sum() > target:
         fits = [math.prod(counts) // n * (n + 1) <= most_nodes and n < _MOST_KNOTS for n in counts]
         if not any(fits):
             break

@@ -10,17 +10,17 @@ from ground.arrays import Array
 from ground.learning.loop import Review, Samples, learn
 from ground.models.evaluator import Evaluator, Responses
 from ground.training.branches import Branch, split_modes
+from ground.training.evidence import Evidence
 from ground.training.fitting import Fit, Fitter
-from ground.training.oracle import Oracle
+from ground.training.oracle import Oracle, as_rows
+from ground.training.probes import Probes
 from ground.training.results import Reporter
 from ground.training.space import Space, sobol
-from ground.training.survey import Probes, Survey
+from ground.training.survey import Survey
 from ground.training.warps import candidate_warps
 from onboard.engine import build_surrogate
 
 _SURVEY_STATES = 96
-_SHORTLIST = 400
-_EVIDENCE = 8  # fresh calls that must agree with the surrogate before learning stops
 
 
 def branch_oracle(
@@ -77,10 +77,6 @@ class Model:
         return deviation
 
 
-def points_of(probes: Probes, cases: Array, states: Array) -> Array:
-    return np.hstack([probes.u, cases[probes.case], states[probes.state]])
-
-
 class Learner:
     """Adds true calls where the surrogate's doubt moves β the most.
 
@@ -101,7 +97,7 @@ class Learner:
             Fitter(warps, spreads, modes[b.mode].fuzzy is not None, rng) for b in self.branches
         ]
         self._asked: tuple[Model, Probes, int] | None = None
-        self._errors: list[float] = []
+        self._evidence = Evidence(space.study.training.tolerance)
         self._model: Model | None = None
         self._fitted = 0
 
@@ -151,23 +147,20 @@ class Learner:
         states = self.space.states(_SURVEY_STATES, self.rng, overhang=0.15)
         probes = model.survey(self.cases, states).probes(self.rng)
         probes = probes[probes.weight > 1e-3]
-        candidates = points_of(probes, self.cases, states)
+        candidates = probes.points(self.cases, states)
         inputs = self.space.inputs(candidates)
         deviation = model.deviations(probes, inputs)
         doubt = probes.doubts(deviation)
 
-        target = self.space.study.training.tolerance / 5
-        recent = self._errors[-max(_EVIDENCE, len(points) // 8) :]
-        error = max(float(np.quantile(doubt, 0.999)) / 2, *recent, 0.0)
+        error, content = self._evidence.judge(doubt, len(points))
         self.report(f"{self.oracle.evaluator.calls} calls, error in β about {error:.3f}")
 
-        # Where nothing is in doubt, the calls go where a surprise is least unlikely.
-        rank = doubt + 1e-6 * probes.weight * deviation / (np.abs(probes.g) + deviation)
-        short = np.argsort(-rank, kind="stable")[:_SHORTLIST]
-        count = max(self.oracle.evaluator.batch, 4, len(points) // 10)
-        chosen = short[_diverse(model, probes[short], inputs[short], undefined, count)]
+        short = probes.shortlist(deviation)
+        covariances = [fit.covariance(np.vstack([inputs[short], undefined])) for fit in model.fits]
+        count = self.oracle.batch(len(points))
+        chosen = short[probes[short].diverse(covariances, probes.branch[short], count)]
         self._asked = (model, probes[chosen], len(points))
-        return Review(error, error <= target and len(recent) >= _EVIDENCE, candidates[chosen])
+        return Review(error, content, candidates[chosen])
 
     def _score_last_batch(self, points: Array, readings: Array) -> None:
         """New calls were held out from the surrogate that asked for them, at its worst places."""
@@ -180,8 +173,7 @@ class Learner:
             fit.response(*readings[-new:, :2, b].T) - fit.predict(inputs)[0]
             for b, fit in enumerate(model.fits)
         ]
-        errors = probes.errors(np.array(misses)[probes.branch, np.arange(new)])
-        self._errors += errors[~np.isnan(errors)].tolist()
+        self._evidence.add(probes.errors(np.array(misses)[probes.branch, np.arange(new)]))
 
     def _excused(self, model: Model, points: Array, readings: Array) -> Array:
         """The inputs with no answer, provided that none of them could be counted as safe."""
@@ -192,31 +184,3 @@ class Learner:
             if ((radius < self.space.study.monitor.band[1]) & (g > -0.5)).any():
                 raise self.oracle.no_answer(inputs[failed], inputs[~failed])
         return inputs[failed]
-
-
-def as_rows(points: Array, readings: Array) -> Array:
-    return np.hstack([points, readings.reshape(len(points), -1)])
-
-
-def _diverse(model: Model, probes: Probes, inputs: Array, avoid: Array, count: int) -> list[int]:
-    """Take the probe in most doubt, shrink the others' variances as its answer would, repeat."""
-    covariances = [fit.covariance(np.vstack([inputs, avoid])) for fit in model.fits]
-    rows = np.arange(len(inputs))
-
-    def assume_known(i: int) -> None:
-        for covariance in covariances:
-            if covariance[i, i] > 1e-18:
-                covariance -= np.outer(covariance[i], covariance[i] / covariance[i, i])
-
-    for i in range(len(avoid)):
-        assume_known(len(inputs) + i)
-    chosen: list[int] = []
-    for _ in range(min(count, len(inputs))):
-        variance = np.array([c.diagonal() for c in covariances])[probes.branch, rows]
-        deviation = np.sqrt(np.maximum(variance, 0))
-        score = probes.doubts(deviation) + 1e-6 * deviation / (np.abs(probes.g) + 1) - 1e-12 * rows
-        for i in chosen:
-            score[np.isclose(inputs, inputs[i], rtol=1e-3, atol=0).all(axis=1)] = -np.inf
-        chosen.append(int(score.argmax()))
-        assume_known(chosen[-1])
-    return list(dict.fromkeys(chosen))

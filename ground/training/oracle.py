@@ -51,6 +51,10 @@ class Oracle:
         )
         return TrainingError(" ".join([advice, *self.evaluator.warnings()]))
 
+    def batch(self, known: int) -> int:
+        """How many points to ask for next. Late in learning, one point changes little."""
+        return max(self.evaluator.batch, 4, known // 10)
+
     @property
     def calls_per_point(self) -> int:
         return self.space.study.time.nodes if self.space.study.time else 1
@@ -75,6 +79,11 @@ class Oracle:
         if not u.size:
             offsets = offsets * (1 - _NUDGE * self.rng.random(offsets.shape))
         return np.hstack([u, offsets, np.clip(states, lower, upper)])
+
+
+def as_rows(points: Array, readings: Array) -> Array:
+    """The oracle's answer as the learning loop keeps it."""
+    return np.hstack([points, readings.reshape(len(points), -1)])
 
 
 def name_region(names: Sequence[str], failed: Array, answered: Array) -> str:

@@ -52,6 +52,8 @@ class Space:
 
     def inputs(self, points: Array) -> Array:
         u, offsets, states = self.split(points)
+        if not self.study.random:
+            return np.column_stack([*self.study.interval_values(offsets).values(), states])
         values = np.empty((len(points), len(self.study.variables)))
         cases, which = np.unique(offsets, axis=0, return_inverse=True)
         for i, case in enumerate(cases):

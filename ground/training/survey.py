@@ -1,52 +1,15 @@
 """Finding the points of a surrogate on which its β depends, across states and interval cases."""
 
-from dataclasses import dataclass, fields
-
 import numpy as np
 
-from ground.arrays import Array, Indices, Mask
+from ground.arrays import Array, Indices
+from ground.training.probes import Probes
 from onboard.kernels.form import search
 from onboard.kernels.jit import bind
 from onboard.kernels.reliability import ABOVE_BAND, BELOW_BAND
 from onboard.kernels.surrogate import Surrogate, condition, margin
 
 _STEPS = 60
-
-
-@dataclass(frozen=True, eq=False)
-class Probes:
-    """Points at which one true call checks the surrogate."""
-
-    state: Indices
-    case: Indices
-    branch: Indices
-    u: Array
-    g: Array
-    steepness: Array  # ‖∇g‖
-    weight: Array  # 1 where an error moves the channel's β in full
-
-    def __getitem__(self, rows: Indices | Mask) -> "Probes":
-        return Probes(*(getattr(self, field.name)[rows] for field in fields(self)))
-
-    @classmethod
-    def join(cls, parts: list["Probes"]) -> "Probes":
-        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
-
-    @property
-    def on_surface(self) -> Mask:
-        return np.abs(self.g) < 0.05 * self.steepness
-
-    def errors(self, miss: Array) -> Array:
-        """The shifts in β if the true g is higher by `miss`.
-
-        On the limit state it is miss / ‖∇g‖. Elsewhere only a change of sign counts.
-        """
-        crossing = np.maximum(-np.sign(self.g) * (self.g + miss), 0)
-        return self.weight * np.where(self.on_surface, np.abs(miss), crossing) / self.steepness
-
-    def doubts(self, deviation: Array) -> Array:
-        """The errors if g is wrong by two standard deviations, the harmful way."""
-        return self.errors(-np.where(self.g < 0, -2, 2) * deviation)
 
 
 class Survey:

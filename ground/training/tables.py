@@ -4,6 +4,7 @@ Heavy directional sampling on the surrogate is the reference. It needs no MPP, s
 one MPP for each branch is not enough. The table keeps what the tick's own method misses.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from ground.arrays import Array
 from ground.training.directions import draw_lines, find_centres
 from ground.training.export import describe_channel
 from ground.training.grid import Knots, choose_knots
-from ground.training.learner import Model, points_of
+from ground.training.learner import Model
 from ground.training.sampler import Sampler
 from onboard.engine import build_engine, build_surrogate
 from onboard.kernels.jit import bind
@@ -26,6 +27,7 @@ from onboard.spec import ChannelSpec
 _CHECKS = 384
 _MARGIN = 1.25  # on the largest error seen at the check states
 _LINE_COUNTS = (64, 128, 256, 512, 1024, 2048, 4096)
+_FEW_LINES = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,17 +52,27 @@ class Tabulator:
         self.expected = self._reference(self.checks)
 
     def __call__(self) -> Tabulated:
-        target, fields = self.study.training.tolerance / 4, len(self.study.state)
-        best = self._by_mpp(self._draft(0.05, max(700, 3**fields)))
-        if best.error > target:
-            draft = self._draft(target, max(1500, 3**fields))
-            for count in self._affordable(len(self.cases)):
-                lines = draw_lines(self.centres, count, self.rng)
-                sampled = self._corrected(draft, "lines", {"lines": lines})
-                best = min(best, sampled, key=lambda option: option.error)
-                if best.error <= target or len(lines) < count:
-                    break
+        tolerance = self.study.training.tolerance
+        options = []
+        for option in self._options(tolerance / 4):
+            options.append(option)
+            if option.error <= tolerance / 4:
+                break
+        best = min(options, key=lambda option: option.error)
         return self._with_mission(best) if self.study.monitor.mission else best
+
+    def _options(self, target: float) -> Iterator[Tabulated]:
+        """An MPP for each branch; then a few lines; then a fine table alone; then many lines."""
+        fields = len(self.study.state)
+        yield self._by_mpp(self._draft(0.05, max(700, 3**fields)))
+        draft = self._draft(target / (2 if fields > 1 else 20), max(2500, 3**fields))
+        for count in self._affordable(len(self.cases)):
+            lines = draw_lines(self.centres, count, self.rng)
+            yield self._corrected(draft, "lines", {"lines": lines})
+            if count == _FEW_LINES or len(lines) < count:
+                yield self._corrected(draft, "presampled", {})
+            if len(lines) < count:
+                return
 
     def _reference(self, states: Array) -> Array:
         """Each call draws new lines, so the checks also see the table's sampling noise."""
@@ -92,7 +104,7 @@ class Tabulator:
         form, mpp = survey.nearest(np.zeros((len(nodes), 1), np.intp), rng)
         probes = survey.probes(rng, starts=1)
         probes = probes[probes.on_surface]
-        inputs = space.inputs(points_of(probes, self.cases, nodes))
+        inputs = space.inputs(probes.points(self.cases, nodes))
         spread = np.zeros(len(nodes))
         np.maximum.at(
             spread, probes.state, probes.doubts(self.model.deviations(probes, inputs)) / 2
@@ -120,11 +132,10 @@ class Tabulator:
     def _corrected(self, draft: Tabulated, method: str, extra: dict[str, Array]) -> Tabulated:
         """The draft with this method, its residuals, and each tier's measured error."""
         arrays = {**draft.spec.arrays, **extra}
-        index = arrays["index"]
-        own = _uncorrected(describe_channel(self.study, method, arrays), draft.knots.nodes)
-        usable = np.isfinite(own) & (np.abs(index - index.clip(*self.band)) < 0.6)
-        columns = zip(np.where(usable, index - own, 0).T, usable.T, strict=True)
-        arrays["residual"] = np.column_stack([draft.knots.spread(*column) for column in columns])
+        if method != "presampled":
+            arrays["residual"] = self._residuals(
+                describe_channel(self.study, method, arrays), draft
+            )
         table_error = float(arrays["tier_error"][0])
         arrays["tier_error"] = np.array([_MARGIN * table_error + 0.01, 0.0, 0.0])
         spec = describe_channel(self.study, method, arrays)
@@ -139,6 +150,13 @@ class Tabulator:
         spec = describe_channel(self.study, method, arrays | {"tier_error": errors})
         worst = np.abs(full.clip(*self.band) - wanted.clip(*self.band)).max(axis=1).argmax()
         return replace(draft, spec=spec, error=error, worst_state=self.checks[worst])
+
+    def _residuals(self, spec: ChannelSpec, draft: Tabulated) -> Array:
+        """Reference less method at the nodes in or near the band, and carried on beyond it."""
+        index, own = spec.arrays["index"], _uncorrected(spec, draft.knots.nodes)
+        usable = np.isfinite(own) & (np.abs(index - index.clip(*self.band)) < 0.6)
+        columns = zip(np.where(usable, index - own, 0).T, usable.T, strict=True)
+        return np.column_stack([draft.knots.spread(*column) for column in columns])
 
     def _gap(self, found: Array, wanted: Array) -> float:
         return float(np.abs(found.clip(*self.band) - wanted.clip(*self.band)).max())

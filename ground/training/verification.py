@@ -7,13 +7,11 @@ import numpy as np
 
 from ground.arrays import Array
 from ground.training.fitting import Response
-from ground.training.learner import points_of
 from ground.training.oracle import Oracle
 from ground.training.survey import Survey
 from onboard.kernels.surrogate import Surrogate, condition, margin
 
-_AFIELD_SHARE = 0.15
-_COVER = 1.5  # on the largest of about 100 held-out errors, which is near their 99th percentile
+COVER = 1.5  # on the largest of about 100 held-out errors, which is near their 99th percentile
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +42,8 @@ def check_surrogate(
     space = oracle.space
     states = space.states(4 * count, rng)
     probes = Survey(surrogate, states, space.study.monitor.band).probes(rng, starts=3)
-    on = probes.on_surface
-    chance = probes.weight + 1e-12
-    for part, share in ((on, 1 - _AFIELD_SHARE), (~on, _AFIELD_SHARE)):
-        chance[part] *= share / max(chance[part].sum(), 1.0)
-    probes = probes[rng.choice(len(chance), count, replace=False, p=chance / chance.sum())]
-    points, readings = oracle(points_of(probes, cases, states))
+    probes = probes.draw(count, rng)
+    points, readings = oracle(probes.points(cases, states))
 
     u, _, states = (np.ascontiguousarray(part) for part in space.split(points))
     misses, unsure = np.empty(count), np.empty(count)
@@ -59,8 +53,8 @@ def check_surrogate(
         condition(crisp, states[i])
         true = responses[b](capacity, demand)
         misses[i] = true - margin(crisp, case, b, u[i])
-        unsure[i] = abs(responses[b](capacity, demand + 2.5 * deviation) - true)
-    errors = np.maximum(probes.errors(misses + unsure), probes.errors(misses - unsure))
+        unsure[i] = abs(responses[b](capacity, demand + deviation) - true)
+    errors = probes.worst_errors(misses, unsure)
     excused = np.isnan(errors) & (np.linalg.norm(u, axis=1) >= space.study.monitor.band[1])
     return Checks(points, readings, states, np.where(excused, 0.0, errors))
 
@@ -76,4 +70,4 @@ def calibrate(errors: Array, at_checks: Array, at_nodes: Array) -> Array:
     def evened(spread: Array) -> Array:
         return np.minimum(spread, 3 * typical) + 2 * typical
 
-    return _COVER * np.nanmax(errors / evened(at_checks), initial=0.0) * evened(at_nodes)
+    return COVER * np.nanmax(errors / evened(at_checks), initial=0.0) * evened(at_nodes)

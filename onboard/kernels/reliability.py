@@ -6,7 +6,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from onboard.kernels.form import search, second_order_pf
-from onboard.kernels.jit import Array, Singles, internal, kernel
+from onboard.kernels.jit import Array, Indices, Singles, internal, kernel
 from onboard.kernels.lines import ALL_MODES, NOMINAL, Lines, keep_lowest, lowest_field, probability
 from onboard.kernels.normal import clip, index_of, tail
 from onboard.kernels.surrogate import Surrogate, condition
@@ -27,10 +27,12 @@ class Engine(NamedTuple):
     lines: Lines  # empty where one MPP for each branch is enough
     index: Singles  # [node, output]
     residual: Singles  # [node, output]: what the ground's sampling adds to the tick's own value
-    details: Singles  # [node]: the error bound, β of FORM, then each branch's MPP
+    details: Singles  # [node]: the error bound, β of FORM, then each branch's MPP or side's η
+    side_mode: Indices
     tier_error: Array
     band: tuple[float, float]
     cases: int
+    presampled: bool  # the table holds the ground's sampling finely enough to be the answer
     tabulated: Array  # [output]; this and the rest are working memory
     outputs: Array
     vectors: Array
@@ -55,7 +57,7 @@ def _limits(e: Engine) -> tuple[float, float]:
 @internal
 def _first_order(e: Engine, case: int, b: int) -> float:
     """β of one branch, searched from the table's MPP. NaN if it matters and did not converge."""
-    u, sampled = e.vectors[0], len(e.lines.weights) > 0
+    u, sampled = e.vectors[0], len(e.lines.weights) > 0 or e.presampled
     node = nearest_node(e.grid)  # between rival MPPs, an interpolated one lies near neither
     for j in range(len(u)):
         column = 2 + b * len(u) + j
@@ -111,6 +113,18 @@ def _by_sampling(lines: Lines, s: Surrogate, case: int, modes: Array) -> float:
     return index_of(probability(lines, system))
 
 
+@internal
+def _by_sides(e: Engine) -> None:
+    """A mode's η is its sides' greatest, and the channel's is its modes' least. Taken after
+    interpolation, they keep their kinks."""
+    modes = e.outputs[1:]
+    for mode in range(len(modes)):
+        modes[mode] = -math.inf
+    for side, mode in enumerate(e.side_mode):
+        modes[mode] = max(modes[mode], interpolate(e.grid, e.details, 2 + side))
+    e.outputs[0] = _span(modes, len(modes))[0]
+
+
 @kernel
 def solve_case(e: Engine, case: int) -> float:
     """Fill a case's output, and for case 0 the modes', before the residual. Returns β of FORM."""
@@ -142,12 +156,12 @@ def _correct(e: Engine, worst_only: bool) -> tuple[float, bool]:
     """Solve case 0, and each other case that the table cannot rule out as an extreme."""
     lowest, highest = _span(e.tabulated, e.cases)
     slack = 2.0 * max(e.tier_error[TABLE] - _FINE_TABLE, 0.0)
-    top = e.band[1] + e.tier_error[TABLE]
+    bottom, top = e.band[0] - e.tier_error[TABLE], e.band[1] + e.tier_error[TABLE]
     form, sound = math.nan, True
     for case in range(e.cases):
         beta = e.tabulated[case]
-        may_be_lowest = beta <= lowest + slack and beta < top
-        may_be_highest = beta >= highest - slack and highest < top
+        may_be_lowest = bottom < lowest and beta <= lowest + slack and beta < top
+        may_be_highest = highest < top and beta >= highest - slack and beta > bottom
         if may_be_lowest or (not worst_only and (case == 0 or may_be_highest)):
             first_order = solve_case(e, case)
             sound &= _settle(e, case)
@@ -175,6 +189,10 @@ def answer(e: Engine, state: Array, tier: int, worst_only: bool) -> Answer:
     form = tabulated_form = interpolate(e.grid, e.details, 1)
     if len(e.surrogate.mode) == 0:
         tier = FULL  # the table is all that this channel has
+        _by_sides(e)
+    elif e.presampled and tier != TABLE and not worst_only:
+        condition(e.surrogate, state)
+        form = _form(e)
     elif tier == REFINE:
         condition(e.surrogate, state)
         form = _form(e)
@@ -183,7 +201,7 @@ def answer(e: Engine, state: Array, tier: int, worst_only: bool) -> Answer:
                 e.outputs[output] += form - tabulated_form
         else:
             tier = TABLE
-    elif tier == FULL:
+    elif tier == FULL and not e.presampled:
         condition(e.surrogate, state)
         form, sound = _correct(e, worst_only)
         tier = FULL if sound else TABLE

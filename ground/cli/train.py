@@ -1,0 +1,75 @@
+"""`betawatch-ground train`."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+from ground.cli.console import fail, print_json, stderr, stdout
+from ground.training.results import TrainingResult
+
+
+def train(
+    studies: Annotated[
+        list[Path], typer.Argument(metavar="STUDY...", help="One for each channel.")
+    ],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="PACK", help="The pack to write.")
+    ],
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Train a channel for each study, verify it on fresh model calls, and write the pack."""
+    from ground.training.pipeline import try_training
+
+    with training_progress() as progress:
+        result = try_training(studies, output, seed, None, progress)
+    if as_json:
+        totals = {"calls": result.calls, "verification_calls": result.verification_calls}
+        print_json(totals | asdict(result) | {"path": result.path and str(result.path)})
+    else:
+        _show(result)
+    if result.path is None:
+        failures = [channel.failure for channel in result.channels if channel.failure]
+        fail("\n".join([*failures, "No pack was written."]), 1)
+
+
+@contextmanager
+def training_progress() -> Iterator[Callable[[str, str], None]]:
+    """A bar for each channel on a terminal, and a plain line for each stage elsewhere."""
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(20),
+        TimeElapsedColumn(),
+        TextColumn("{task.fields[stage]}", markup=False),
+    )
+    with Progress(*columns, console=stderr, disable=not stderr.is_terminal, transient=True) as bars:
+
+        def report(name: str, stage: str) -> None:
+            if not bars.tasks or bars.tasks[-1].description != name:
+                for task in bars.tasks:
+                    bars.update(task.id, total=1, completed=1, stage="")
+                bars.add_task(name, total=None, stage=stage)
+            bars.update(bars.tasks[-1].id, stage=stage)
+            if not stderr.is_terminal:
+                stderr.print(f"{name}: {stage}", soft_wrap=True)
+
+        yield report
+
+
+def _show(result: TrainingResult) -> None:
+    for c in result.channels:
+        if c.failure is None:
+            stdout.print(
+                f"{c.name}: {c.calls} calls and {c.verification_calls} to verify, method {c.method}, "
+                f"largest error {c.error:.3f} (tolerance {c.tolerance:g})",
+                soft_wrap=True,
+            )
+        for warning in c.warnings:
+            stderr.print(f"warning: {c.name}: {warning}", soft_wrap=True)
+    if result.path:
+        stdout.print(f"wrote {result.path}: {result.bytes:,} bytes", soft_wrap=True)

@@ -1,0 +1,1 @@
+"""Training: from studies to verified channels in a pack."""
