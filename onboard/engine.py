@@ -50,10 +50,10 @@ def build_lines(spec: ChannelSpec, surrogate: Surrogate, name: str, cases: int) 
     """The lines of the array called `name`, or none if the channel lacks it."""
     if name not in spec.arrays:
         return no_lines()
-    lower, upper = np.array([(f.lower, f.upper) for f in spec.fields]).reshape(-1, 2).T
+    envelope = np.array([(f.lower, f.upper) for f in spec.fields]).reshape(-1, 2).T
     along = radii(len(surrogate.gradient), spec.settings.band[1])
     rows = spec.arrays[name].astype(float)
-    return prepare_lines(surrogate, cases, rows, along, spread_states(lower, upper, 96))
+    return prepare_lines(surrogate, cases, rows, along, spread_states(envelope))
 
 
 def build_engine(spec: ChannelSpec) -> Engine:
@@ -70,7 +70,7 @@ def build_engine(spec: ChannelSpec) -> Engine:
         grid=build_grid(np.split(arrays["knots"], np.cumsum(arrays["knot_counts"]))[:-1]),
         surrogate=surrogate,
         lines=build_lines(spec, surrogate, "lines", cases),
-        index=index,
+        indices=index,
         residual=np.array(arrays.get("residual", 0 * index), np.float32, order="C"),
         details=np.array(np.column_stack(details), np.float32, order="C"),
         side_mode=np.array(arrays.get("side_mode", range(len(spec.modes))), np.int64),

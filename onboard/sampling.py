@@ -17,7 +17,7 @@ _BLOCK = 256
 def radii(dimension: int, top: float, spacing: float = 0.5) -> Array:
     """Radii that hold all but a negligible part of a failure probability as small as Φ(−top)."""
     reach = math.hypot(max(top, 3.0), math.sqrt(dimension)) + 1.75
-    return spacing * np.arange(math.ceil(reach / spacing) + 1)
+    return spacing * np.arange(math.ceil(reach / spacing) + 1, dtype=np.float64)
 
 
 def chi_survival(dimension: int, r: Array) -> Array:
@@ -30,8 +30,9 @@ def chi_survival(dimension: int, r: Array) -> Array:
     return total
 
 
-def spread_states(lower: Array, upper: Array, count: int) -> Array:
+def spread_states(envelope: Array, count: int = 96) -> Array:
     """States that fill the envelope evenly and reach its faces (a clipped Kronecker sequence)."""
+    lower, upper = envelope
     steps = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19])[: len(lower)]
     unit = (np.arange(1, count + 1)[:, None] * steps) % 1.0
     return lower + (upper - lower) * np.clip(1.3 * unit - 0.15, 0, 1)

@@ -65,8 +65,8 @@ def _show(result: TrainingResult) -> None:
     for c in result.channels:
         if c.failure is None:
             stdout.print(
-                f"{c.name}: {c.calls} calls and {c.verification_calls} to verify, method {c.method}, "
-                f"largest error {c.error:.3f} (tolerance {c.tolerance:g})",
+                f"{c.name}: {c.calls} calls and {c.verification_calls} to verify, "
+                f"method {c.method}, largest error {c.error:.3f} (tolerance {c.tolerance:g})",
                 soft_wrap=True,
             )
         for warning in c.warnings:

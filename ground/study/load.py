@@ -3,6 +3,7 @@
 import hashlib
 import itertools
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -137,7 +138,7 @@ def _mode(source: TomlFile, name: str, table: ModeTable, names: list[str]) -> Mo
 def _settings(source: TomlFile, file: StudyFile) -> Settings:
     random = any(variable.dist for variable in file.variables.values())
     given = file.monitor.model_dump(exclude_none=True)
-    values = (_BETA_DEFAULTS if random else _ETA_DEFAULTS) | given
+    values: dict[str, Any] = {**(_BETA_DEFAULTS if random else _ETA_DEFAULTS), **given}
     if "caution" not in given:
         values["caution"] = max(values["caution"], values["warning"])
     if "warning" not in given:

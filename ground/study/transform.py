@@ -39,7 +39,7 @@ class Transform:
             except ValueError as error:
                 raise ValueError(f"between {a} and {b}, {error}") from None
         try:
-            return cls(marginals, np.linalg.cholesky(copula), fixed)
+            return cls(marginals, linalg.cholesky(copula, lower=True), fixed)
         except np.linalg.LinAlgError:
             raise ValueError(
                 "these correlations cannot all hold: their matrix is not positive definite"

@@ -75,7 +75,8 @@ class Fitter:
     def __call__(self, x: Array, capacity: Array, demand: Array, previous: Fit | None) -> Fit:
         data = (x, capacity, demand)
         if previous is None or len(x) >= _CHOICE_GROWTH * previous.chosen_at:
-            recent = (x[-_CHOICE_POINTS:], capacity[-_CHOICE_POINTS:], demand[-_CHOICE_POINTS:])
+            last = slice(-max(_CHOICE_POINTS, 10 * x.shape[1]), None)
+            recent = (x[last], capacity[last], demand[last])
             options = [self._best_warps(recent, knee) for knee in self._knees(capacity, demand)]
             best = min(options, key=lambda fit: self._held_out_error(recent, fit))
             fit = self._refit(data, replace(best, chosen_at=len(x)), best.warps, 40)

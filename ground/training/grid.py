@@ -66,7 +66,7 @@ def choose_knots(
     if not fields:
         return Knots([])
     points, probes = _SCAN_POINTS.get(fields, 65), probes if fields > 1 else probes[:1]
-    fine = np.linspace(*envelope, points).T
+    fine = np.linspace(envelope[0], envelope[1], points).T
     scans = np.tile(probes[None, :, None, :], (fields, 1, points, 1))
     for axis in range(fields):
         scans[axis, :, :, axis] = fine[axis]

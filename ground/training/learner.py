@@ -35,9 +35,9 @@ def branch_oracle(
     def read(responses: Responses) -> Array:
         defined = np.where(np.isnan(responses.g).any(axis=1), np.nan, 0.0)
         unsure = evaluator.uncertainty(responses)
+        values = responses.values
         parts = [
-            [b.capacity(responses.values) + defined, b.demand(responses.values) + defined]
-            + [unsure[:, b.mode]]
+            [b.capacity(values) + defined, b.demand(values) + defined, unsure[:, b.mode]]
             for b in branches
         ]
         return np.transpose(parts, (2, 1, 0))

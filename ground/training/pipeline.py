@@ -168,6 +168,6 @@ def _check_compatible(study: Study, other: Study) -> None:
         ours, theirs = study.state[name].unit, other.state[name].unit
         if ours and theirs and ours != theirs:
             raise InputError(
-                f"{study.path}: state.{name}: its unit is {ours!r}, but {theirs!r} in {other.path}; "
-                "one message feeds both channels"
+                f"{study.path}: state.{name}: the unit is {ours!r}, but {theirs!r} in "
+                f"{other.path}; one message feeds both channels"
             )

@@ -36,7 +36,7 @@ class Sampler:
         one = surrogate._replace(
             mixing=surrogate.mixing[case : case + 1], marginals=surrogate.marginals[case : case + 1]
         )
-        top, envelope = self.space.study.monitor.band[1], spread_states(*self.space.envelope, 96)
+        top, envelope = self.space.study.monitor.band[1], spread_states(self.space.envelope)
         if self.fine:
             along = radii(self.space.dimension, top, spacing=1 / 3)
             lines = prepare_lines(one, 1, self.rows, along, envelope, tolerance=2e-4)

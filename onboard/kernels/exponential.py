@@ -14,7 +14,7 @@ _LN2_LOW = 1.9082149292705877e-10
 _ROUNDER = 1.5 * 2.0**52 + 1023.0  # adding it leaves a biased exponent in the low bits
 
 
-@intrinsic
+@intrinsic  # type: ignore[untyped-decorator]
 def _low_bits_as_exponent(typing_context: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         integer = ir.IntType(64)
@@ -40,4 +40,4 @@ def decay(distance: float) -> float:
     middle = (1 / 720 + r * (1 / 5040)) + r2 * (1 / 40320 + r * (1 / 362880))
     high = (1 / 3628800 + r * (1 / 39916800)) + r2 * (1 / 479001600)
     series = 1.0 + (r + r2 * (low + r4 * (middle + r4 * high)))
-    return series * _low_bits_as_exponent(rounded)  # type: ignore[call-arg,unused-ignore]
+    return series * _low_bits_as_exponent(rounded)

@@ -16,7 +16,7 @@ def _tabulated(e: Engine, probe: Array, field: int, value: float) -> float:
     locate(e.grid, probe)
     lowest = math.inf
     for case in range(e.cases):
-        lowest = min(lowest, interpolate(e.grid, e.index, case))
+        lowest = min(lowest, interpolate(e.grid, e.indices, case))
     return lowest
 
 

@@ -25,7 +25,7 @@ class Engine(NamedTuple):
     grid: Grid
     surrogate: Surrogate
     lines: Lines  # empty where one MPP for each branch is enough
-    index: Singles  # [node, output]
+    indices: Singles  # [node, output]
     residual: Singles  # [node, output]: what the ground's sampling adds to the tick's own value
     details: Singles  # [node]: the error bound, β of FORM, then each branch's MPP or side's η
     side_mode: Indices
@@ -185,7 +185,7 @@ def answer(e: Engine, state: Array, tier: int, worst_only: bool) -> Answer:
     """The best answer that `tier` allows. With `worst_only`, only `lower` and `error` count."""
     locate(e.grid, state)
     for output in range(len(e.outputs)):
-        e.outputs[output] = e.tabulated[output] = interpolate(e.grid, e.index, output)
+        e.outputs[output] = e.tabulated[output] = interpolate(e.grid, e.indices, output)
     form = tabulated_form = interpolate(e.grid, e.details, 1)
     if len(e.surrogate.mode) == 0:
         tier = FULL  # the table is all that this channel has

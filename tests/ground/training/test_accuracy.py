@@ -21,7 +21,7 @@ def assert_covers(channel, expected, within=0.03):
 
 
 def airframe_beta(state, scale=1.0):
-    """Quadrature over width and height, with the strength in closed form. `scale` moves the means."""
+    """Quadrature over width and height, the strength in closed form. `scale` moves the means."""
     b, h = np.meshgrid(0.11 * scale * (1 + 0.1 * Z), 1.5 * scale * (1 + 0.1 * Z))
     stress = root_stress(b.ravel(), h.ravel(), **state).reshape(b.shape)
     return index(W @ stats.norm.cdf(stress, 550 * scale, 27.5 * scale) @ W)
