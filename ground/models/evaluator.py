@@ -49,3 +49,11 @@ class Evaluator:
             values |= zip(model.model.outputs, model(values, count).T, strict=True)
         g = [np.broadcast_to(mode.g(values), count) for mode in self.study.modes]
         return Responses(values, np.column_stack(g))
+
+    def uncertainty(self, responses: Responses) -> Array:
+        """The standard deviation of each g. A Python function is exact."""
+        return np.zeros_like(responses.g)
+
+    def warnings(self) -> list[str]:
+        """What the user should know about the calls so far."""
+        return []
