@@ -9,6 +9,7 @@ from onboard.wire import Message
 
 VERSION = 1
 METADATA = "betawatch"  # the name of the MCAP metadata record that carries the version
+TOPICS = ("estimate", "state", "event", "health", "loss")
 STATE_KEYS = ("seq", "timestamp", "state", "valid", "phase")
 
 Schema = dict[str, Any]
