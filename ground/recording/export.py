@@ -1,15 +1,14 @@
 """One topic of a recording as CSV: a row for each message, and a column for each key."""
 
-import csv
-import io
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from ground.errors import InputError
-from ground.recording.layout import TOPICS, Message
+from ground.recording.layout import TOPICS, Entry, Message
 from ground.recording.reader import Recording, is_recording
-from onboard.files import atomic_writer
+from ground.sheet import write_sheet
 
 MAX_COLUMNS = 16_000  # what a spreadsheet opens
 
@@ -22,24 +21,22 @@ def export_csv(recording: Recording, path: Path, topic: str) -> int:
         raise InputError(f"there is no topic {topic!r}; a recording has {', '.join(TOPICS)}")
     if path.is_file() and is_recording(path):
         raise InputError(f"{path}: is a recording, and CSV will not be written over it")
-    columns, rows = _columns(recording, topic), 0
-    with atomic_writer(path) as stream:
-        text = io.TextIOWrapper(stream, "utf-8", newline="")
-        writer = csv.writer(text)
-        writer.writerow(["received", *(_cell(".".join(key)) for key in columns)])
-        for entry in recording.entries(topic):
-            values = dict(_leaves(entry.message))
-            writer.writerow([f"{entry.time:.6f}", *(_cell(values.get(key)) for key in columns)])
-            rows += 1
-        text.detach()
-    return rows
+    columns, count = _survey(recording, topic)
+    warnings = recording.warnings
+    # The recorder may still be writing, so stop where the survey did.
+    rows = (_row(entry, columns) for entry in islice(recording.entries(topic), count))
+    write_sheet(path, ["received", *map(".".join, columns)], rows)
+    recording.warnings = warnings
+    return count
 
 
-def _columns(recording: Recording, topic: str) -> list[Key]:
-    """Every key that ever has a value. A channel's keys stay together, whenever they appear."""
+def _survey(recording: Recording, topic: str) -> tuple[list[Key], int]:
+    """Every key that ever has a value, with a channel's together, and the number of messages."""
     places: dict[Key, int] = {}
     columns: set[Key] = set()
+    count = 0
     for entry in recording.entries(topic):
+        count += 1
         for key, _ in _leaves(entry.message):
             if key not in columns:
                 columns.add(key)
@@ -47,7 +44,7 @@ def _columns(recording: Recording, topic: str) -> list[Key]:
                     places.setdefault(prefix, len(places))
         if len(columns) > MAX_COLUMNS:
             raise InputError(f"{recording.path}: {topic} has more than {MAX_COLUMNS:,} keys")
-    return sorted(columns, key=lambda key: [places[prefix] for prefix in _prefixes(key)])
+    return sorted(columns, key=lambda key: [places[prefix] for prefix in _prefixes(key)]), count
 
 
 def _prefixes(key: Key) -> list[Key]:
@@ -64,12 +61,14 @@ def _leaves(message: Message) -> Iterator[tuple[Key, Any]]:
             yield key, value
 
 
-def _cell(value: Any) -> Any:
-    """Text that a spreadsheet would run as a formula gets an apostrophe."""
+def _row(entry: Entry, columns: list[Key]) -> list[str | float]:
+    values = dict(_leaves(entry.message))
+    return [f"{entry.time:.6f}", *(_cell(values.get(key)) for key in columns)]
+
+
+def _cell(value: Any) -> str | float:
     if type(value) is bool:
         return "true" if value else "false"
     if type(value) is list:
-        value = " ".join(map(str, value))
-    if type(value) is str and value.lstrip().startswith(("=", "+", "-", "@")):
-        return f"'{value}"
-    return value
+        return " ".join(map(str, value))
+    return "" if value is None else value

@@ -83,4 +83,4 @@ class Live:
             return []
         if recorder.failure:
             return [("RECORDING FAILED", recorder.failure, "warning")]
-        return [("Recorded", f"{recorder.written:,}", ""), count("lost", recorder.lost)]
+        return [("Recorded", f"{recorder.written:,}", ""), count("Not recorded", recorder.lost)]

@@ -11,6 +11,7 @@ from onboard.estimate import Status
 from onboard.wire import Message
 
 FAULTS = {Status.OUTSIDE: "OUTSIDE ENVELOPE", Status.INVALID: "INVALID", Status.STALE: "STALE"}
+PF_SIGNS = {"≥": "≤ ", "≤": "≥ ", "": ""}  # by the sign of the index
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ def describe(
     """The tile of a channel. During a blackout, `reading` is one without numbers."""
     eta = description.index == "eta" or "eta" in reading.message
     span = reading.span
-    edge = _edge(reading, description)
+    edge, worst_edge, best_edge = _edges(reading, description)
     return Tile(
         name=name,
         level=reading.level,
@@ -66,9 +67,9 @@ def describe(
         fault=blackout.fault if blackout else FAULTS.get(reading.status, ""),
         symbol="η" if eta else "β",
         value=edge + figures.index(span.value) if span else figures.NONE,
-        bounds=_bounds(span) if span else "",
+        bounds=_bounds(span, worst_edge, best_edge) if span else "",
         note=blackout.detail if blackout else _note(reading, description, state),
-        rows=_rows(reading, description, eta, edge),
+        rows=_rows(reading, description, eta, edge, worst_edge),
         recall=recall,
         thresholds=description.thresholds,
     )
@@ -91,16 +92,20 @@ def banner(tiles: Sequence[Tile], blackout: Blackout | None) -> Notice:
     return Notice(level, " · ".join([f"{level.upper()}: {names}", *faults]))
 
 
-def _edge(reading: Reading, description: Description) -> str:
-    """The sign before an index that is only the edge of the trained band."""
-    if reading.span is None or reading.status is Status.OK:
-        return ""
+def _edges(reading: Reading, description: Description) -> list[str]:
+    """The signs that mark the index, its lower and its upper bound as only the band's edge."""
+    if reading.span is None:
+        return ["", "", ""]
     low, high = description.band
-    return "≥" if reading.span.value >= high else "≤" if reading.span.value <= low else ""
+    value = reading.span.value
+    ends = (number(reading.message.get(key)) for key in ("beta_lower", "beta_upper"))
+    indices = [value, *(value if end is None else end for end in ends)]
+    return ["≥" if index >= high else "≤" if index <= low else "" for index in indices]
 
 
-def _bounds(span: Span) -> str:
-    return f"best {figures.index(span.best, ROUND_CEILING)}\nworst {figures.index(span.worst)}"
+def _bounds(span: Span, worst_edge: str, best_edge: str) -> str:
+    best = figures.index(span.best, ROUND_CEILING)
+    return f"best {best_edge}{best}\nworst {worst_edge}{figures.index(span.worst)}"
 
 
 def _note(reading: Reading, description: Description, state: Mapping[str, float]) -> str:
@@ -123,11 +128,11 @@ def _note(reading: Reading, description: Description, state: Mapping[str, float]
 
 
 def _rows(
-    reading: Reading, description: Description, eta: bool, edge: str
+    reading: Reading, description: Description, eta: bool, edge: str, worst_edge: str
 ) -> list[tuple[str, str]]:
     """The same labels whatever the status, with figures only beside a number."""
     message = reading.message
-    rows = [] if eta else _probabilities(message, edge)
+    rows = [] if eta else _probabilities(message, edge, worst_edge)
     rows.append(("Governing mode", text(message.get("governing")) or figures.NONE))
     rooms = [(name, table(room)) for name, room in named(message.get("headroom"))]
     for name, room in rooms:
@@ -140,10 +145,10 @@ def _rows(
     return rows if reading.span else [(label, figures.NONE) for label, _ in rows]
 
 
-def _probabilities(message: Message, edge: str) -> list[tuple[str, str]]:
+def _probabilities(message: Message, edge: str, worst_edge: str) -> list[tuple[str, str]]:
     pf, upper = (figures.probability(number(message.get(key))) for key in ("pf", "pf_upper"))
-    shown = {"≥": "≤ ", "≤": "≥ ", "": ""}[edge] + pf
-    rows = [("pf", shown if upper in (pf, figures.NONE) else f"{shown}, worst {upper}")]
+    shown, worst = PF_SIGNS[edge] + pf, PF_SIGNS[worst_edge] + upper
+    rows = [("pf", shown if upper in (pf, figures.NONE) else f"{shown}, worst {worst}")]
     if "mission_complete" in message or "pf_mission" in message:
         mission = figures.probability(number(message.get("pf_mission")))
         gaps = message.get("mission_complete") is not True

@@ -1,6 +1,6 @@
 // Puts the station's picture on the page. The station has already worded and rounded it.
 
-import { byId, clone, mark, put, repeat, showPairs } from "./dom.js";
+import { byId, clone, mark, put, repeat, showPairs, shrinkToFit } from "./dom.js";
 import { plotField, plotIndex } from "./plots.js";
 
 const TILES_IN_A_ROW = 5;
@@ -24,6 +24,7 @@ export function showPicture(picture) {
     put(element.querySelector(".value"), text);
     mark(element, level);
   });
+  shrinkToFit(document.querySelectorAll("#banner, #phase, .name, .rows dt, .rows dd, .field .value"));
 }
 
 export function drawPlots(picture, history) {

@@ -27,3 +27,14 @@ export function showPairs(list, pairs) {
     mark(element, level);
   });
 }
+
+// Set text that is too long in smaller type, down to half its size, before any of it is cut.
+export function shrinkToFit(elements) {
+  for (const element of elements) element.style.fontSize = "";
+  const tight = [...elements].filter((element) => element.scrollWidth > element.clientWidth);
+  const sizes = tight.map((element) => {
+    const share = Math.max(0.5, (0.97 * element.clientWidth) / element.scrollWidth);
+    return share * parseFloat(getComputedStyle(element).fontSize);
+  });
+  tight.forEach((element, index) => (element.style.fontSize = `${sizes[index]}px`));
+}

@@ -7,14 +7,14 @@ const SEVERITY = ["normal", "unknown", "caution", "warning"];
 
 export function plotIndex(canvas, history, tile) {
   const { pen, width, height, rem } = prepare(canvas);
-  const [left, right, top, bottom] = [2 * rem, width - 2, 0.6 * rem, height - 2.3 * rem];
+  const [left, right, top, bottom] = [2.4 * rem, width - 2, 0.6 * rem, height - 2.3 * rem];
   const runs = history.runs((slice) => slice.channels.get(tile.name)?.range);
   const [least, most] = extent(runs, Object.values(tile.thresholds));
-  const [low, high] = least <= most ? [Math.floor(least - 0.2), Math.ceil(most + 0.2)] : [0, 6];
+  const [low, high] = least <= most ? [Math.floor(2 * least - 0.2) / 2, Math.ceil(2 * most + 0.2) / 2] : [0, 6];
   const x = scale(history.span, 0, left, right);
   const y = scale(low, high, bottom, top);
 
-  for (const value of ticks(low, high, (bottom - top) / (1.5 * rem))) {
+  for (const value of ticks(low, high, (bottom - top) / (2.1 * rem))) {
     stroke(pen, [[left, y(value)], [right, y(value)]], "rule", 1);
     label(pen, brief(value), left - 0.4 * rem, y(value), "right");
   }

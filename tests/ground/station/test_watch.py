@@ -76,6 +76,12 @@ def test_a_clipped_index_is_shown_as_a_bound(beta, value, sign):
     assert (tile["value"], dict(tile["rows"])["pf"][0]) == (value, sign)
 
 
+def test_a_bound_at_the_edge_of_the_band_is_not_shown_as_the_worst_case():
+    tile = tile_of(channel(1.0, Alarm.WARNING, beta_lower=0.0, pf=0.159, pf_upper=0.5))
+    assert (tile["value"], tile["bounds"]) == ("1.00", "best 1.05\nworst ≤−0.05")
+    assert dict(tile["rows"])["pf"] == "0.16, worst ≥ 0.5"
+
+
 @pytest.mark.parametrize(
     ("status", "state", "fault", "note"),
     [
