@@ -1,0 +1,11 @@
+"""The commands of `betawatch-hil`."""
+
+from ground.cli.console import new_app
+from hil.cli.campaign import campaign
+from hil.cli.run import demo, run, suite
+
+app = new_app("Test a monitor on the bench: fly scenarios, inject faults and replay logs.")
+app.command()(demo)
+app.command()(run)
+app.command()(suite)
+app.command()(campaign)

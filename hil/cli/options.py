@@ -1,0 +1,18 @@
+"""Options that several commands take."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+OUT = Path("out")
+
+Out = Annotated[Path, Option("--out", "-o", help="Folder for reports and trained packs.")]
+Lockstep = Annotated[
+    bool, Option("--lockstep", help="Run as fast as possible, with the same numbers each time.")
+]
+Seed = Annotated[int | None, Option(min=0, help="Replaces the scenario's seed.")]
+Pack = Annotated[Path | None, Option(help="Fly this pack, and not the scenario's own.")]
+Address = Annotated[str | None, Option(metavar="ADDR", help="A socket of a running monitor.")]
+Key = Annotated[Path | None, Option(help="The bench's .key_secret file, for CURVE.")]
+MonitorKey = Annotated[Path | None, Option(help="The monitor's .key file, for CURVE.")]

@@ -1,0 +1,62 @@
+"""`run`, `suite` and `demo`: three ways to fly scenarios."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from hil.cli.options import OUT, Address, Key, Lockstep, MonitorKey, Out, Pack, Seed
+
+
+def run(
+    scenarios: Annotated[list[str], Argument(help="Scenario files, or names of shipped ones.")],
+    lockstep: Lockstep = False,
+    out: Out = OUT,
+    seed: Seed = None,
+    flight: Annotated[int | None, Option(min=1, help="Fly this flight of its campaign.")] = None,
+    pack: Pack = None,
+    state: Address = None,
+    publish: Address = None,
+    commands: Address = None,
+    key: Key = None,
+    monitor_key: MonitorKey = None,
+) -> None:
+    """Fly scenarios and write their reports. Exits with 1 if any fails."""
+    from hil.cli.session import fly_all
+    from hil.scenario import load_scenario
+
+    given = {"pack": pack, "key": key, "monitor_key": monitor_key}
+    addresses = {"state": state, "publish": publish, "commands": commands}
+    overrides = {name: value for name, value in (given | addresses).items() if value is not None}
+    loaded = [load_scenario(name, overrides) for name in scenarios]
+    if seed is not None:
+        loaded = [scenario.seeded(seed) for scenario in loaded]
+    if flight is not None:
+        loaded = [scenario.flight(flight) for scenario in loaded]
+    raise Exit(0 if fly_all(loaded, out, lockstep) else 1)
+
+
+def suite(
+    folder: Annotated[Path | None, Argument(help="By default, the shipped scenarios.")] = None,
+    lockstep: Lockstep = False,
+    out: Out = OUT,
+) -> None:
+    """Fly every scenario in a folder. One marked must_fail passes by failing."""
+    from hil.cli.session import fly_all
+    from hil.scenario import SCENARIOS, load_suite
+
+    scenarios = load_suite(folder or SCENARIOS)
+    raise Exit(0 if fly_all(scenarios, out, lockstep, as_suite=True) else 1)
+
+
+def demo(
+    station: Annotated[bool, Option("--station", help="Show it live in a browser.")] = False,
+    lockstep: Lockstep = False,
+    out: Out = OUT,
+) -> None:
+    """Train the example pack, and fly a climb, a separation and a pull-up in real time."""
+    from hil.cli.session import fly_all
+    from hil.scenario import DEMO, load_scenario
+
+    scenario = load_scenario(DEMO)
+    raise Exit(0 if fly_all([scenario], out, lockstep, station=station) else 1)

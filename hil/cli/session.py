@@ -1,0 +1,116 @@
+"""A session at the bench: train, start, fly, judge and report, saying what goes on."""
+
+import sys
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, nullcontext
+from pathlib import Path
+
+from ground.cli.console import fail, stderr, stdout
+from ground.cli.train import training_progress
+from ground.errors import InputError, TrainingError
+from ground.study import Study, load_study
+from hil.cli.live_line import LiveLine
+from hil.cli.printing import print_lines, print_timing
+from hil.device import Device, open_device
+from hil.harness import fly
+from hil.packs import cached_pack
+from hil.reports.files import write_run
+from hil.scenario import Scenario, check_lockstep
+from hil.verdict import Verdict, check_studies, judge
+from onboard.files import write_atomically
+
+
+def fly_all(
+    scenarios: Sequence[Scenario],
+    out: Path,
+    lockstep: bool,
+    as_suite: bool = False,
+    station: bool = False,
+) -> bool:
+    """Whether all passed. In a suite, a scenario that must fail passes by failing."""
+    name, count = Counter(scenario.name for scenario in scenarios).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"two scenarios are named {name!r}, and would write the same reports")
+    studies = [prepare(scenario, lockstep) for scenario in scenarios]
+    failed = []
+    for scenario, its_studies in zip(scenarios, studies, strict=True):
+        with ExitStack() as after_report:
+            verdict = _fly(scenario, its_studies, out, lockstep, after_report if station else None)
+            if not _report(verdict, out, invert=as_suite and scenario.file.must_fail):
+                failed.append(scenario.name)
+    if len(scenarios) > 1:
+        tail = f"; failed: {', '.join(failed)}" if failed else ""
+        stdout.print(f"{len(scenarios) - len(failed)} of {len(scenarios)} scenarios passed{tail}")
+    return not failed
+
+
+def prepare(scenario: Scenario, lockstep: bool) -> list[Study]:
+    """Its studies, after the checks that need no monitor."""
+    if lockstep:
+        check_lockstep(scenario)
+    studies = [load_study(path) for path in scenario.studies]
+    check_studies(scenario, studies)
+    return studies
+
+
+def find_pack(scenario: Scenario, studies: Sequence[Study], out: Path) -> Path | None:
+    """The pack to start a monitor with; None when one is already running."""
+    out.mkdir(parents=True, exist_ok=True)
+    if scenario.monitor.state:
+        return None
+    if scenario.monitor.pack:
+        return scenario.monitor.pack
+    try:
+        with training_progress() as progress:
+            cached = cached_pack(studies, out, progress)
+    except TrainingError as error:
+        fail(str(error), 1)
+    write_atomically(pack := out / f"{scenario.name}.bwp", cached.read_bytes())
+    return pack
+
+
+def _fly(
+    scenario: Scenario, studies: list[Study], out: Path, lockstep: bool, shown: ExitStack | None
+) -> Verdict:
+    pack = find_pack(scenario, studies, out)
+    stderr.print(f"Flying {scenario.name} {'in lockstep' if lockstep else 'in real time'}")
+    with open_device(scenario.monitor, pack, lockstep) as device:
+        if shown:
+            shown.enter_context(_station(device, pack))
+        with nullcontext() if lockstep else LiveLine(sys.stderr) as line:
+            flown = fly(scenario, device, lockstep, line)
+    with stderr.status("Comparing with the true models"):
+        return judge(scenario, flown, studies)
+
+
+@contextmanager
+def _station(device: Device, pack: Path | None) -> Iterator[None]:
+    """Serve the station's page from before the flight until the user has seen enough."""
+    from ground.station import launch
+
+    with launch(device.connection.endpoint.publish if device.connection else None, pack) as station:
+        stderr.print(f"The station is at {station.url}")
+        _pause("Open it, then press Enter to fly.")
+        yield
+        _pause("Press Enter to close the station.")
+
+
+def _pause(prompt: str) -> None:
+    if sys.stdin.isatty():
+        stderr.print(prompt)
+        sys.stdin.readline()
+
+
+def _report(verdict: Verdict, out: Path, invert: bool) -> bool:
+    scenario = verdict.scenario
+    page = write_run(verdict, out, invert)
+    print_lines(verdict.lines)
+    print_timing(verdict.flown)
+    word, good = ("PASS" if verdict.passed else "FAIL"), verdict.passed
+    if invert:
+        good = verdict.failed_fairly
+        word += ", as it must" if good else ", but it must fail a requirement"
+    style = "bold green" if good else "bold red"
+    stdout.print(f"{scenario.name}: {word}. Report: {page}\n", style=style, soft_wrap=True)
+    return good

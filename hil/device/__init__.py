@@ -1,0 +1,7 @@
+"""The device under test."""
+
+from hil.device.connection import Connection, DeviceLost
+from hil.device.device import Device
+from hil.device.setup import Setup, open_device
+
+__all__ = ["Connection", "Device", "DeviceLost", "Setup", "open_device"]

@@ -1,0 +1,1 @@
+"""A verdict as people and CI read it: HTML, JSON and JUnit XML."""

@@ -1,0 +1,142 @@
+"""The HTML report of one run."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from bokeh.models import Range1d
+
+from ground.report.page import Page, Tone, Toned
+from hil.harness import Flown
+from hil.reports import channel_plots, flight_plots, timing_plots
+from hil.reports.summary import PERCENTILES, Timing, timing
+from hil.verdict import Line, Verdict
+
+_TONES: dict[str, Tone] = {"pass": "good", "fail": "bad", "skip": "caution"}
+
+
+def run_page(verdict: Verdict) -> Page:
+    scenario, flown, trace = verdict.scenario, verdict.flown, verdict.flown.trace
+    measured = timing(trace, flown.health["budget_us"])
+    span = Range1d(start=0, end=max(trace.times[-1], 1 / trace.rate))
+    page = Page(f"betawatch: {scenario.name}", scenario.file.description)
+    announce(page, verdict.lines)
+    for note in flown.notes:
+        page.notice(note)
+    page.facts(_headlines(flown, measured))
+    page.figures(channel_plots.alarm_strip(trace, scenario.file.faults, span))
+    references = verdict.references
+    page.figures(*(channel_plots.index_plot(trace, n, references.get(n)) for n in trace.tracks))
+    tabulate(page, verdict.lines)
+    _errors(page, verdict)
+    page.heading("The flight")
+    for row in flight_plots.state_plots(trace, flown.units, span):
+        page.figures(row)
+    missions = [name for name, track in trace.tracks.items() if (track.mission > 0).any()]
+    page.figures(*(channel_plots.mission_plot(trace, name) for name in missions))
+    _separation(page, flown)
+    if measured:
+        _timing(page, flown, measured, span)
+    _record(page, verdict)
+    return page
+
+
+def announce(page: Page, lines: Sequence[Line]) -> None:
+    """The verdict in a sentence, and each failure after it."""
+    outcomes = [line.outcome for line in lines]
+    count = f"{outcomes.count('pass')} of {len(lines) - outcomes.count('skip')} requirements met"
+    if "skip" in outcomes:
+        count += f", and {outcomes.count('skip')} not judged"
+    if "fail" not in outcomes:
+        page.notice(f"PASS: {count}.", "good")
+        return
+    page.notice(f"FAIL: {count}.", "bad")
+    for outcome, title, detail in lines:
+        if outcome == "fail":
+            page.notice(f"{title}: {detail}", "bad")
+
+
+def tabulate(page: Page, lines: Sequence[Line]) -> None:
+    page.heading("Requirements")
+    rows = [(Toned(outcome.upper(), _TONES[outcome]), *rest) for outcome, *rest in lines]
+    page.table(("", "Requirement", "Found"), rows)
+
+
+def _headlines(flown: Flown, measured: Timing | None) -> dict[str, str]:
+    trace = flown.trace
+    facts = {"Flight": f"{trace.times[-1]:.4g} s at {trace.rate:g} Hz"}
+    if measured is None:
+        return facts | {"Pace": "lockstep", "Estimates": f"{len(trace.heard):,}"}
+    if measured.round_trip_us:
+        facts["Compute, median"] = f"{measured.compute_us['p50']:,.0f} µs"
+        facts["Round trip, median"] = f"{measured.round_trip_us['p50']:,.0f} µs"
+        facts["Round trip, p99"] = f"{measured.round_trip_us['p99']:,.0f} µs"
+    return facts | {"Deadlines missed": f"{measured.missed:,} of {measured.states:,}"}
+
+
+def _errors(page: Page, verdict: Verdict) -> None:
+    if references := {name: found for name, found in verdict.references.items() if found.values}:
+        page.heading("Against the true model")
+        page.text(
+            "The bench analyses each study's own model, with no surrogate, at the vehicle's true "
+            "state. So a difference includes what sensors and faults did. Both values are held "
+            "within the channel's trained band."
+        )
+        trace = verdict.flown.trace
+        page.figures(*(channel_plots.error_plot(trace, *entry) for entry in references.items()))
+
+
+def _separation(page: Page, flown: Flown) -> None:
+    if not (separation := flown.separation):
+        return
+    page.heading("Separation")
+    page.facts(
+        {
+            "Least clearance": f"{1e3 * separation.least_clearance:.0f} mm",
+            "After release": f"{separation.time_of_least:.3f} s",
+            "Rate at control start": f"{separation.rate:.2f} deg/s",
+        }
+    )
+    page.figures(flight_plots.bodies_plot(separation, close_up=False))
+    close_up = flight_plots.bodies_plot(separation, close_up=True)
+    page.figures(flight_plots.clearance_plot(separation), close_up)
+
+
+def _timing(page: Page, flown: Flown, measured: Timing, span: Range1d) -> None:
+    page.heading("Latency")
+    page.text(
+        "A round trip counts on the bench's clock from the scheduled send, so a late send counts "
+        "against it. Compute is the monitor's own figure for all channels."
+    )
+    page.figures(
+        timing_plots.latency_plot(flown.trace, measured, span),
+        timing_plots.percentile_plot(flown.trace, measured),
+    )
+    late = f"{measured.missed:,} over {measured.deadline_us:,.0f} µs"
+    if measured.unanswered:
+        late += f", {measured.unanswered:,} of them with no answer of their own"
+    over = f"{measured.over_budget:,} over {measured.budget_us:,.0f} µs"
+    rows = [
+        (name, *(f"{figures.get(key, np.nan):,.0f}" for key in PERCENTILES), misses)
+        for name, figures, misses in (
+            ("Compute", measured.compute_us, over),
+            ("Round trip", measured.round_trip_us, late),
+            ("The bench's lag in sending", measured.send_lag_us, ""),
+        )
+    ]
+    page.table(("µs", *PERCENTILES, "Misses"), rows)
+
+
+def _record(page: Page, verdict: Verdict) -> None:
+    flown, scenario = verdict.flown, verdict.scenario
+    counters = [f"{name} {count:,}" for name, count in flown.health["counters"].items() if count]
+    page.heading("This run")
+    page.table(
+        ("Scenario", scenario.origin.path.name),
+        [
+            ("Monitor", scenario.monitor.state or "started by the bench"),
+            ("Seed", scenario.file.seed),
+            ("Pack digest", flown.health["pack_digest"]),
+            ("Estimates digest", flown.trace.digest),
+            ("The monitor's counters", ", ".join(counters)),
+        ],
+    )

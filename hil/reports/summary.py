@@ -1,0 +1,107 @@
+"""The figures of a run or a campaign, as the JSON report has them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ground.arrays import Array
+from hil.campaign import CONFIDENCE, Campaign
+from hil.trace import Trace
+from hil.verdict import Verdict
+
+VERSION = 1
+PERCENTILES = {"p50": 50, "p99": 99, "p99.9": 99.9, "max": 100}
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Percentiles are in µs, over the states that were answered."""
+
+    states: int
+    unanswered: int
+    deadline_us: float
+    missed: int
+    budget_us: float
+    over_budget: int
+    round_trip_us: dict[str, float]
+    compute_us: dict[str, float]
+    send_lag_us: dict[str, float]
+
+
+def timing(trace: Trace, budget_us: float) -> Timing | None:
+    """What a paced run measured. The deadline is one period."""
+    if trace.lockstep:
+        return None
+    trips = 1e6 * trace.round_trips()[1]
+    compute = trace.compute_us[trace.answers >= 0]
+    return Timing(
+        states=trips.size,
+        unanswered=int(np.isinf(trips).sum()),
+        deadline_us=1e6 / trace.rate,
+        missed=int((trips > 1e6 / trace.rate).sum()),
+        budget_us=budget_us,
+        over_budget=int((compute > budget_us).sum()),
+        round_trip_us=_percentiles(trips[np.isfinite(trips)]),
+        compute_us=_percentiles(compute),
+        send_lag_us=_percentiles(1e6 * np.array([sent.time - sent.due for sent in trace.sent])),
+    )
+
+
+def _percentiles(values: Array) -> dict[str, float]:
+    if not values.size:
+        return {}
+    found = np.percentile(values, list(PERCENTILES.values()), method="higher")
+    return dict(zip(PERCENTILES, found.round(1).tolist(), strict=True))
+
+
+def summarise(verdict: Verdict) -> dict[str, Any]:
+    flown, trace = verdict.flown, verdict.flown.trace
+    measured = timing(trace, flown.health["budget_us"])
+    return {
+        "version": VERSION,
+        "scenario": verdict.scenario.name,
+        "passed": verdict.passed,
+        "mode": "lockstep" if trace.lockstep else "paced",
+        "seed": verdict.scenario.file.seed,
+        "rate": trace.rate,
+        "pack_digest": flown.health["pack_digest"],
+        "estimates_digest": trace.digest,
+        "frames": len(trace.frames),
+        "sent": len(trace.sent),
+        "estimates": len(trace.heard),
+        "requirements": [
+            {
+                "kind": check.kind,
+                "title": check.title,
+                "outcome": check.outcome,
+                "measured": check.finding.measured,
+                "detail": check.finding.detail,
+            }
+            for check in verdict.checks
+        ],
+        "timing": measured and vars(measured),
+        "counters": flown.health["counters"],
+        "notes": flown.notes,
+    }
+
+
+def summarise_campaign(campaign: Campaign) -> dict[str, Any]:
+    return {
+        "version": VERSION,
+        "scenario": campaign.scenario.name,
+        "passed": campaign.passed,
+        "seed": campaign.scenario.file.seed,
+        "confidence": CONFIDENCE,
+        "requirements": [vars(rate) | {"bounds": rate.bounds} for rate in campaign.rates],
+        "flights": [
+            {
+                "flight": flight.number,
+                "values": campaign.scenario.draw(flight.number),
+                "estimates_digest": flight.digest,
+                "outcomes": [check.outcome for check in flight.checks],
+                "details": [check.finding.detail for check in flight.checks],
+            }
+            for flight in campaign.flights
+        ],
+    }
