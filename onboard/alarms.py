@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from onboard.estimate import Alarm
 from onboard.spec import Settings
 
-_NORMAL = Alarm.NORMAL
+_NORMAL, _CAUTION, _WARNING, _UNKNOWN = Alarm
 
 
 @dataclass(slots=True)
@@ -21,8 +21,11 @@ class Latch:
             contrary, needed = worst > self.threshold + settings.hysteresis, settings.clear_after
         else:
             contrary, needed = worst <= self.threshold, settings.raise_after
-        self.count = self.count + 1 if contrary else 0
-        if contrary and self.count >= needed:
+        if not contrary:
+            self.count = 0
+        elif self.count + 1 < needed:
+            self.count += 1
+        else:
             self.raised, self.count = not self.raised, 0
 
 
@@ -32,7 +35,7 @@ class Annunciator:
     def __init__(self, settings: Settings) -> None:
         self.caution = Latch(settings.caution)
         self.warning = Latch(settings.warning)
-        self.alarm = Alarm.UNKNOWN
+        self.alarm = _UNKNOWN
         self._settings = settings
 
     def observe(self, worst: float) -> Alarm:
@@ -42,8 +45,8 @@ class Annunciator:
             return _NORMAL
         caution.observe(worst, self._settings)
         self.warning.observe(worst, self._settings)
-        unconfirmed = self.alarm is Alarm.UNKNOWN and caution.count > 0
-        self.alarm = self._raised_or(Alarm.UNKNOWN if unconfirmed else _NORMAL)
+        unconfirmed = self.alarm is _UNKNOWN and caution.count > 0
+        self.alarm = self._raised_or(_UNKNOWN if unconfirmed else _NORMAL)
         return self.alarm
 
     def observe_gap(self) -> Alarm:
@@ -51,10 +54,10 @@ class Annunciator:
         for latch in (self.caution, self.warning):
             if latch.raised:
                 latch.count = 0
-        self.alarm = self._raised_or(Alarm.UNKNOWN)
+        self.alarm = self._raised_or(_UNKNOWN)
         return self.alarm
 
     def _raised_or(self, otherwise: Alarm) -> Alarm:
         if self.warning.raised:
-            return Alarm.WARNING
-        return Alarm.CAUTION if self.caution.raised else otherwise
+            return _WARNING
+        return _CAUTION if self.caution.raised else otherwise

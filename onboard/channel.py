@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
+from struct import Struct
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from onboard.engine import build_engine, build_lines
 from onboard.kernels.jit import bind
-from onboard.kernels.tick import SCALARS, tick
+from onboard.kernels.pinning import pin
+from onboard.kernels.tick import Workspace, tick
 from onboard.mission import Mission
 from onboard.pack import PackError
 from onboard.spec import ChannelSpec, Tier
@@ -27,9 +29,9 @@ class Solution(NamedTuple):
     beta_upper: float
     pf_lower: float
     pf_upper: float
-    modes: list[float]
     governing: int
-    headroom: list[tuple[float, float, bool, bool]]  # up, down, and whether each is to the edge
+    modes: list[float]
+    headroom: list[list[float]]  # up, down, and for each 1 if it is to the envelope's edge
 
 
 class Channel:
@@ -46,25 +48,19 @@ class Channel:
         self.mission = mission if spec.settings.mission else None
         names = [field.name for field in spec.fields]
         watched = np.array([names.index(name) for name in spec.settings.headroom], np.int64)
-        self._end = SCALARS + len(spec.modes)
-        self._state = np.zeros(len(names))
-        self._out = np.zeros(self._end + 4 * len(watched))
-        self._sides = range(self._end, len(self._out), 4)
-        arguments = (self.engine, mission.history, watched, self._state, self._out)
-        self._tick = partial(bind(tick, *arguments, 0, 0.0), *arguments)
+        state, modes = np.zeros(len(names)), np.zeros(len(spec.modes))
+        rooms = np.zeros((len(watched), 4))
+        work = pin(Workspace(self.engine, mission.history, watched, state, modes, rooms))
+        self._set_state = partial(Struct(f"{len(names)}d").pack_into, state.data, 0)
+        self._tick = partial(bind(tick, work, 0, 0.0), work)
+        self._modes = modes.tolist
+        self._rooms = rooms.tolist if len(watched) else list
+
+    def run(self, values: Sequence[float], tier: Tier, warning: float) -> tuple[Any, ...]:
+        """`solve` as a plain tuple, which is quicker to make and to unpack."""
+        self._set_state(*values)
+        return self._tick(tier, warning) + (self._modes(), self._rooms())  # noqa: RUF005
 
     def solve(self, values: Sequence[float], tier: Tier, warning: float) -> Solution:
         """`values` are finite, inside the envelope and in the order of the spec's fields."""
-        self._state[:] = values
-        self._tick(tier, warning)
-        out = self._out.tolist()
-        return Solution._make(
-            (
-                out[0] > 0,
-                out[1] > 0,
-                *out[2:10],
-                out[SCALARS : self._end],
-                int(out[10]),
-                [(out[k], out[k + 1], out[k + 2] > 0, out[k + 3] > 0) for k in self._sides],
-            )
-        )
+        return Solution._make(self.run(values, tier, warning))

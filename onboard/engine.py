@@ -15,6 +15,8 @@ from onboard.layout import ARRAYS, SURROGATE
 from onboard.sampling import no_lines, prepare_lines, radii, spread_states
 from onboard.spec import ChannelSpec
 
+_LANES = 16  # a vectorised loop's stride: what is left over runs several times slower
+
 
 def build_grid(knots: Sequence[Array]) -> Grid:
     starts = np.cumsum([0, *map(len, knots)], dtype=np.int64)
@@ -33,6 +35,9 @@ def build_surrogate(arrays: Mapping[str, NDArray[Any]]) -> Surrogate:
         )
         for name in SURROGATE
     }
+    padding = (0, -given["weights"].shape[1] % _LANES)  # points of no weight
+    given["weights"] = np.pad(given["weights"], ((0, 0), padding))
+    given["points"] = np.pad(given["points"], ((0, 0), (0, 0), padding))
     branches, inputs, count = given["points"].shape
     _, variables, dimension = given["mixing"].shape
     return Surrogate(

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 from math import inf, isfinite
+from typing import Any
 
 from onboard.alarms import Annunciator
-from onboard.channel import Channel, Solution
+from onboard.channel import Channel
 from onboard.estimate import ChannelEstimate, Headroom, ModeEstimate, Status
 from onboard.exposure import Exposure
 from onboard.spec import ChannelSpec, Tier
@@ -13,7 +14,7 @@ from onboard.trend import Trend
 # Looking up an enum's member, or calling a NamedTuple, costs more than the code around it.
 _OK, _DEGRADED, _CLIPPED, _FULL = Status.OK, Status.DEGRADED, Status.CLIPPED, Tier.FULL
 _build = tuple.__new__
-_NO_MODE, _NO_HEADROOM = ModeEstimate(), Headroom()
+_NO_MODE, _NO_HEADROOM, _NO_BETA = ModeEstimate(), Headroom(), (None,) * 10
 
 
 class Watch:
@@ -24,6 +25,8 @@ class Watch:
         self._channel = Channel(spec)
         self._envelope = [(field.name, field.lower, field.upper) for field in spec.fields]
         self._phases = frozenset(spec.settings.phases)
+        self._modes = list(enumerate(spec.modes))
+        self._by_eta = spec.index == "eta"
         self._band_bottom = spec.settings.band[0]
         self.exposure = Exposure(self._channel.mission) if self._channel.mission else None
         self.reset()
@@ -67,7 +70,7 @@ class Watch:
                 all_there = all(field.name in numbers for field in self.spec.fields)
                 return self._miss(Status.OUTSIDE if all_there else Status.INVALID)
             values.append(value)
-        solution = self._channel.solve(values, tier, self.annunciator.warning.threshold)
+        solution = self._channel.run(values, tier, self.annunciator.warning.threshold)
         return self._judge(solution, timestamp, tier)
 
     def stale(self) -> ChannelEstimate:
@@ -76,15 +79,12 @@ class Watch:
             self.exposure.interrupt()
         return self._without_numbers(Status.STALE if self.enabled else Status.INACTIVE)
 
-    def _judge(self, solution: Solution, timestamp: float, tier: Tier) -> ChannelEstimate:
+    def _judge(self, solution: tuple[Any, ...], timestamp: float, tier: Tier) -> ChannelEstimate:
         (
             degraded, clipped, beta, pf, form, error, lower, upper, pf_lower, pf_upper,
-            modes, lowest, rooms,
+            lowest, modes, rooms,
         ) = solution  # fmt: skip
-        spec, exposure = self.spec, self.exposure
-        total = sum(modes, beta + error + lower)
-        if spec.index == "beta":
-            total += pf + form + upper + pf_lower + pf_upper
+        total = sum(modes, beta + pf + form + error + lower + upper + pf_lower + pf_upper)
         for up, down, _, _ in rooms:
             total += up + down
         if not isfinite(total) or error < 0.0:
@@ -93,18 +93,17 @@ class Watch:
         status = _DEGRADED if degraded else _CLIPPED if clipped else _OK
         # At the bottom of the band the true index may be anything lower.
         alarm = self.annunciator.observe(lower - error if lower > self._band_bottom else -inf)
-        governing = spec.modes[lowest]
-        headroom = self._headroom(solution, timestamp) if self._trends else None
-        if spec.index == "eta":
-            by_mode = {name: ModeEstimate(None, modes[i]) for i, name in enumerate(spec.modes)}
-            return ChannelEstimate(
-                status, alarm, "eta", by_mode, governing, headroom, eta=beta, eta_error=error
-            )
+        governing = self._modes[lowest][1]
+        headroom = self._headroom(rooms, timestamp) if rooms else None
+        if self._by_eta:
+            by_mode = {name: _build(ModeEstimate, (None, modes[i])) for i, name in self._modes}
+            head = (status, alarm, "eta", by_mode, governing, headroom)
+            return _build(ChannelEstimate, (*head, *_NO_BETA, beta, error))
         by_mode = {}
-        for i, name in enumerate(spec.modes):
+        for i, name in self._modes:
             by_mode[name] = _build(ModeEstimate, (modes[i], None))
         pf_mission = complete = None
-        if exposure:
+        if exposure := self.exposure:
             pf_mission, complete = exposure.observe(pf, tier is _FULL), exposure.complete
         fields = (
             status, alarm, "beta", by_mode, governing, headroom, pf_mission, complete,
@@ -112,11 +111,13 @@ class Watch:
         )  # fmt: skip
         return _build(ChannelEstimate, fields)
 
-    def _headroom(self, solution: Solution, timestamp: float) -> dict[str, Headroom]:
+    def _headroom(self, rooms: list[list[float]], timestamp: float) -> dict[str, Headroom]:
         headroom = {}
-        for i, (name, trend) in enumerate(self._trends):
-            room = solution.headroom[i]
-            headroom[name] = _build(Headroom, (*room, trend.time_left(timestamp, *room)))
+        for i, name, trend in self._trends:
+            up, down, up_edge, down_edge = rooms[i]
+            up_ends, down_ends = up_edge > 0.0, down_edge > 0.0
+            time = trend.time_left(timestamp, up, down, up_ends, down_ends)
+            headroom[name] = _build(Headroom, (up, down, up_ends, down_ends, time))
         return headroom
 
     def _miss(self, status: Status) -> ChannelEstimate:
@@ -136,4 +137,4 @@ class Watch:
         )
 
     def _restart_trends(self) -> None:
-        self._trends = [(name, Trend()) for name in self.spec.settings.headroom]
+        self._trends = [(i, name, Trend()) for i, name in enumerate(self.spec.settings.headroom)]

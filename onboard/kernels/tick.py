@@ -1,43 +1,46 @@
 """One tick of one channel: the only kernel that Python calls in flight."""
 
+from typing import Any, NamedTuple
+
 from onboard.kernels.headroom import headroom
 from onboard.kernels.jit import Array, Indices, kernel
 from onboard.kernels.mission import History, accumulate
 from onboard.kernels.normal import clip, tail
 from onboard.kernels.reliability import EVERYTHING, FULL, Engine, answer
 
-SCALARS = 11  # entries of `out` ahead of the modes' indices and the headrooms
+
+class Workspace(NamedTuple):
+    engine: Engine
+    history: History
+    watched: Indices  # the fields that have a headroom
+    state: Array
+    modes: Array
+    rooms: Array  # [watched field]: up, down, and whether each is to the edge
 
 
 @kernel
-def tick(
-    e: Engine,
-    history: History,
-    watched: Indices,
-    state: Array,
-    out: Array,
-    tier: int,
-    warning: float,
-) -> None:
-    """Fill `out` in the order of `onboard.channel.Solution`."""
+def tick(work: Workspace, tier: int, warning: float) -> tuple[Any, ...]:
+    """Returns the scalars of `onboard.channel.Solution`, and fills its `modes` and `rooms`."""
+    e, history, state, modes = work.engine, work.history, work.state, work.modes
     found = answer(e, state, tier, EVERYTHING)
     low, high = e.band
     beta, lower = clip(found.beta, low, high), clip(found.lower, low, high)
-    upper = clip(found.upper, low, high)
-    out[0], out[1] = found.tier != FULL, beta != found.beta
-    out[2], out[3], out[4], out[5] = beta, tail(beta), clip(found.form, low, high), found.error
-    out[6], out[7], out[8], out[9] = lower, upper, tail(upper), tail(lower)
-    modes, governing = e.outputs[e.cases :], 0
+    upper, form, pf = clip(found.upper, low, high), clip(found.form, low, high), tail(beta)
+    unclipped, governing = e.outputs[e.cases :], 0
     for mode in range(len(modes)):
-        out[SCALARS + mode] = clip(modes[mode], low, high)
-        governing = mode if modes[mode] < modes[governing] else governing
-    out[10] = governing
+        modes[mode] = clip(unclipped[mode], low, high)
+        governing = mode if unclipped[mode] < unclipped[governing] else governing
+    degraded, clipped = found.tier != FULL, beta != found.beta
 
     if len(history.lowest) and tier == FULL:
-        accumulate(history, e.surrogate, out[3], found.tier == FULL and beta == found.beta)
+        accumulate(history, e.surrogate, pf, not (degraded or clipped))
 
     worst = found.lower - found.error
-    for i in range(len(watched)):
+    for i, field in enumerate(work.watched):
         for side in range(2):
-            k, sign = SCALARS + len(modes) + 4 * i + side, 1 - 2 * side
-            out[k], out[k + 2] = headroom(e, state, watched[i], sign, worst, warning, found.tier)
+            room = headroom(e, state, field, 1 - 2 * side, worst, warning, found.tier)
+            work.rooms[i, side], work.rooms[i, 2 + side] = room
+    pf_lower, pf_upper = (pf, pf) if lower == upper else (tail(upper), tail(lower))
+    return (
+        degraded, clipped, beta, pf, form, found.error, lower, upper, pf_lower, pf_upper, governing
+    )  # fmt: skip

@@ -57,7 +57,7 @@ class RampChannel:
         self.spec, self.clock = spec, clock
         self.mission = PeakMission() if spec.settings.mission else None
 
-    def solve(self, values, tier, warning):
+    def run(self, values, tier, warning):
         self.clock.now += COSTS[tier] * self.clock.slowdown
         load, error = values[0], ERRORS[tier]
         low, high = self.spec.settings.band
@@ -70,7 +70,7 @@ class RampChannel:
         room = (up, load, False, True) if up else (0.0, 0.0, False, False)
         flags = (tier != Tier.FULL, beta != exact)
         rooms = [room] * len(self.spec.settings.headroom)
-        return Solution(*flags, beta, pf, beta, error, beta, beta, pf, pf, [beta], 0, rooms)
+        return Solution(*flags, beta, pf, beta, error, beta, beta, pf, pf, 0, [beta], rooms)
 
 
 def spec(name="spar", *, index="beta", digest="first", fields=FIELDS, nan_from=None, **settings):
