@@ -1,0 +1,83 @@
+"""The named methods: each paper's, as parts of the one loop, and our own."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+from ground.analysis.problem import Problem
+from ground.analysis.result import Analysis
+from ground.errors import InputError
+from ground.learning.convex import convex_eta
+from ground.learning.designs import centred_lhs, dalhs
+from ground.learning.ego import RESOLVED, ego
+from ground.learning.emulator import Form
+from ground.learning.functions import NU
+from ground.learning.importance import Importance
+from ground.learning.lookahead import look_ahead
+from ground.learning.pools import MonteCarlo, Sampled
+from ground.learning.probability import failure_probability
+from ground.learning.recipe import Recipe
+from ground.learning.responses import WholeSystem, smoothest
+from ground.learning.stops import by_error_bound, by_relative_error
+from ground.learning.two_stage import two_stage
+from ground.reliability.aptrs import aptrs
+
+Method = Callable[[Problem], Analysis]
+
+_FORMS = (
+    Form(),
+    Form(trend="linear"),
+    Form(trend="linear", logarithmic=True),
+    Form(family="matern", ridges=1),
+)
+
+AK_MCS = Recipe(responses=WholeSystem)
+AK_SYS = Recipe(by_mean=True)
+DALHS_APTRS = replace(
+    AK_MCS, design=dalhs, pool=partial(Sampled, aptrs), choose=NU, stop=by_error_bound
+)
+TWO_STAGE = Recipe(radius=1.0, responses=smoothest, forms=_FORMS[:3])
+SEMI_SURROGATE = Recipe(responses=smoothest, forms=_FORMS, stop=by_relative_error)
+SINGLE_LOOP = replace(SEMI_SURROGATE, responses=WholeSystem)
+ACTIVE = Recipe(
+    design=centred_lhs,
+    size=10,
+    radius=3.5,
+    responses=smoothest,
+    forms=_FORMS,
+    pool=Importance,
+    choose=look_ahead,
+    stop=by_error_bound,
+    wary=True,
+)
+_EGO_INNER = replace(AK_SYS, pool=partial(MonteCarlo, most=int(100 / RESOLVED)))
+
+
+def method(recipe: Recipe) -> Method:
+    """A recipe as a method that gives a probability."""
+
+    def analyse(problem: Problem) -> Analysis:
+        if problem.convex:
+            raise InputError(
+                f"{problem.study.path}: with no random variable there is no probability; "
+                "--method active gives η"
+            )
+        return failure_probability(recipe, problem)
+
+    return analyse
+
+
+def active(problem: Problem) -> Analysis:
+    return (convex_eta if problem.convex else failure_probability)(ACTIVE, problem)
+
+
+RECIPES: dict[str, Method] = {
+    "active": active,
+    "ak-mcs": method(AK_MCS),
+    "ak-sys": method(AK_SYS),
+    "dalhs-aptrs": method(DALHS_APTRS),
+    "two-stage": partial(two_stage, TWO_STAGE),
+    "ego": partial(ego, _EGO_INNER),
+    "semi-surrogate": method(SEMI_SURROGATE),
+    "single-loop": method(SINGLE_LOOP),
+}

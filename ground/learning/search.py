@@ -1,0 +1,165 @@
+"""One round of learning a probability: survey the pools, then stop or choose the next calls."""
+
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from ground.analysis.result import Step
+from ground.arrays import Array, Mask
+from ground.learning.extremes import locate
+from ground.learning.lookahead import surrogate_error
+from ground.learning.loop import Review, Samples
+from ground.learning.outlook import SURE, Judge, Outlook
+from ground.learning.pools import Pool
+from ground.learning.probes import probes
+from ground.learning.recipe import Recipe
+from ground.learning.space import Space
+from ground.learning.surrogate import Surrogate
+from ground.learning.undefined import Undefined
+
+FLOOR = 1e-10  # probabilities below this are not told apart
+UNDEFINED_SHARE = 0.01  # of pf, up to which it matters little where the model is undefined
+_LESSER = 3.0  # how much wider the tolerance is away from the worst case
+_LESSER_FLOOR = 1e-4  # and the floor there, as a share of the worst case's pf
+_LEAST_TRIALS = 3
+_MOST_TESTS = 16
+_STILL = 0.02  # a move in the box that is too small to make
+
+
+@dataclass(eq=False)
+class Site:
+    """A point of the interval box at which pf is wanted."""
+
+    offsets: Array
+    pool: Pool
+    seeks: int = 0  # +1 for the greatest pf in the box, −1 for the least, 0 to stay put
+    floor: float = FLOOR
+    outlook: Outlook | None = None
+    _inputs: tuple[Array, Array, Array] | None = field(default=None, repr=False)
+
+    def look(self, judge: Judge, u: Array, weights: Array) -> Outlook:
+        if not (self._inputs and self._inputs[0] is u and self._inputs[1] is self.offsets):
+            self._inputs = u, self.offsets, judge.surrogate.responses.space.inputs(u, self.offsets)
+        x = self._inputs[2]
+        self.outlook = Outlook(judge.surrogate, u, x, weights, *judge(x), self.floor)
+        return self.outlook
+
+    def move(self, offsets: Array) -> bool:
+        """Go there, and tell whether that is far enough to matter."""
+        far = bool(np.abs(offsets - self.offsets).max() > _STILL)
+        self.offsets = offsets if far else self.offsets
+        return far
+
+    def survey(self, judge: Judge, thorough: bool = False) -> Outlook:
+        reach = np.inf if thorough else SURE
+        return self.pool.survey(partial(self.look, judge.within(reach)), thorough)
+
+
+class Search:
+    """The review for `learn`. The first site is the one that matters most."""
+
+    def __init__(
+        self, space: Space, recipe: Recipe, at: Array | None, rng: np.random.Generator
+    ) -> None:
+        self.space, self.recipe, self.rng = space, recipe, rng
+        roles = (1, 0, -1) if at is None and len(space.middle) else (0,)
+        start = space.middle if at is None else at
+        self.sites = [Site(start, recipe.pool(space.problem.dimension, rng), r) for r in roles]
+        self.current = 0  # the site that is being learnt
+        self.trials = self.probed = self.tested = 0
+        self.confirming = False
+        self.pool_error = np.inf  # the sampling CoV of the first site's pool
+
+    def judge(self, surrogate: Surrogate, samples: Samples) -> Judge:
+        return Judge(surrogate, Undefined(samples), self.recipe.by_mean)
+
+    def __call__(self, surrogate: Surrogate, samples: Samples) -> Review[Step]:
+        judge = self.judge(surrogate, samples)
+        outlook, settled = self._first_unsettled(judge, len(samples.x))
+        worst = self.sites[0].outlook
+        assert worst is not None
+        error, self.pool_error = surrogate_error(worst), worst.sampling_error
+        band = np.clip(worst.pf + np.array([-1, 1]) * error * worst.scale, 0, 1)
+        step = Step(len(samples.x), worst.pf, *band.tolist())
+        batch = self.space.problem.evaluator.batch
+        count = batch * max(len(samples.x) // 30 // batch, 1)
+        checks = self._tests(judge, outlook, batch)
+        if self.recipe.wary and error < 0.1 and not len(checks):
+            checks = self._probes(judge, worst, samples)
+        trusted = not self.recipe.wary or (self.confirming and self.trials >= _LEAST_TRIALS)
+        trusted |= batch > 1 and self.trials >= batch
+        self.confirming = settled
+        if settled and trusted and not len(checks):
+            return Review(step, True, checks)
+        if count := -len(checks) % batch if len(checks) else count:
+            self.trials += count
+            chosen = outlook.inputs(self.recipe.choose(outlook, count, self.rng))
+            checks = np.vstack([checks, chosen])
+        return Review(step, False, checks)
+
+    def _first_unsettled(self, judge: Judge, calls: int) -> tuple[Outlook, bool]:
+        """The outlook of a site that needs calls, or the first site's if all are settled.
+
+        A site is settled once it passes at the place where the present surrogate puts it.
+        """
+        patience = float(np.clip(calls / 100, 1, 2) ** 1.5)  # a hard problem gets a wider tolerance
+        for turn in range(len(self.sites)):
+            index = (self.current + turn) % len(self.sites)
+            site, worst = self.sites[index], self.sites[0].outlook
+            if index and worst:
+                site.floor = max(FLOOR, _LESSER_FLOOR * worst.pf)
+            leeway = _LESSER * patience if index else patience
+            fresh = site.outlook is None
+            outlook = site.survey(judge)
+            passes = self.recipe.stop(outlook, leeway)
+            for _ in range(3 if site.seeks and (passes or fresh) else 0):
+                if not site.move(locate(judge, outlook, site.offsets, site.seeks, 2.0, self.rng)):
+                    break
+                outlook = site.survey(judge)
+                if not (passes := self.recipe.stop(outlook, leeway)):
+                    break
+            if passes:
+                outlook = site.survey(judge, thorough=True)
+            if not (passes and self.recipe.stop(outlook, leeway)):
+                self.current = index
+                return outlook, False
+        self.current = 0
+        assert self.sites[0].outlook is not None
+        return self.sites[0].outlook, True
+
+    def _tests(self, judge: Judge, outlook: Outlook, count: int) -> Array:
+        """Calls that find out whether failed calls mark a region, if that would matter."""
+        rows = np.flatnonzero(outlook.undefined & (outlook.weights > 0))
+        x = outlook.inputs(rows)
+        covered = judge.undefined.covers(x)
+        x, weights = x[covered], outlook.weights[rows[covered]]
+        proven = judge.undefined.proven
+        if weights.sum() <= UNDEFINED_SHARE * outlook.scale or (
+            proven and self.tested >= _MOST_TESTS
+        ):
+            return x[:0]
+        tests = judge.undefined.tests(x, weights, count, self.rng)
+        self.tested += len(tests) * proven
+        return tests
+
+    def _probes(self, judge: Judge, worst: Outlook, samples: Samples) -> Array:
+        """Probes reach as far as a region that would add a tenth to pf."""
+        space, offsets = self.space, self.sites[0].offsets
+        random = len(space.study.random)
+        most = 4 + random // 3 + len(samples.x) // 20 - self.probed
+        if most <= 0 or worst.mostly_fails:
+            return samples.x[:0]
+
+        def inputs(u: Array) -> Array:
+            return space.inputs(np.pad(u, [(0, 0), (0, space.problem.fuzzy)]), offsets)
+
+        def is_safe(u: Array) -> Mask:
+            return judge(inputs(u))[0].mean > 0
+
+        visited = np.clip(space.standard(samples.x, offsets)[:, :random], -10, 10)
+        radius = -special.ndtri(0.1 * worst.scale)
+        x = inputs(probes(visited, radius, is_safe, most, self.rng))
+        self.probed += len(x)
+        return space.at_time(x, judge(x)[0].time) if len(x) else x
