@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ground.cli.console import print_json, stderr, stdout
+from ground.cli.running import with_running
 from ground.errors import InputError, suggestion
+from ground.models.options import Running
 from onboard.pack import read_pack
 from onboard.spec import ChannelSpec
 
@@ -36,6 +38,7 @@ def inspect(pack: PackPath, as_json: Json = False) -> None:
         _outline(summary, "")
 
 
+@with_running
 def verify(
     pack: PackPath,
     studies: Annotated[
@@ -44,11 +47,13 @@ def verify(
     ] = None,
     seed: Annotated[int, typer.Option(min=0)] = 0,
     as_json: Json = False,
+    *,
+    running: Running,
 ) -> None:
     """Check a pack's integrity, its stored answers, and with studies its accuracy."""
     import numpy as np
 
-    from ground.models.running import Running, open_evaluator
+    from ground.models.running import open_evaluator
     from ground.study import load_study
     from ground.training.audit import audit_model, audit_stored
 
@@ -60,7 +65,7 @@ def verify(
             raise InputError(f"{study.path}: {pack} has no channel {study.name!r}{hint}")
     audits = [audit_stored(spec) for spec in specs.values()]
     for study in loaded:
-        with open_evaluator(study, Running()) as evaluator:
+        with open_evaluator(study, running) as evaluator:
             rng = np.random.default_rng([seed, 1])  # never the stream that training used
             audits.append(audit_model(specs[study.name], evaluator, rng))
     passed = all(audit.passed for audit in audits)

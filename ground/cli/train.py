@@ -10,9 +10,12 @@ import typer
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 from ground.cli.console import fail, print_json, stderr, stdout
+from ground.cli.running import with_running
+from ground.models.options import Running
 from ground.training.results import TrainingResult
 
 
+@with_running
 def train(
     studies: Annotated[
         list[Path], typer.Argument(metavar="STUDY...", help="One for each channel.")
@@ -22,12 +25,14 @@ def train(
     ],
     seed: Annotated[int, typer.Option(min=0)] = 0,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    *,
+    running: Running,
 ) -> None:
     """Train a channel for each study, verify it on fresh model calls, and write the pack."""
     from ground.training.pipeline import try_training
 
     with training_progress() as progress:
-        result = try_training(studies, output, seed, None, progress)
+        result = try_training(studies, output, seed, running, progress)
     if as_json:
         totals = {"calls": result.calls, "verification_calls": result.verification_calls}
         print_json(totals | asdict(result) | {"path": result.path and str(result.path)})

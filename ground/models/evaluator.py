@@ -1,13 +1,17 @@
 """The one door to a study's true model. Every call passes here and is counted."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ground.arrays import Array
-from ground.models.python import PythonModel
+from ground.models.exchange import Exchange
+from ground.models.launcher import Launcher
+from ground.models.options import Running
+from ground.models.table import RunTable
 from ground.study import Study
 
 
@@ -23,19 +27,39 @@ class Responses:
     g: Array  # a row for each point and a column for each mode
 
 
-class Evaluator:
-    """Runs a study's models and modes. One point counts as one call, whatever it outputs."""
+class _Model(Protocol):
+    @property
+    def inputs(self) -> Sequence[str]: ...
 
-    def __init__(self, study: Study, max_calls: int | None = None, batch: int = 1) -> None:
+    def __call__(self, points: Array) -> Array: ...
+
+    def warnings(self) -> list[str]: ...
+
+
+class Evaluator:
+    """Runs a study's models and modes. One point counts as one call, whatever it outputs.
+
+    Without `running` it keeps no journal. `open_evaluator` is the usual way to get one.
+    """
+
+    def __init__(
+        self,
+        study: Study,
+        max_calls: int | None = None,
+        batch: int = 1,
+        running: Running | None = None,
+    ) -> None:
         self.study = study
         self.max_calls = max_calls
         self.batch = batch  # how many points a learning step should ask for at once
         self.calls = 0
-        time = [study.time.name] if study.time else []
-        available = [*study.variables, *study.constants, *study.state, *time]
-        self._models = [
-            PythonModel(model, study.path, name, available) for name, model in study.models.items()
-        ]
+        self._launcher = Launcher(study, running or Running(journal=False), batch)
+        try:
+            self._models = self._open()
+        except BaseException:
+            self.close()
+            raise
+        self.tables = [model for model in self._models.values() if isinstance(model, RunTable)]
 
     def __call__(self, inputs: Mapping[str, ArrayLike]) -> Responses:
         """Evaluate at columns of the variables, state fields and time. Scalars are broadcast."""
@@ -45,15 +69,57 @@ class Evaluator:
         if self.max_calls is not None and self.calls + count > self.max_calls:
             raise BudgetSpent
         self.calls += count
-        for model in self._models:
-            values |= zip(model.model.outputs, model(values, count).T, strict=True)
-        g = [np.broadcast_to(mode.g(values), count) for mode in self.study.modes]
-        return Responses(values, np.column_stack(g))
+        for name, model in self._models.items():
+            outputs, points = self.study.models[name].outputs, _points(model, values, count)
+            if count and not np.isnan(points).any():
+                found = model(points)
+            else:  # an earlier model gave no answer for this one to take
+                found = np.full((count, len(outputs)), np.nan)
+                if (usable := ~np.isnan(points).any(axis=1)).any():
+                    found[usable] = model(points[usable])
+            values |= zip(outputs, found.T, strict=True)
+        return Responses(values, self._margins(values, count))
 
     def uncertainty(self, responses: Responses) -> Array:
-        """The standard deviation of each g. A Python function is exact."""
-        return np.zeros_like(responses.g)
+        """The standard deviation of each g. Only a table has one; its outputs' errors add up."""
+        values, g = responses.values, responses.g
+        total = np.zeros_like(g)
+        for table in self.tables:
+            deviations = table.deviation(_points(table, values, len(g)))
+            for name, step in zip(table.outputs, deviations.T, strict=True):
+                sides = [{**values, name: values[name] + shift} for shift in (step, -step)]
+                total += np.fmax(*(np.abs(self._margins(side, len(g)) - g) for side in sides))
+        return total
 
     def warnings(self) -> list[str]:
         """What the user should know about the calls so far."""
-        return []
+        return [warning for model in self._models.values() for warning in model.warnings()]
+
+    def close(self) -> None:
+        self._launcher.close()
+
+    def _open(self) -> dict[str, _Model]:
+        study = self.study
+        models: dict[str, _Model] = {
+            name: Exchange(study, name) if model.exchange else self._launcher.runner(name)
+            for name, model in study.models.items()
+            if not model.table
+        }
+        used = {name for mode in study.modes for name in mode.g.names}
+        used.update(*(model.inputs for model in models.values()))
+        for name in (name for name, model in study.models.items() if model.table):
+            others = (
+                m.inputs or study.varying for n, m in study.models.items() if m.table and n != name
+            )
+            models[name] = RunTable(study, name, used.union(*others))
+        return {name: models[name] for name in study.models}
+
+    def _margins(self, values: Mapping[str, Array], count: int) -> Array:
+        g = np.empty((count, len(self.study.modes)))
+        for i, mode in enumerate(self.study.modes):
+            g[:, i] = mode.g(values)
+        return g
+
+
+def _points(model: _Model, values: Mapping[str, Array], count: int) -> Array:
+    return np.array([values[name] for name in model.inputs]).reshape(len(model.inputs), count).T

@@ -43,6 +43,7 @@ def load_study(path: str | Path) -> Study:
         monitor=_settings(source, file),
         training=file.training,
     )
+    _check_model_inputs(source, study)
     try:
         for offset in (0.0, -1.0, 1.0):
             study.transform(np.full(len(study.intervals), offset))
@@ -67,6 +68,15 @@ def _declared_names(source: TomlFile, file: StudyFile) -> list[str]:
             raise source.error(key, f"the name {name!r} is already used in {seen[name]}")
         seen[name] = f"[{key[0]}]"
     return [name for name, _ in places]
+
+
+def _check_model_inputs(source: TomlFile, study: Study) -> None:
+    for name, model in study.models.items():
+        known = study.varying if model.table else study.available_to(name)
+        for wanted in model.inputs or ():
+            if wanted not in known:
+                cause = f"{wanted!r} is not an input that it can take{suggestion(wanted, known)}"
+                raise source.error(("models", name, "inputs"), cause)
 
 
 def _check_distributions(source: TomlFile, file: StudyFile) -> None:

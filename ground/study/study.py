@@ -63,6 +63,28 @@ class Study:
         return tuple(name for name, variable in self.variables.items() if variable.dist)
 
     @cached_property
+    def varying(self) -> tuple[str, ...]:
+        """The inputs that are not constants."""
+        return (*self.variables, *self.state, *([self.time.name] if self.time else []))
+
+    def unit_of(self, name: str) -> str:
+        declared = self.variables.get(name) or self.state.get(name)
+        return declared.unit if declared else ""
+
+    def available_to(self, model: str) -> tuple[str, ...]:
+        """What a model may take: any input, and the outputs of the models above it.
+
+        A table's outputs are not passed on, since its error could not be followed through.
+        """
+        above = [self.models[name] for name in self.models][: list(self.models).index(model)]
+        outputs = [output for other in above if not other.table for output in other.outputs]
+        return (*self.varying, *self.constants, *outputs)
+
+    def place_of(self, model: str) -> str:
+        """How a message about a model begins."""
+        return f"{self.path}: models.{model}"
+
+    @cached_property
     def intervals(self) -> tuple[Interval, ...]:
         """The axes of the interval box."""
         found = []

@@ -1,0 +1,31 @@
+"""Matching a study's inputs to the columns of a user's sheet."""
+
+import re
+import unicodedata
+
+from ground.errors import InputError
+from ground.sheet import Column, Sheet
+from ground.study import Study
+
+
+def input_column(sheet: Sheet, study: Study, name: str) -> Column | None:
+    """The input's column, if there is one. Numbers in another unit are refused, not converted."""
+    column, unit = sheet.find(name), study.unit_of(name)
+    others = {
+        *study.varying,
+        *study.constants,
+        *(o for m in study.models.values() for o in m.outputs),
+    }
+    if column is None or (column.name != name and column.name in others):  # as with e and E
+        return None
+    if _spelling(unit) and _spelling(column.unit) not in ("", _spelling(unit)):
+        raise InputError(
+            f"{sheet.path}, line {sheet.header_line}: {name} is in {column.unit!r} here and in "
+            f"{unit!r} in {study.path}; give both in one unit, spelled alike"
+        )
+    return column
+
+
+def _spelling(unit: str) -> str:
+    text = re.sub(r"[\s^*·]|^-$", "", unicodedata.normalize("NFKC", unit)).replace("°", "deg")
+    return text.lower()

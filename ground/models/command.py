@@ -1,0 +1,143 @@
+"""From a study's `command` table to a job, with every check that needs no run."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ground.arrays import Array
+from ground.errors import InputError, suggestion
+from ground.models.outputs import MAX_BYTES, STDOUT
+from ground.models.program import INPUTS, ProgramJob, find_program
+from ground.models.schema import Model, Reading
+from ground.models.sources import Sources, digest_of, imported_files, listed_files
+from ground.models.template import Template
+from ground.study import Study
+from ground.study.expressions import Expression
+from ground.text import detect_encoding
+
+_SUFFIX = ".template"
+
+
+@dataclass(frozen=True, eq=False)
+class Command:
+    job: ProgramJob
+    inputs: tuple[str, ...]
+    expressions: tuple[Expression, ...]  # the job's inputs, which follow from these
+    program: str  # a digest of the executable; empty if this machine lacks it
+
+    def filled(self, points: Array) -> Array:
+        """Points as the job takes them."""
+        columns = dict(zip(self.inputs, points.T, strict=True))
+        return np.array([np.broadcast_to(e(columns), len(points)) for e in self.expressions]).T
+
+
+def prepare_command(
+    study: Study, name: str, available: Sequence[str], folder: Path, keep: bool = False
+) -> Command:
+    model, home = study.models[name], study.path.parent.absolute()
+    place, words = study.place_of(name), list(model.command or ())
+    paths = listed_files(model.templates, home, f"{place}.templates")
+    templates = {_run_name(path, home).removesuffix(_SUFFIX): _template(path) for path in paths}
+    readings = _readings(model, place)
+    made = {INPUTS, *templates, *(os.path.normpath(r.file or "") for r in readings.values())}
+
+    listed = [*listed_files(model.files, home, f"{place}.files"), *_named_files(words[1:], home)]
+    copies = {_run_name(path, home): path for path in listed}
+    copies = {target: path for target, path in copies.items() if target not in made}
+    for i, word in enumerate(words[1:], 1):
+        if ".." in Path(word).parts and _named_files([word], home):
+            words[i] = _run_name(_named_files([word], home)[0], home)
+    if own := _named_files(words[:1], home):
+        words[0] = str(own[0])
+    elsewhere = [Path(word) for word in words[1:] if Path(word).is_absolute() and _is_file(word)]
+
+    arguments = tuple(_parsed(word, f"{place}.command") for word in words)
+    labelled = [(f"{place}.command", argument) for argument in arguments]
+    labelled += zip(map(str, paths), templates.values(), strict=False)
+    expressions = _expressions(labelled, available)
+    used = {name for expression in expressions.values() for name in expression.names}
+    reads_all = not used or INPUTS in words
+    given = model.inputs or (study.varying if reads_all else ())
+    inputs = tuple(name for name in available if name in used or name in given)
+    expressions = {name: Expression.parse(name) for name in inputs} | expressions
+
+    scripts = [file for path in (*own, *elsewhere) for file in imported_files(path, path.parent)]
+    sources = Sources.of([*paths, *copies.values(), *scripts], study.path)
+    job = ProgramJob(
+        place=place,
+        inputs=tuple(expressions),
+        arguments=arguments,
+        templates=templates,
+        copies=copies,
+        readings=readings,
+        timeout=model.timeout,
+        retries=model.retries,
+        sources=sources,
+        folder=folder,
+        keep=keep,
+    )
+    program = find_program(words[0])
+    return Command(job, inputs, (*expressions.values(),), digest_of(Path(program or "")))
+
+
+def _readings(model: Model, place: str) -> dict[str, Reading]:
+    readings = {}
+    for name in model.outputs:
+        reading = model.read.get(name, Reading())
+        file = Path(reading.file or model.results or STDOUT)
+        if file.is_absolute() or ".." in file.parts:
+            raise InputError(f"{place}: {file} is outside the run's folder, so runs would share it")
+        readings[name] = reading.model_copy(update={"file": str(file)})
+    return readings
+
+
+def _is_file(path: str | Path) -> bool:
+    return os.path.isfile(path)  # noqa: PTH113 (Path.is_file raises on an overlong argument)
+
+
+def _named_files(words: Sequence[str], home: Path) -> list[Path]:
+    """The files beside the study that arguments name, and what those import."""
+    relative = [word for word in words if not Path(word).is_absolute()]
+    paths = [Path(os.path.normpath(home / word)) for word in relative if _is_file(home / word)]
+    return [file for path in paths for file in imported_files(path, path.parent)]
+
+
+def _run_name(path: Path, home: Path) -> str:
+    return str(path.relative_to(home)) if path.is_relative_to(home) else path.name
+
+
+def _template(path: Path) -> Template:
+    """Bytes outside the blanks stay as they are, but for a byte-order mark and UTF-16."""
+    if path.stat().st_size > MAX_BYTES:
+        raise InputError(f"{path}: larger than the limit of {MAX_BYTES:,} bytes")
+    data = path.read_bytes()
+    try:
+        text = data.decode(detect_encoding(data), "surrogateescape")
+    except UnicodeDecodeError:
+        raise InputError(f"{path}: not text; save the template as UTF-8") from None
+    return _parsed(text, str(path))
+
+
+def _parsed(text: str, where: str) -> Template:
+    try:
+        return Template.parse(text)
+    except ValueError as error:
+        raise InputError(f"{where}, {error}") from None
+
+
+def _expressions(
+    templates: Sequence[tuple[str, Template]], available: Sequence[str]
+) -> dict[str, Expression]:
+    found: dict[str, Expression] = {}
+    for where, template in templates:
+        for blank in (blank for blank in template.blanks if blank.expression not in found):
+            try:
+                found[blank.expression] = expression = Expression.parse(blank.expression)
+                for name in sorted(expression.names.difference(available)):
+                    raise ValueError(f"unknown name {name!r}{suggestion(name, available)}")
+            except ValueError as error:
+                raise InputError(f"{where}, line {blank.line}: {error}") from None
+    return found

@@ -1,0 +1,111 @@
+"""Reading a command's outputs from JSON, CSV or text."""
+
+import json
+import math
+import re
+from collections.abc import Callable, Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from ground.errors import InputError, suggestion
+from ground.models.schema import Reading
+from ground.numerals import readings
+from ground.sheet import read_sheet
+from ground.text import detect_encoding
+
+STDOUT = "stdout.txt"
+MAX_BYTES = 1 << 28
+
+_TAKES: Mapping[str, Callable[[list[float]], float]] = {
+    "first": lambda values: values[0],
+    "last": lambda values: values[-1],
+    "min": min,
+    "max": max,
+    "absmax": lambda values: max(map(abs, values)),
+}
+
+
+class RunFailed(Exception):
+    """A run ended badly, or left no usable number for an output."""
+
+
+def read_outputs(folder: Path, wanted: Mapping[str, Reading]) -> list[float]:
+    text = cache(_text)
+    values = []
+    for name, reading in wanted.items():
+        path = folder / (reading.file or STDOUT)
+        try:
+            if not path.is_file():
+                raise RunFailed("the file was not written")
+            if reading.pattern:
+                found = [_number(m[1]) for m in re.finditer(reading.pattern, text(path), re.M)]
+            elif reading.column or (not reading.key and path.suffix.lower() in (".csv", ".tsv")):
+                found = _column(path, reading.column or name)
+            else:
+                found = _member(_document(text(path)), reading.key or name)
+            values.append(_chosen(found, reading.take))
+        except (RunFailed, InputError) as error:
+            cause = str(error).removeprefix(str(path)).lstrip(":, ")
+            raise RunFailed(f"cannot read {name} from {path.name}: {cause}") from None
+    return values
+
+
+def _chosen(found: list[float], take: str | None) -> float:
+    if not found:
+        raise RunFailed("no value was found")
+    if take is None and len(found) > 1:
+        raise RunFailed(f"{len(found)} values were found; say which with take")
+    used = [_TAKES[take](found)] if take in ("first", "last") else found
+    if not all(map(math.isfinite, used)):
+        raise RunFailed("a value is missing or not finite")
+    return _TAKES[take or "first"](used)
+
+
+def _text(path: Path) -> str:
+    if path.stat().st_size > MAX_BYTES:
+        raise RunFailed(f"larger than the limit of {MAX_BYTES:,} bytes")
+    data = path.read_bytes()
+    return data.decode(detect_encoding(data), "replace").replace("\r\n", "\n")
+
+
+def _number(text: str | None) -> float:
+    # Fortran drops the E to make room for an exponent of three digits.
+    found = readings(re.sub(r"(?<=\d)([+-]\d{3})$", r"E\1", (text or "").strip()))
+    if "," in (text or "") and len(set(found.values())) > 1:
+        raise RunFailed(f"{text!r} could be {found['.']:g} or {found[',']:g}")
+    if not found:
+        raise RunFailed(f"{text!r:.60} is not a number")
+    return found.get(".", found.get(",", math.nan))
+
+
+def _column(path: Path, name: str) -> list[float]:
+    sheet = read_sheet(path, [name])
+    column = sheet.column(name)
+    return [sheet.number(row, column) for row in sheet.rows()]
+
+
+def _document(text: str) -> Any:
+    """The whole text as JSON, or else its last line, which may follow a solver's log."""
+    for candidate in (text, text.strip().rpartition("\n")[2]):
+        try:
+            return json.loads(candidate, parse_int=float)
+        except (ValueError, RecursionError):
+            continue
+    raise RunFailed("it is not JSON; for other text, give a pattern under read")
+
+
+def _member(document: Any, key: str) -> list[float]:
+    """`a.b.0` goes into objects and lists."""
+    for part in [key] if isinstance(document, dict) and key in document else key.split("."):
+        if isinstance(document, list) and part.isdecimal() and int(part) < len(document):
+            document = document[int(part)]
+        elif isinstance(document, dict) and part in document:
+            document = document[part]
+        else:
+            hint = suggestion(part, document) if isinstance(document, dict) else ""
+            raise RunFailed(f"there is no key {part!r}{hint}")
+    items = document if isinstance(document, list) else [document]
+    if not all(isinstance(item, float) for item in items):
+        raise RunFailed(f"{document!r:.60} is not a number")
+    return items
