@@ -1,0 +1,68 @@
+"""One learning step over a large pool, beside the same step with scikit-learn's `predict`.
+
+The step is that of AK-MCS on the oscillator: count the failures, and find the point of least U.
+"""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import sims
+from ground.analysis.problem import Problem
+from ground.arrays import Array
+from ground.kriging import Kriging
+from ground.learning.loop import Samples
+from ground.learning.pools import MonteCarlo
+from ground.learning.recipe import Recipe
+from ground.learning.search import Search
+from ground.learning.space import Space
+from ground.models.evaluator import Evaluator
+from ground.study import load_study
+from hil.bench.comparison import Comparison, race, require_agreement
+
+_BLOCK = 2048  # scikit-learn is fastest on pieces that stay in the cache
+
+
+def compare(pool: int = 1_000_000, points: int = 128) -> Comparison:
+    study = load_study(Path(sims.__file__).parent / "studies" / "oscillator.toml")
+    space, rng = Space(Problem(study, {}, Evaluator(study))), np.random.default_rng(0)
+    recipe = Recipe(size=points, pool=partial(MonteCarlo, size=pool, most=pool))
+    responses, search = recipe.responses(space), Search(space, recipe, None, rng)
+    samples = recipe.first_samples(responses, None, rng)
+    surrogate = recipe.fitter(responses, rng)(samples, None)
+
+    def ours() -> tuple[float, Array]:
+        review = search(surrogate, samples)
+        return review.finding.value, review.wanted[0]
+
+    pf, chosen = ours()
+    outlook = search.sites[0].outlook
+    assert outlook is not None
+    peer = _PeerStep(surrogate.emulators[0].best.kriging, samples, outlook.x)
+    their_pf, theirs = peer()
+    require_agreement("the count of failures", pool * abs(pf - their_pf), 2)
+    require_agreement("the chosen point", float(np.abs(chosen - theirs).max()), 0)
+    times = race({"ours": ours, "peer": peer}, rounds=3)
+    work = f"One learning step over a pool of {pool:,}"
+    note = f"{points} points, {len(study.variables)} inputs; both choose the same point"
+    return Comparison(work, times["ours"], "scikit-learn predict", times["peer"], 1 / 5, note)
+
+
+class _PeerStep:
+    """A Gaussian process with our model's lengths, level and variance."""
+
+    def __init__(self, kriging: Kriging, samples: Samples, pool: Array) -> None:
+        from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+
+        self.pool, self.level = pool, kriging.coefficients[0] / np.sqrt(kriging.variance)
+        kernel = kernels.RBF(kriging.scale / np.sqrt(2 * kriging.theta))
+        nugget = kriging.cholesky[0, 0] ** 2 - 1
+        self.process = GaussianProcessRegressor(kernel, alpha=nugget, optimizer=None)
+        self.process.fit(samples.x, samples.y[:, 0] / np.sqrt(kriging.variance) - self.level)
+
+    def __call__(self) -> tuple[float, Array]:
+        blocks = np.array_split(self.pool, len(self.pool) // _BLOCK + 1)
+        mean, deviation = np.hstack([self.process.predict(x, return_std=True) for x in blocks])
+        mean += self.level
+        return float((mean <= 0).mean()), self.pool[np.argmin(np.abs(mean) / deviation)]
