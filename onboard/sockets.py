@@ -9,6 +9,7 @@ from pathlib import Path
 
 import msgpack
 import zmq
+import zmq.backend
 
 from onboard import wire
 from onboard.client import AddressError, Context, Socket
@@ -25,6 +26,7 @@ SILENCE = 2.0  # s
 # pyzmq's flags are enums, whose operators are slow.
 _NOBLOCK, _SNDMORE = int(zmq.NOBLOCK), int(zmq.SNDMORE)
 _EVENTS, _POLLIN = int(zmq.EVENTS), int(zmq.POLLIN)
+_send = zmq.backend.Socket.send  # without the Python wrapper, which is for draft sockets
 
 
 @dataclass(frozen=True)
@@ -76,8 +78,8 @@ class Sockets:
 
     def publish(self, topic: bytes, message: wire.Message) -> None:
         payload = self._pack(message)
-        self._publisher.send(topic, _SNDMORE)
-        self._publisher.send(payload)
+        _send(self._publisher, topic, _SNDMORE)
+        _send(self._publisher, payload)
 
     def receive_command(self) -> tuple[bytes, Callable[[wire.Message], None]] | None:
         """A waiting command and the way to answer it. Wrong framing reads as empty."""

@@ -114,49 +114,71 @@ def decode_state(payload: bytes) -> StateMessage:
 
 def estimate_message(estimate: Estimate) -> Message:
     """An estimate as the map that is published."""
+    seq, timestamp, compute_us, channels, state, valid, phase = estimate
+    maps: Message = {}
+    for name, channel in channels.items():
+        maps[name] = _channel_map(channel)
     message: Message = {
-        "seq": estimate.seq,
-        "timestamp": estimate.timestamp,
-        "compute_us": estimate.compute_us,
-        "channels": {name: _channel_map(channel) for name, channel in estimate.channels.items()},
-        "state": estimate.state,
+        "seq": seq,
+        "timestamp": timestamp,
+        "compute_us": compute_us,
+        "channels": maps,
+        "state": state,
     }
-    if not estimate.valid:
+    if not valid:
         message["valid"] = False
-    if estimate.phase is not None:
-        message["phase"] = estimate.phase
+    if phase is not None:
+        message["phase"] = phase
     return message
 
 
 def _channel_map(channel: ChannelEstimate) -> Message:
+    """Every answer waits for this, so it does without comprehensions and `_asdict`."""
+    (
+        status, alarm, measure, modes, governing, headroom, pf_mission, complete,
+        beta, pf, form, error, lower, upper, pf_lower, pf_upper, eta, eta_error,
+    ) = channel  # fmt: skip
     fields: Message
-    if channel.measure == "eta":
+    by_mode: Message = {}
+    if measure == "eta":
+        for name, mode in modes.items():
+            by_mode[name] = {"eta": mode.eta}
         fields = {
-            "status": channel.status,
-            "alarm": channel.alarm,
-            "eta": channel.eta,
-            "eta_error": channel.eta_error,
-            "governing": channel.governing,
-            "modes": {name: {"eta": mode.eta} for name, mode in channel.modes.items()},
+            "status": status,
+            "alarm": alarm,
+            "eta": eta,
+            "eta_error": eta_error,
+            "governing": governing,
+            "modes": by_mode,
         }
     else:
+        for name, mode in modes.items():
+            by_mode[name] = {"beta": mode.beta}
         fields = {
-            "status": channel.status,
-            "alarm": channel.alarm,
-            "beta": channel.beta,
-            "pf": channel.pf,
-            "beta_form": channel.beta_form,
-            "beta_error": channel.beta_error,
-            "beta_lower": channel.beta_lower,
-            "beta_upper": channel.beta_upper,
-            "pf_lower": channel.pf_lower,
-            "pf_upper": channel.pf_upper,
-            "governing": channel.governing,
-            "modes": {name: {"beta": mode.beta} for name, mode in channel.modes.items()},
+            "status": status,
+            "alarm": alarm,
+            "beta": beta,
+            "pf": pf,
+            "beta_form": form,
+            "beta_error": error,
+            "beta_lower": lower,
+            "beta_upper": upper,
+            "pf_lower": pf_lower,
+            "pf_upper": pf_upper,
+            "governing": governing,
+            "modes": by_mode,
         }
-    if channel.mission_complete is not None:
-        fields["pf_mission"] = channel.pf_mission
-        fields["mission_complete"] = channel.mission_complete
-    if channel.headroom is not None:
-        fields["headroom"] = {name: room._asdict() for name, room in channel.headroom.items()}
+    if complete is not None:
+        fields["pf_mission"] = pf_mission
+        fields["mission_complete"] = complete
+    if headroom is not None:
+        fields["headroom"] = rooms = {}
+        for name, (up, down, up_edge, down_edge, time) in headroom.items():
+            rooms[name] = {
+                "up": up,
+                "down": down,
+                "up_edge": up_edge,
+                "down_edge": down_edge,
+                "time": time,
+            }
     return fields

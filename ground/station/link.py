@@ -5,6 +5,7 @@ import zmq
 from onboard import client, wire
 
 QUEUE = 10_000
+OPTIONS: dict[int, int | bytes] = {zmq.RCVHWM: QUEUE, zmq.MAXMSGSIZE: wire.MAX_OUTPUT_BYTES}
 REBUILD_AFTER = 5.0
 TOPICS = {topic: topic.decode() for topic in (wire.ESTIMATE, wire.HEALTH, wire.EVENT)}
 
@@ -39,8 +40,7 @@ class Link:
         self._context.destroy()
 
     def _connect(self) -> client.Socket:
-        options = {zmq.RCVHWM: QUEUE, zmq.MAXMSGSIZE: wire.MAX_OUTPUT_BYTES}
-        return client.connect(self._context, zmq.SUB, self.address, self._credentials, options)
+        return client.connect(self._context, zmq.SUB, self.address, self._credentials, OPTIONS)
 
     def _mind_silence(self, time: float) -> None:
         if self._heard is None:
