@@ -10,15 +10,19 @@ import math
 import random
 import struct
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 
 import msgpack
+import numpy as np
 import pytest
 
+from ground.training.export import encode_pack
 from onboard import Monitor, PackError, Status, wire
+from onboard.layout import ARRAYS
 from onboard.pack import CHECKSUM_BYTES, HEADER, MAGIC, VERSION, parse_pack
 from onboard.service import Service
-from onboard.spec import Tier
+from onboard.spec import ChannelSpec, Field, Settings, Tier
 from onboard.watch import Watch
 
 PACKS = sorted((Path(__file__).parents[1] / "samples").glob("*.bwp"))
@@ -132,9 +136,9 @@ def test_100_000_damaged_messages(ramp_pack):
     assert min(counters.malformed, statuses[Status.INVALID], statuses[Status.OUTSIDE]) > 1000
 
 
-def damage_pack(content, rng):
-    """Four times in five, raw damage. Otherwise damage behind a valid checksum."""
-    if rng.random() < 0.8:
+def damage_pack(content, rng, raw=0.8):
+    """Damage behind a valid checksum, but for the share `raw` of the time."""
+    if rng.random() < raw:
         return damage_bytes(content, rng)
     start = HEADER.size + HEADER.unpack_from(content)[2]
     text, data = content[HEADER.size : start], bytearray(content[start:-CHECKSUM_BYTES])
@@ -174,3 +178,50 @@ def test_10_000_damaged_packs(path):
         except PackError:
             pass
     assert flown > 200 / len(PACKS)
+
+
+def invent_channel(rng):
+    """Random numbers in arrays whose shapes agree with each other, but with no study."""
+    size = {axis: int(rng.integers(1, 4)) for _, axes in ARRAYS.values() for axis in axes}
+    size |= {2: 2, 3: 3, "fields": int(rng.integers(4)), "spline knots": int(rng.integers(2, 5))}
+    method, modes = rng.choice(["table", "mpp", "lines", "presampled"]), int(rng.integers(1, 3))
+    counts = rng.integers(2, 4, size["fields"])
+    size |= {
+        "knots": counts.sum(),
+        "nodes": counts.prod(),
+        "outputs": modes + (1 if method == "table" else size["cases"]),
+        "inputs": size["variables"] + size["fields"],
+        "line columns": size["dimensions"] + 1,
+        "fuzzy branches": rng.choice([0, size["branches"]]),
+    }
+    scale = rng.choice([0, 1, 1, 1, 1e4])
+    arrays = {
+        name: rng.normal(0, scale if rng.random() < 0.3 else 1, [size[axis] for axis in axes])
+        for name, (_, axes) in ARRAYS.items()
+    }
+    arrays |= {name: abs(arrays[name]) for name in ("error", "tier_error", "knee", "index")}
+    arrays |= {name: np.arange(len(arrays[name])) % modes for name in ("mode", "side_mode")}
+    arrays["knot_counts"] = counts
+    arrays["knots"] = np.concatenate([[], *(np.linspace(0, 1, count) for count in counts)])
+    for name in ("lines", "mission_lines"):
+        rows = rng.normal(size=arrays[name].shape)[:, 1:]
+        arrays[name][:, :-1], arrays[name][:, -1] = rows / np.linalg.norm(rows, axis=1)[:, None], 1
+    mission = bool(method != "table" and rng.integers(2))
+    names = list(ARRAYS)[: list(ARRAYS).index("residual" if method == "table" else "lines")]
+    names += {"table": ["sides", "side_mode"], "lines": ["lines"]}.get(method, [])
+    names += ["mission_lines"] * mission
+    stored = {name: arrays[name].astype("<" + ARRAYS[name][0]) for name in names}
+    fields = tuple(Field(f"f{k}", 0.0, 1.0) for k in range(size["fields"]))
+    settings = Settings(mission=mission, headroom=tuple(field.name for field in fields[:2]))
+    return ChannelSpec("c", "beta", fields, ("m", "n")[:modes], settings, method, stored)
+
+
+def test_packs_of_any_shape():
+    rng, flown = np.random.default_rng(6), Counter()
+    for seed in range(200):
+        with suppress(PackError):
+            (spec,) = parse_pack(encode_pack([invent_channel(rng)], seed)).channels
+            fly(spec, random.Random(seed))
+            flown[spec.method] += 1
+    assert len(flown) == 4
+    assert flown.total() > 100
