@@ -30,6 +30,7 @@ class Problem:
     evaluator: Evaluator
     seed: int = 0
     cov: float | None = None  # the sampling CoV that the user asked for
+    samples: int | None = None  # the most points that the user lets one sampling run draw
 
     @cached_property
     def fuzzy(self) -> bool:

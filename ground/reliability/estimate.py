@@ -18,16 +18,25 @@ class Sample:
     weight: Array
 
     @classmethod
-    def join(cls, parts: Sequence["Sample"], scale: float = 1.0) -> "Sample":
+    def join(cls, parts: Sequence["Sample"]) -> "Sample":
         return cls(
             np.vstack([part.u for part in parts]),
             np.concatenate([part.g for part in parts]),
-            np.concatenate([part.weight for part in parts]) * scale,
+            np.concatenate([part.weight for part in parts]),
         )
+
+    def scaled(self, factor: float) -> "Sample":
+        return Sample(self.u, self.g, self.weight * factor)
 
     def failures(self) -> "Sample":
         rows = failed(self.g) & (self.weight > 0)
         return Sample(self.u[rows], self.g[rows], self.weight[rows])
+
+    def resampled(self, size: int, rng: np.random.Generator) -> "Sample":
+        """At most `size` rows, drawn by weight. A row drawn again weighs that much more."""
+        counts = rng.multinomial(size, self.weight / self.weight.sum())
+        rows = counts > 0
+        return Sample(self.u[rows], self.g[rows], counts[rows] * self.weight.sum() / size)
 
     def thinned(self, size: int, rng: np.random.Generator) -> "Sample":
         """About `size` rows: a third each of the failed, the nearly failed and the rest."""

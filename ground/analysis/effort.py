@@ -1,0 +1,19 @@
+"""How much a sampling method may do. It follows from the study and never from the clock."""
+
+from ground.analysis.problem import Problem
+from ground.reliability.estimate import Goal
+
+ACCEPTED_COV = 0.05  # what counts as converged, unless the user asked for a CoV
+
+
+def sampling_goal(problem: Problem, crude: bool = False) -> Goal:
+    """Formulas are known to be cheap, so they get more samples than a model of unknown cost.
+
+    A `crude` method wastes nothing on a search, and needs many more for the same CoV.
+    """
+    if problem.study.models:
+        cov, samples = 0.01, 500_000
+    else:
+        cov, samples = 0.004, min(4_000_000, 120_000_000 // problem.dimension)
+    samples = max(samples * (4 if crude else 1) // max(len(problem.times) // 5, 1), 100_000)
+    return Goal(problem.cov or cov, problem.samples or samples)

@@ -1,0 +1,103 @@
+"""The methods by name, and `analyze`."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from ground.analysis.allowance import CUT_SHORT
+from ground.analysis.convex import convex_analysis
+from ground.analysis.probability import by_approximation, by_sampling
+from ground.analysis.problem import Problem
+from ground.analysis.result import Analysis
+from ground.analysis.sampling import SAMPLERS
+from ground.errors import InputError, suggestion
+from ground.models.evaluator import BudgetSpent
+from ground.models.running import Running, open_evaluator
+from ground.study import Study, load_study
+
+Method = Callable[[Problem], Analysis]
+
+CLASSIC: dict[str, Method] = {
+    **{name: partial(by_sampling, method=name) for name in SAMPLERS},
+    "form": partial(by_approximation, second_order=False),
+    "sorm": partial(by_approximation, second_order=True),
+}
+
+
+def analyze(
+    study: Study | str | Path,
+    method: str = "auto",
+    *,
+    at: Mapping[str, float] | None = None,
+    seed: int = 0,
+    cov: float | None = None,
+    samples: int | None = None,
+    running: Running | None = None,
+) -> Analysis:
+    """The reliability of a study at one state: `at`, with nominal values for the other fields.
+
+    Sampling stops at the coefficient of variation `cov`, or after `samples` points. Raises
+    `InputError` for bad input. A method that does not converge says so in its result.
+    """
+    study = study if isinstance(study, Study) else load_study(study)
+    state, method = study.state_at(at or {}), checked(study, method, seed, cov, samples)
+    with open_evaluator(study, running or Running()) as evaluator:
+        return solve(Problem(study, state, evaluator, seed, cov, samples), method)
+
+
+def checked(study: Study, method: str, seed: int, cov: float | None, samples: int | None) -> str:
+    """The method's proper name, once it and the options are known to suit the study."""
+    name = method.strip().lower().replace("_", "-")
+    if name not in CLASSIC and name not in _recipes():
+        raise InputError(f"unknown method {method!r}{suggestion(name, [*CLASSIC, *_recipes()])}")
+    if not study.random and name in CLASSIC and name not in ("auto", "form"):
+        raise InputError(
+            f"{study.path}: no variable has a distribution, so there is no probability for "
+            f"{name} to estimate; the methods auto and active give the convex index η"
+        )
+    if seed < 0:
+        raise InputError(f"the seed must not be negative, and is {seed}")
+    if cov is not None and not (math.isfinite(cov) and 0 < cov < 1):
+        raise InputError(f"cov must lie between 0 and 1 (0.02 is 2%), and is {cov:g}")
+    if samples is not None and samples < 1:
+        raise InputError(f"samples must be at least 1, and is {samples}")
+    return name
+
+
+def solve(problem: Problem, method: str) -> Analysis:
+    """Run a checked method, and add what all results share."""
+    before = problem.evaluator.calls
+    if method in CLASSIC:
+        run = convex_analysis if problem.convex else CLASSIC[method]
+    else:
+        run = _recipes()[method]
+    try:
+        found = run(problem)
+    except BudgetSpent:
+        found = Analysis(False, warnings=(CUT_SHORT,))
+    warnings = (*found.warnings, *_outside(problem), *problem.evaluator.warnings())
+    return replace(
+        found,
+        method=method,
+        calls=problem.evaluator.calls - before,
+        warnings=tuple(dict.fromkeys(warnings)),
+        state=dict(problem.state),
+    )
+
+
+def _recipes() -> Mapping[str, Method]:
+    """Imported late, since the classic methods have no need of Kriging and its compiler."""
+    from ground.learning.recipes import RECIPES
+
+    return RECIPES
+
+
+def _outside(problem: Problem) -> list[str]:
+    ranges = {name: field.range for name, field in problem.study.state.items()}
+    return [
+        f"{name} = {problem.state[name]:g} lies outside the study's range, {low:g} to {high:g}."
+        for name, (low, high) in ranges.items()
+        if not low <= problem.state[name] <= high
+    ]

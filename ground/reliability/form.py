@@ -1,0 +1,181 @@
+"""Design points by the HL-RF iteration, with the line search of Zhang and Der Kiureghian."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from ground.arrays import Array, Indices, Mask
+from ground.models.evaluator import BudgetSpent
+from ground.reliability.limit_state import Margins
+from ground.reliability.region import even_normals
+
+MAX_ITERATIONS = 100
+STEP = 0.02  # of central differences; wide enough for a solver that prints few digits
+_WIDEST_STEP = 0.3
+_STRIDE = 4.0
+_HORIZON = 30.0  # Φ(−30) is 5e-198
+
+
+@dataclass(frozen=True, eq=False)
+class Mpp:
+    """A most probable point. To first order its mode fails where α·u ≥ β."""
+
+    u: Array
+    alpha: Array
+    beta: float
+    mode: int
+    converged: bool
+    path: tuple[tuple[int, float], ...] = ()  # evaluations of g and β, at each iteration
+
+    @property
+    def gap(self) -> float:
+        """How far from the limit state the search ended."""
+        return abs(self.beta - float(self.alpha @ self.u))
+
+
+@dataclass(frozen=True, eq=False)
+class DesignPoints:
+    points: tuple[Mpp, ...]  # converged and distinct, the lowest β first
+    unsettled: tuple[Mpp, ...]  # searches that ended nearer than those, without converging
+    first: tuple[Mpp, ...]  # each mode's search from the origin, however it ended
+    centre: Array  # each mode's g at the origin
+
+
+def design_points(
+    margins: Margins, dimension: int, starts: int = 8, guesses: Sequence[Mpp] = ()
+) -> DesignPoints:
+    """Search each mode from the origin, from the `guesses`, and from `starts` points around."""
+    centre = margins(np.zeros((1, dimension)))[0]
+    modes = np.arange(len(centre))
+    spokes = _spokes(starts // 2 + 1, dimension)
+    # Starting just off the origin leaves a flat spot, or an axis of symmetry that holds a saddle.
+    first = hlrf(margins, np.tile(0.05 * spokes[0], (len(modes), 1)), modes)
+    again = [(guess.u, guess.mode) for guess in guesses]
+    for point in first if starts else ():
+        radius = np.clip(abs(point.beta), 1, 6) if point.converged else 3.0
+        opposite = -point.u / (np.linalg.norm(point.u) or 1.0)
+        around = np.unique(np.vstack([opposite, spokes[1:], -spokes[1:]]), axis=0)
+        again += [(radius * spoke, point.mode) for spoke in around]
+    found = first + (hlrf(margins, *map(np.array, zip(*again, strict=True))) if again else [])
+    found = [p for p in found if p.beta * (1 if centre[p.mode] > 0 else -1) > -1e-3]
+    points = distinct([point for point in found if point.converged])
+    unsettled = []
+    for mode in modes:
+        nearest = min((abs(p.beta) for p in points if p.mode == mode), default=np.inf)
+        strays = [p for p in found if p.mode == mode and not p.converged and p.gap < 1]
+        strays = [p for p in strays if np.linalg.norm(p.u) + p.gap < nearest - 0.02]
+        unsettled += sorted(strays, key=lambda p: np.linalg.norm(p.u) + 3 * p.gap)[:1]
+    return DesignPoints(tuple(points), tuple(unsettled), tuple(first), centre)
+
+
+@cache
+def _spokes(count: int, dimension: int) -> Array:
+    points = even_normals(count, dimension)
+    return points / np.linalg.norm(points, axis=1, keepdims=True)
+
+
+def distinct(points: Sequence[Mpp]) -> list[Mpp]:
+    """Without repeats, or points a million times less likely than their mode's best."""
+    kept: dict[int, list[Mpp]] = {}
+    for point in sorted(points, key=lambda p: abs(p.beta)):
+        others = kept.setdefault(point.mode, [])
+        if not others or (
+            point.beta**2 < others[0].beta ** 2 + 28
+            and max(other.alpha @ point.alpha for other in others) < 0.99
+        ):
+            others.append(point)
+    return sorted((point for group in kept.values() for point in group), key=lambda p: p.beta)
+
+
+def hlrf(
+    margins: Margins, starts: Array, modes: Indices, iterations: int = MAX_ITERATIONS
+) -> list[Mpp]:
+    """u ← (α·u + g/‖∇g‖) α with α = −∇g/‖∇g‖, from all starts at once, each on its mode.
+
+    If the calls run out, the points are returned as they stand.
+    """
+    spent = 0
+
+    def g(points: Array, rows: Indices) -> Array:
+        nonlocal spent
+        spent += len(points)
+        return margins(points)[np.arange(len(points)), modes[rows]]
+
+    trail: list[tuple[int, Array]] = []
+    u, count = np.array(starts, dtype=float), len(starts)
+    alpha, beta = np.zeros_like(u), np.full(count, np.inf)
+    converged, step, rows = np.zeros(count, dtype=bool), np.full(count, STEP), np.arange(count)
+    with suppress(BudgetSpent), np.errstate(all="ignore"):
+        value = g(u, rows)
+        for _ in range(iterations):
+            rows = rows[np.isfinite(value[rows]) & (np.linalg.norm(u[rows], axis=1) < _HORIZON)]
+            if not len(rows):
+                break
+            slope = gradients(g, u[rows], rows, value[rows], step[rows])
+            norm = np.linalg.norm(slope, axis=1)
+            usable = np.isfinite(norm) & (norm > 0)
+            live, norm = rows[usable], norm[usable]
+            alpha[live], gap = -slope[usable] / norm[:, None], value[live] / norm
+            along = (alpha[live] * u[live]).sum(axis=1)
+            beta[live] = along + gap
+            trail.append((spent, beta.copy()))
+            aside = np.linalg.norm(u[live] - along[:, None] * alpha[live], axis=1)
+            converged[live] = (np.abs(gap) < 1e-4) & (aside < 3e-3)
+            going = ~converged[live]
+            move = beta[live, None] * alpha[live] - u[live]
+            stalled = np.zeros(len(live), dtype=bool)
+            stalled[going] = _line_search(g, u, value, live[going], move[going], norm[going])
+            # Noise in g stalls the search: accept a point that is close, or else widen the step.
+            converged[live] |= stalled & (np.abs(gap) < 0.01) & (aside < 0.1)
+            step[np.append(rows[~usable], live[stalled])] *= 3.5
+            rows = rows[~converged[rows] & (step[rows] < _WIDEST_STEP)]
+    paths = [tuple((n, float(betas[i])) for n, betas in trail) for i in range(count)]
+    return [
+        Mpp(u[i], alpha[i], float(beta[i]), int(modes[i]), bool(converged[i]), paths[i])
+        for i in range(count)
+    ]
+
+
+def gradients(
+    g: Callable[[Array, Indices], Array], u: Array, rows: Indices, value: Array, step: Array
+) -> Array:
+    """Central differences, or one-sided ones beside a place where g is undefined."""
+    size = u.shape[1]
+    points = u[:, None] + step[:, None, None] * np.vstack([np.eye(size), -np.eye(size)])
+    around = g(points.reshape(-1, size), np.repeat(rows, 2 * size)).reshape(len(u), 2, size)
+    forward, backward = around[:, 0] - value[:, None], value[:, None] - around[:, 1]
+    one_sided = np.where(np.isfinite(forward), forward, backward)
+    central = (forward + backward) / 2
+    return np.where(np.isfinite(central), central, one_sided) / step[:, None]
+
+
+def _line_search(
+    g: Callable[[Array, Indices], Array],
+    u: Array,
+    value: Array,
+    rows: Indices,
+    move: Array,
+    norm: Array,
+) -> Mask:
+    """Update `u` and `value` to lower ½‖u‖² + c|g|, and tell which rows could not."""
+    start = u[rows]
+    share = np.minimum(_STRIDE / np.linalg.norm(move, axis=1), 1)
+    reach = np.maximum(np.linalg.norm(start, axis=1), np.linalg.norm(start + move, axis=1))
+    penalty = 1.5 * reach / norm
+    merit = (start**2).sum(axis=1) / 2 + penalty * np.abs(value[rows])
+    descent = (start * move).sum(axis=1) - penalty * np.abs(value[rows])
+    left = np.arange(len(rows))
+    for _ in range(9):
+        if not len(left):
+            break
+        trial = start[left] + share[left, None] * move[left]
+        found = g(trial, rows[left])
+        reached = (trial**2).sum(axis=1) / 2 + penalty[left] * np.abs(found)
+        good = reached <= merit[left] + 0.2 * share[left] * descent[left]
+        u[rows[left[good]]], value[rows[left[good]]] = trial[good], found[good]
+        left = left[~good]
+        share[left] /= 2
+    return np.isin(np.arange(len(rows)), left)
