@@ -62,17 +62,20 @@ class Sheet:
     delimiter: str
     header_line: int  # the last line of the header
 
-    def rows(self) -> Iterator[Row]:
-        """The rows under the header, each with a cell for each column. Blank rows are left out."""
+    def rows(self, ragged: bool = False) -> Iterator[Row]:
+        """The rows under the header that are not blank.
+
+        A short row is padded and a long one refused, unless `ragged` asks for them as they are.
+        """
         width, header = len(self.columns), [column.header for column in self.columns]
         for line, cells in _records(self.path, self.delimiter):
             if line <= self.header_line or cells[0].startswith("# ") or cells[:width] == header:
                 continue
-            if any(cells[width:]):
+            if any(cells[width:]) and not ragged:
                 hint = "; are decimals written with commas?" if self.delimiter == "," else ""
                 cause = f"{len(cells)} cells under a header of {width}{hint}"
                 raise InputError(f"{self.path}, line {line}: {cause}")
-            yield Row(line, cells[:width] + [""] * (width - len(cells)))
+            yield Row(line, cells if ragged else cells[:width] + [""] * (width - len(cells)))
 
     def find(self, name: str) -> Column | None:
         """The column of that header or name. Case, spaces and underscores only break ties."""
@@ -119,7 +122,7 @@ class Sheet:
         """The decimal mark, if the numbers that can be read in only one way agree on it."""
         seen: set[Mark] = set()
         points_only = self.delimiter in ", "
-        for count, row in enumerate(self.rows()):
+        for count, row in enumerate(self.rows(ragged=True)):
             seen.update(*(found for cell in row.cells if len(found := readings(cell)) == 1))
             points_only &= not any("," in cell and readings(cell) for cell in row.cells)
             if seen and count >= HEAD_ROWS:

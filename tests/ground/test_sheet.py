@@ -54,6 +54,12 @@ def test_rows_carry_the_line_they_start_on(tmp_path):
     assert list(sheet.rows()) == [(4, ["1", "2", "a\nb"]), (7, ["3", "4", ""])]
 
 
+def test_ragged_rows_can_be_had_as_they_are(tmp_path):
+    (tmp_path / "a.csv").write_text("a,b\n1,2\n3\n4,5,6\n7,8\n")
+    rows = read_sheet(tmp_path / "a.csv").rows(ragged=True)
+    assert [len(row.cells) for row in rows] == [2, 1, 3, 2]
+
+
 def test_one_column_may_have_decimal_commas(tmp_path):
     assert read(tmp_path, "load\n1,5\n2,25\n", ["load"])[1] == [[1.5], [2.25]]
 
