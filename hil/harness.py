@@ -18,7 +18,8 @@ from hil.scenario import MAX_FRAMES, Scenario
 from hil.sources.feed import Feed, Frame
 from hil.timeline import Edge, timeline
 from hil.trace import Trace, build_trace, read_estimate
-from hil.units import Conversion, UnitError, conversion
+from hil.units import Conversion, UnitError, by_name, conversion
+from onboard.spec import Field
 from onboard.wire import Message
 from sims.separation.record import Separation
 
@@ -41,8 +42,8 @@ def fly(
     file, source = scenario.file, scenario.file.source
     health = _first_health(device)
     _check_channels(scenario, health["channels"])
-    fields = (channel["fields"].items() for channel in health["channels"].values())
-    wanted = {name: field["unit"] for name, field in chain(*fields)}
+    fields = chain(*(channel["fields"].items() for channel in health["channels"].values()))
+    wanted = by_name(Field(name, f["lower"], f["upper"], f["unit"]) for name, f in fields)
     feed = Feed(file.rate, file.seed, scenario.folder, wanted)
     frames: list[Frame] = []
     events = timeline(
@@ -73,7 +74,8 @@ def fly(
     if isinstance(pace, Lockstep) and pace.stalls:
         feed.notes.append("The monitor went stale while this computer stalled; numbers may differ.")
     trace = build_trace(frames, pace.sent, pace.heard, health["channels"], file.rate, lockstep)
-    return Flown(trace, health, wanted, tuple(feed.notes), feed.separation, abort)
+    units = {name: field.unit or feed.units.get(name, "") for name, field in wanted.items()}
+    return Flown(trace, health, units, tuple(feed.notes), feed.separation, abort)
 
 
 def _play(
@@ -133,8 +135,8 @@ def _draw(scenario: Scenario, feed: Feed, kept: list[Frame]) -> Iterator[Frame]:
 
 def _conversions(scenario: Scenario, feed: Feed) -> dict[str, Conversion]:
     conversions = {}
-    for name, unit in feed.wanted.items():
-        if unit and feed.units.get(name):
+    for name, field in feed.wanted.items():
+        if (unit := field.unit) and feed.units.get(name):
             try:
                 conversions[name] = conversion(feed.units[name], unit)
             except UnitError as error:

@@ -6,12 +6,15 @@ from collections.abc import Callable, Sequence
 from importlib import metadata, resources
 from pathlib import Path
 
+from ground.models.fingerprint import fingerprint
+from ground.models.running import Running
 from ground.study import Study
 from ground.training.pipeline import train
 from onboard.pack import PackError, read_pack
 
 # In a source checkout these change while the version does not.
 _MAKERS = ("ground.training", "ground.kriging", "onboard.kernels", "sims")
+_SHIPPERS = ("sims", "hil")
 
 
 def cache_folder() -> Path:
@@ -28,7 +31,9 @@ def cached_pack(
     try:
         read_pack(path)
     except (PackError, OSError):
-        train(studies, path, progress=progress)
+        shipped = any(_folder(p) in s.path.resolve().parents for s in studies for p in _SHIPPERS)
+        running = Running(journal=False if shipped else None)  # never write into the install
+        train(studies, path, running=running, progress=progress)
     return path
 
 
@@ -40,11 +45,15 @@ def _writable(folder: Path, spare: Path) -> Path:
     return folder if os.access(folder, os.W_OK) else spare
 
 
+def _folder(package: str) -> Path:
+    return Path(str(resources.files(package))).resolve()
+
+
 def _key(studies: Sequence[Study]) -> str:
     digest = hashlib.sha256(metadata.version("betawatch").encode())
     for package in _MAKERS:
-        for source in sorted(Path(str(resources.files(package))).rglob("*.py")):
+        for source in sorted(_folder(package).rglob("*.py")):
             digest.update(source.read_bytes())
     for study in studies:
-        digest.update(f"{study.name} {study.digest}".encode())
+        digest.update(f"{study.name} {fingerprint(study)}".encode())
     return digest.hexdigest()[:24]

@@ -4,7 +4,7 @@ import hashlib
 from array import array
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from math import nan
+from math import isfinite, nan
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -90,7 +90,7 @@ class Trace:
         return np.array(
             [
                 (not phases or frame.phase is None or frame.phase in phases)
-                and all(name in frame.state for name in fields)
+                and all(isfinite(frame.state.get(name, nan)) for name in fields)
                 for frame in self.frames
             ]
         )

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 from scipy import special
 
+from ground.analysis.methods import checked, solve
 from ground.analysis.problem import Problem
 from ground.arrays import Array, Indices
 from ground.models.evaluator import Evaluator
@@ -24,19 +25,28 @@ _LARGEST_ERROR = 0.05  # in β: one standard error, as if the sample were not st
 
 
 class Method(Table):
-    """How many states of a flight are analysed, and with how many samples each."""
+    """How many states of a flight are analysed, and how: by sampling, or a method of `analyze`."""
 
     points: Annotated[int, Field(strict=True, ge=2, le=10_000)] = 40
-    samples: Annotated[int, Field(strict=True, ge=256, le=1 << 22)] = 4096
+    samples: Annotated[int, Field(strict=True, ge=256, le=1 << 22)] = 16384
+    method: str | None = None
 
 
-def true_index(evaluator: Evaluator, samples: int, state: Mapping[str, float]) -> float:
+def true_index(evaluator: Evaluator, how: Method, state: Mapping[str, float]) -> float:
     """The least β over the interval box, or η. Infinite if nothing fails; NaN if undecided."""
     problem = Problem(evaluator.study, state, evaluator)
+    if how.method:
+        return _analysed(problem, how.method)
     if problem.convex:
         return _eta(problem)
     offsets = _worst_case(problem) if problem.study.intervals else None
-    return _sampled_beta(problem, offsets, samples)
+    return _sampled_beta(problem, offsets, how.samples)
+
+
+def _analysed(problem: Problem, method: str) -> float:
+    found = solve(problem, checked(problem.study, method, 0, None, None))
+    indices = (found.eta, found.beta_lower, found.beta)
+    return next((i for i in indices if i is not None), math.nan) if found.converged else math.nan
 
 
 def _eta(problem: Problem) -> float:

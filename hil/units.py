@@ -1,9 +1,11 @@
 """Converting values to the units of a pack, with pint."""
 
 import re
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Iterable
+from functools import cache, lru_cache
 from typing import Any
+
+from onboard.spec import Field
 
 Conversion = Callable[[float], float]
 
@@ -35,6 +37,16 @@ class UnitError(ValueError):
     """Units that cannot be converted into each other."""
 
 
+def by_name(fields: Iterable[Field]) -> dict[str, Field]:
+    """The fields of several channels. Of two with one name, it keeps the one with a unit."""
+    known: dict[str, Field] = {}
+    for field in fields:
+        if field.name not in known or not known[field.name].unit:
+            known[field.name] = field
+    return known
+
+
+@lru_cache(maxsize=256)
 def conversion(source: str, target: str) -> Conversion:
     """A function from values in `source` to values in `target`."""
     if source.strip() == target.strip():

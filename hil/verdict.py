@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
+from ground.analysis.methods import checked
+from ground.errors import InputError
 from ground.models.running import Running, open_evaluator
 from ground.study import Study
 from hil.harness import Flown
@@ -61,6 +63,12 @@ class Verdict:
 def check_studies(scenario: Scenario, studies: Sequence[Study]) -> None:
     """Refuse, before anything is flown, a comparison with a true model that is not named."""
     names = [study.name for study in studies]
+    for study in studies:
+        if method := scenario.file.reference.get(study.name, Method()).method:
+            try:
+                checked(study, method, 0, None, None)
+            except InputError as error:
+                raise scenario.origin.error(("reference", study.name), str(error)) from None
     for i, requirement in enumerate(scenario.file.requirements):
         if isinstance(requirement, TruthRequirement) and requirement.channel not in names:
             cause = f"the true model of {requirement.channel!r} is its study, and [monitor] "
@@ -74,8 +82,8 @@ def judge(scenario: Scenario, flown: Flown, studies: Sequence[Study]) -> Verdict
         for study in studies:
             if study.name in trace.tracks:
                 method = scenario.file.reference.get(study.name, Method())
-                evaluator = models.enter_context(open_evaluator(study, Running()))
-                solve = partial(true_index, evaluator, method.samples)
+                evaluator = models.enter_context(open_evaluator(study, Running(journal=False)))
+                solve = partial(true_index, evaluator, method)
                 references[study.name] = Reference(trace, study.name, solve, method.points)
         evidence = Evidence(trace, references)
         checks = [Check(r.kind, r.title, r.judge(evidence)) for r in scenario.file.requirements]

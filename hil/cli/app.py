@@ -2,6 +2,7 @@
 
 from ground.cli.console import new_app
 from hil.cli.campaign import campaign
+from hil.cli.replay import replay
 from hil.cli.run import demo, run, suite
 
 app = new_app("Test a monitor on the bench: fly scenarios, inject faults and replay logs.")
@@ -9,3 +10,4 @@ app.command()(demo)
 app.command()(run)
 app.command()(suite)
 app.command()(campaign)
+app.command()(replay)

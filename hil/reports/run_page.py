@@ -78,8 +78,8 @@ def _errors(page: Page, verdict: Verdict) -> None:
         page.heading("Against the true model")
         page.text(
             "The bench analyses each study's own model, with no surrogate, at the vehicle's true "
-            "state. So a difference includes what sensors and faults did. Both values are held "
-            "within the channel's trained band."
+            "state. So a difference includes what sensors and faults did, and the sampling error "
+            "of that analysis. Both values are held within the channel's trained band."
         )
         trace = verdict.flown.trace
         page.figures(*(channel_plots.error_plot(trace, *entry) for entry in references.items()))

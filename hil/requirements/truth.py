@@ -104,7 +104,7 @@ class NoMissedAlarm(AlarmRequirement):
 
 class NoFalseAlarm(AlarmRequirement):
     """The alarm is up only where the true index is within `margin` of the threshold or below it,
-    or was so `within` seconds before."""
+    or was so in the `within` seconds before."""
 
     margin: Magnitude = 0.25
     within: Seconds = 0.1
@@ -123,8 +123,9 @@ class NoFalseAlarm(AlarmRequirement):
         suspects = sorted({*(f for f in frames if raised[f]), *spread(ends, MAX_ONSETS)})
         for frame in suspects:
             before = int(np.searchsorted(trace.times, trace.times[frame] - self.within - 1e-9))
-            since = (f for f in range(before, frame) if reference.applies[f])
-            if (true := reference.at(frame)) > limit and reference.at(next(since, frame)) > limit:
+            since = spread(before + np.flatnonzero(reference.applies[before:frame]), MAX_ONSETS)
+            if all(reference.at(f) > limit for f in (frame, *since)):
+                true = reference.at(frame)
                 detail = f"up at {trace.times[frame]:g} s, with the true {track.symbol} {true:.2f}"
                 return Finding(False, detail, true)
         return Finding(True, f"justified at {len(suspects)} frames" if suspects else "never raised")

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ground.toml_file import Table
+from onboard.spec import Field
 from onboard.wire import Message
 from sims.separation.record import Separation
 
@@ -26,7 +27,7 @@ class Feed:
     rate: float
     seed: int
     folder: Path  # that paths in the scenario are relative to
-    wanted: Mapping[str, str]  # the monitor's fields and their units
+    wanted: Mapping[str, Field]  # by the monitor
     latest: Message | None = None  # the newest estimate, for a source that closes the loop
     units: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)

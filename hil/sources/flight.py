@@ -36,7 +36,7 @@ class Limiter(Table):
             raise InputError(f"source.limiter: no channel {self.channel!r} has headroom on alpha")
         if (up := headroom["alpha"]["up"]) is None:
             return None
-        to_degrees = conversion(feed.wanted["alpha"] or "deg", "deg")
+        to_degrees = conversion(feed.wanted["alpha"].unit or "deg", "deg")
         return to_degrees(feed.latest["state"]["alpha"] + up) - self.margin
 
 

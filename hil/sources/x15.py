@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 from pydantic import Field
 
 from ground.errors import InputError
@@ -16,6 +17,7 @@ from hil.tables import Positive
 _LONGEST_STEP = 0.005  # s
 _FULL_TANKS = {"propulsion/tank[0]/contents-lbs": 9470, "propulsion/tank[1]/contents-lbs": 8236}
 _ELEVATOR_LIMIT = 0.26  # rad
+_POSITIONS = np.linspace(-_ELEVATOR_LIMIT, 0.6, 44)  # rad
 _PITCH_GAIN, _PITCH_RATE_GAIN, _PITCH_INTEGRAL_GAIN = 3.0, 0.5, 0.6  # rad of elevator for 1 rad
 
 
@@ -60,7 +62,7 @@ class X15(Source):
         for name, field in self.fields.items():
             if not aircraft.get_property_manager().hasNode(field.property):
                 raise InputError(f"source.fields.{name}: JSBSim has no {field.property!r}")
-        pilot = _PitchHold(aircraft)
+        pilot = _PitchHold(aircraft, self._release(_LONGEST_STEP))
         for time in feed.times(self.duration):
             yield Frame(time, {name: aircraft[field.property] for name, field in fields.items()})
             target = math.radians(value_at(self.pitch, time))
@@ -87,22 +89,26 @@ class X15(Source):
 class _PitchHold:
     """A PID loop that asks for an elevator angle.
 
-    The stick's gain grows tenfold with the elevator's position, so each step measures it from the
-    last command and divides it out.
+    The stick's gain grows tenfold with the elevator's position. It is measured on a `spare`
+    aircraft, and divided out.
     """
 
-    def __init__(self, aircraft: Any) -> None:
+    def __init__(self, aircraft: Any, spare: Any) -> None:
         self._aircraft = aircraft
         self._integral = 0.0
-        self._stick_gain = 1.0
+        self._gains = []
+        spare["fcs/elevator-cmd-norm"] = 1.0
+        for position in _POSITIONS:
+            spare["fcs/elevator-pos-rad"] = position
+            spare.run()
+            self._gains.append(spare["fcs/pitch-scheduled-gain-1"])
 
     def steer(self, target: float) -> None:
         aircraft = self._aircraft
-        if abs(stick := aircraft["fcs/pitch-trim-sum"]) > 1e-6:
-            self._stick_gain = aircraft["fcs/pitch-scheduled-gain-1"] / stick
+        gain = np.interp(aircraft["fcs/elevator-pos-rad"], _POSITIONS, self._gains)
         error = aircraft["attitude/theta-rad"] - target
         damping = _PITCH_RATE_GAIN * aircraft["velocities/q-rad_sec"]
         elevator = _PITCH_GAIN * error + damping + self._integral
         if abs(elevator) < _ELEVATOR_LIMIT:
             self._integral += _PITCH_INTEGRAL_GAIN * error * aircraft.get_delta_t()
-        aircraft["fcs/elevator-cmd-norm"] = min(max(elevator / self._stick_gain, -1.0), 1.0)
+        aircraft["fcs/elevator-cmd-norm"] = min(max(elevator / gain, -1.0), 1.0)

@@ -1,0 +1,122 @@
+"""`betawatch-hil replay`."""
+
+import math
+import shutil
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Annotated
+
+from rich.console import Console
+from typer import Argument, Exit, Option
+
+from ground.cli.console import stderr, stdout
+from ground.errors import InputError
+from ground.numerals import readings
+from hil.cli.printing import printable
+
+if TYPE_CHECKING:
+    from hil.replay.estimates import Cells, Replay
+    from hil.replay.reading import Reading
+
+Pairs = list[str] | None
+
+
+def replay(
+    log: Annotated[Path, Argument(help="A CSV log, or a recording from the station.")],
+    pack: Annotated[Path, Option("--pack", metavar="PACK", help="The pack to run it through.")],
+    output: Annotated[
+        Path | None, Option("--output", "--out", "-o", metavar="CSV", help="By default, stdout.")
+    ] = None,
+    columns: Annotated[
+        Pairs, Option("--map", metavar="FIELD=COLUMN", help="For a field, time or phase.")
+    ] = None,
+    units: Annotated[
+        Pairs, Option("--unit", metavar="FIELD=UNIT", help="The unit that the log has it in.")
+    ] = None,
+    constants: Annotated[
+        Pairs, Option("--set", metavar="FIELD=VALUE", help="Hold a field that the log lacks.")
+    ] = None,
+    rate: Annotated[
+        float | None, Option(metavar="HZ", help="Rows a second, in place of a time column.")
+    ] = None,
+    strict: Annotated[bool, Option("--strict", help="Exit with 1 if any row is bad.")] = False,
+    tolerance: Annotated[
+        float | None,
+        Option(min=0, help="Exit with 1 if a recording's alarms change, or its index by more."),
+    ] = None,
+) -> None:
+    """Run a log or a recording through a pack, and write the estimates as CSV."""
+    from hil.replay import read_flight
+    from hil.replay.estimates import Replay, fields_of
+    from hil.replay.reading import Layout
+    from onboard.pack import read_pack
+
+    if rate is not None and not 0 < rate < math.inf:
+        raise InputError(f"--rate must be a positive number, not {rate:g}")
+    if output and output.exists() and any(p.exists() and output.samefile(p) for p in (log, pack)):
+        raise InputError(f"{output}: is an input, and estimates will not be written over it")
+    held = {name: _number(name, text) for name, text in _pairs("--set", constants).items()}
+    layout = Layout(_pairs("--map", columns), _pairs("--unit", units), held, rate)
+    loaded = read_pack(pack)
+    reading = read_flight(log, fields_of(loaded), layout)
+    if tolerance is not None and not reading.recorded:
+        raise InputError(f"{log}: --tolerance compares with a recording, and this is a log")
+    for name, source in reading.sources.items():
+        stderr.print(printable(f"{name} is {source}"), soft_wrap=True)
+    result = Replay(loaded, reading)
+    _write(result, reading, log, output)
+    _summarise(result, reading, stdout if output else stderr)
+    tallies = [tally for tally in result.tallies.values() if tally.compared]
+    differs = tolerance is not None and (
+        bool(result.dropped_channels) or not all(tally.agrees(tolerance) for tally in tallies)
+    )
+    raise Exit(1 if differs or (strict and result.bad) else 0)
+
+
+def _pairs(flag: str, given: Pairs) -> dict[str, str]:
+    pairs = {}
+    for text in given or ():
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not equals or name in pairs:
+            raise InputError(f"{flag} takes each field once, as FIELD=…, and not {text!r}")
+        pairs[name] = value
+    return pairs
+
+
+def _number(name: str, text: str) -> float:
+    if "," in text or not math.isfinite(value := readings(text).get(".", math.nan)):
+        raise InputError(f"--set {name}: {text!r} is not a finite number with a decimal point")
+    return value
+
+
+def _write(result: "Replay", reading: "Reading", log: Path, output: Path | None) -> None:
+    """Nothing is written or printed unless the whole file could be read."""
+    from ground.sheet import write_sheet
+
+    def rows() -> Iterator["Cells"]:
+        yield from result.rows()
+        for oddity in reading.oddities:
+            stderr.print(printable(f"warning: {log}: {oddity}"), soft_wrap=True)
+        if result.bad == result.count:
+            raise InputError(f"{log}: none of its {result.count:,} rows gives a whole state")
+
+    if output:
+        write_sheet(output, result.header, rows())
+        return
+    with TemporaryDirectory(prefix="betawatch-") as scratch:
+        write_sheet(draft := Path(scratch, "estimates.csv"), result.header, rows())
+        with draft.open("rb") as stream:
+            shutil.copyfileobj(stream, sys.stdout.buffer)
+
+
+def _summarise(result: "Replay", reading: "Reading", console: Console) -> None:
+    lines = [f"{result.count:,} rows, {result.bad:,} of them bad"]
+    for name, tally in result.tallies.items():
+        lines.append(f"{name}: {tally.summary()}")
+        if reading.recorded:
+            lines.append(f"  against the recording: {tally.differences()}")
+    lines += [f"{name}: recorded, and not in this pack" for name in sorted(result.dropped_channels)]
+    for line in lines:
+        console.print(printable(line), soft_wrap=True)

@@ -1,0 +1,75 @@
+"""Time that stalls, goes back or skips, and values that spike. The rows are noted, and kept."""
+
+import math
+from collections import deque
+from collections.abc import Iterator, Mapping
+from statistics import median
+
+from hil.replay.oddities import Oddities
+from hil.replay.reading import Sample
+from onboard.spec import Field
+
+RECENT = 25  # rows
+GAP = 3.0  # times the longest recent step
+SPIKE = 10.0  # times the median recent rate of change
+LEAST_SPIKE = 0.01  # of the envelope's width
+
+
+def watch_continuity(
+    samples: Iterator[Sample], fields: Mapping[str, Field], oddities: Oddities
+) -> Iterator[Sample]:
+    clock = _Clock(oddities)
+    traces = [_Spikes(field, oddities) for field in fields.values()]
+    for sample in samples:
+        if math.isfinite(sample.time):
+            broken = clock.follow(sample)
+            notes = [note for note in (broken, *(t.follow(sample) for t in traces)) if note]
+            if notes:
+                sample = sample._replace(after_gap=bool(broken), notes=(*sample.notes, *notes))
+        yield sample
+    if clock.longest > 1.5 * clock.shortest:
+        oddities.remarks.append(f"uneven time step: {clock.shortest:.4g} to {clock.longest:.4g} s")
+
+
+class _Clock:
+    def __init__(self, oddities: Oddities) -> None:
+        self.shortest, self.longest = math.inf, 0.0
+        self._oddities = oddities
+        self._last = math.nan
+        self._steps: deque[float] = deque(maxlen=3)
+
+    def follow(self, sample: Sample) -> str | None:
+        last, self._last = self._last, sample.time
+        step, example = sample.time - last, f"{last:.12g} to {sample.time:.12g} s"
+        if step <= 0:
+            what = "time goes back" if step else "time stands still"
+            return self._oddities.note(sample.place, what, example)
+        if math.isnan(step):
+            return None
+        skipped = step > GAP * max(self._steps, default=math.inf)
+        self._steps.append(step)
+        self.shortest, self.longest = min(self.shortest, step), max(self.longest, step)
+        return self._oddities.note(sample.place, "a gap in time", example) if skipped else None
+
+
+class _Spikes:
+    def __init__(self, field: Field, oddities: Oddities) -> None:
+        self._field, self._oddities = field, oddities
+        self._time = self._value = math.nan
+        self._rates: deque[float] = deque(maxlen=RECENT)
+
+    def follow(self, sample: Sample) -> str | None:
+        field, time, last = self._field, self._time, self._value
+        if not math.isfinite(value := sample.state[field.name]):
+            return None
+        self._time, self._value = sample.time, value
+        if not sample.time > time:
+            return None
+        rate = (change := abs(value - last)) / (sample.time - time)
+        large = change > LEAST_SPIKE * (field.upper - field.lower)
+        spike = large and len(self._rates) > 2 and rate > SPIKE * median(self._rates)
+        self._rates.append(rate)
+        if not spike:
+            return None
+        example = f"{last:.6g} to {value:.6g} {field.unit}".strip()
+        return self._oddities.note(sample.place, f"{field.name} jumps", example)

@@ -1,0 +1,88 @@
+"""A reading run through a monitor, as rows of a sheet."""
+
+import math
+from collections.abc import Iterator
+
+from hil.replay.reading import Reading, Sample
+from hil.replay.recorded import number
+from hil.replay.tally import Tally, recorded_worst_case, worst_case
+from hil.units import by_name
+from onboard import ChannelEstimate, Monitor, Status
+from onboard.pack import Pack
+from onboard.spec import ChannelSpec, Field
+
+_NO_HURRY = 1e9  # µs, so that no number depends on the clock
+_KEYS = {
+    "beta": ("beta", "pf", "beta_error", "beta_lower", "beta_upper", "pf_lower", "pf_upper"),
+    "eta": ("eta", "eta_error"),
+}
+
+Cells = list[str | float]
+
+
+def fields_of(pack: Pack) -> dict[str, Field]:
+    return by_name(field for spec in pack.channels for field in spec.fields)
+
+
+class Replay:
+    """One row out for each row in. The counts and tallies are whole once `rows` is used up."""
+
+    def __init__(self, pack: Pack, reading: Reading) -> None:
+        self._monitor = Monitor(pack, _NO_HURRY)
+        self._specs, self._fields, self._reading = pack.channels, fields_of(pack), reading
+        self.tallies = {s.name: Tally("η" if s.index == "eta" else "β") for s in pack.channels}
+        self.count = self.bad = 0
+        self.dropped_channels: set[str] = set()  # in the recording, and not in the pack
+
+    @property
+    def header(self) -> list[str]:
+        names = [self._reading.oddities.place, "timestamp", "phase"]
+        names += [f"{n} ({f.unit})" if f.unit else n for n, f in self._fields.items()]
+        for spec in self._specs:
+            keys = ["status", "alarm", *_keys(spec)]
+            if self._reading.recorded:
+                worst = "eta" if spec.index == "eta" else "beta_lower"
+                keys += ["recorded_alarm", f"recorded_{worst}", "difference"]
+            names += [f"{spec.name}.{key}" for key in keys]
+        return [*names, "note"]
+
+    def rows(self) -> Iterator[Cells]:
+        for sample in self._reading.samples:
+            self.count += 1
+            numbers = [sample.state[name] for name in self._fields]
+            self.bad += not (sample.valid and math.isfinite(sum(numbers, sample.time)))
+            if sample.after_gap:
+                self._monitor.mark_gap()
+            channels = self._monitor.update(
+                sample.state, sample.time, valid=sample.valid, phase=sample.phase
+            ).channels
+            row: Cells = [sample.place, sample.time, sample.phase or "", *numbers]
+            notes = list(sample.notes)
+            for spec in self._specs:
+                row += self._cells(spec, channels[spec.name], sample)
+                if channels[spec.name].status == Status.OUTSIDE:
+                    notes.append(self._note_outside(spec, sample))
+            if sample.recorded and len(self.dropped_channels) < 100:
+                self.dropped_channels |= sample.recorded.keys() - channels.keys()
+            yield [*row, "; ".join(notes)]
+
+    def _cells(self, spec: ChannelSpec, channel: ChannelEstimate, sample: Sample) -> Cells:
+        recorded = sample.recorded and sample.recorded.get(spec.name)
+        self.tallies[spec.name].add(sample.time, channel, recorded or None)
+        values = (getattr(channel, key) for key in ("status", "alarm", *_keys(spec)))
+        cells: Cells = [math.nan if value is None else value for value in values]
+        if self._reading.recorded:
+            before = recorded_worst_case(recorded or {}, spec.index)
+            cells += [number((recorded or {}).get("alarm")), before, worst_case(channel) - before]
+        return cells
+
+    def _note_outside(self, spec: ChannelSpec, sample: Sample) -> str:
+        field = next(f for f in spec.fields if not f.lower <= sample.state[f.name] <= f.upper)
+        span = f"{field.lower:g} to {field.upper:g} {field.unit}".strip()
+        what = f"{field.name} is outside the envelope of {spec.name}, {span}"
+        return self._reading.oddities.note(sample.place, what, f"{sample.state[field.name]:.6g}")
+
+
+def _keys(spec: ChannelSpec) -> tuple[str, ...]:
+    mission = ("pf_mission", "mission_complete") if spec.settings.mission else ()
+    return (*_KEYS[spec.index], "governing", *mission)

@@ -1,0 +1,83 @@
+"""The states of an MCAP recording, each with what the monitor said of it at the time."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from ground.errors import InputError, suggestion
+from ground.recording import Recording
+from ground.recording.layout import answers_a_state
+from hil.replay.oddities import Oddities
+from hil.replay.reading import PHASE, TIME, Layout, Reading, Sample
+from hil.units import Conversion, UnitError, conversion
+from onboard.spec import Field
+from onboard.wire import Message
+
+
+def read_recording(recording: Recording, fields: Mapping[str, Field], layout: Layout) -> Reading:
+    if layout.rate or {TIME, PHASE} & {*layout.columns, *layout.units} - fields.keys():
+        raise InputError(f"{recording.path}: a recording has its own time and phase")
+    names = {n: layout.columns.get(n, n) for n in fields if n not in layout.constants}
+    oddities = Oddities("seq")
+
+    def conversions(health: Message) -> dict[str, Conversion]:
+        """A pack that was swapped in flight may have changed the units."""
+        units, found = _units(health), {}
+        for name, theirs in names.items():
+            unit, wanted = layout.units.get(name, units.get(theirs)), fields[name].unit
+            try:
+                found[name] = conversion(unit, wanted) if unit and wanted else float
+            except UnitError as error:
+                raise InputError(f"{recording.path}: {theirs}: {error}") from None
+        return found
+
+    def samples(convert: Mapping[str, Conversion]) -> Iterator[Sample]:
+        expected = None
+        for entry in recording.entries("estimate", "health"):
+            if entry.topic == "health":
+                convert = conversions(entry.message)
+            elif answers_a_state(said := entry.message) and type(seq := said.get("seq")) is int:
+                state = {n: convert[n](number(said["state"].get(t))) for n, t in names.items()}
+                gap, expected = expected not in (None, seq), seq + 1
+                yield Sample(
+                    place=seq,
+                    time=number(said.get("timestamp")),
+                    state=state | dict(layout.constants),
+                    phase=phase if isinstance(phase := said.get("phase"), str) else None,
+                    valid=said.get("valid") is not False,
+                    after_gap=gap,
+                    notes=(oddities.note(seq, "the states before it are missing"),) if gap else (),
+                    recorded=_tables(said["channels"]),
+                )
+        oddities.remarks += (w.removeprefix(f"{recording.path}: ") for w in recording.warnings)
+
+    health = next((entry.message for entry in recording.entries("health")), {})
+    sources = {n: _source(recording, _units(health), t, fields[n]) for n, t in names.items()}
+    sources |= {name: f"held at {value:g}" for name, value in layout.constants.items()}
+    return Reading(samples(conversions(health)), oddities, sources, recorded=True)
+
+
+def number(value: Any) -> float:
+    return float(value) if type(value) in (int, float) else math.nan
+
+
+def _source(recording: Recording, units: Mapping[str, str], name: str, field: Field) -> str:
+    if name not in units and not any(name in said["state"] for said in recording.estimates()):
+        raise InputError(
+            f"{recording.path}: {name!r} was not recorded{suggestion(name, units)}; "
+            f"use --map {field.name}=FIELD, or hold it with --set {field.name}=VALUE"
+        )
+    return f"the recorded {name!r}" + (f", in {units[name]}" if units.get(name) else "")
+
+
+def _units(health: Message) -> dict[str, str]:
+    return {
+        name: str(field.get("unit", ""))
+        for channel in _tables(health.get("channels")).values()
+        for name, field in _tables(channel.get("fields")).items()
+    }
+
+
+def _tables(value: Any) -> dict[str, Message]:
+    items = value.items() if isinstance(value, dict) else ()
+    return {name: item for name, item in items if isinstance(item, dict)}
