@@ -1,16 +1,20 @@
 """The commands of `betawatch-ground`."""
 
+from ground.cli.analyze import analyze
 from ground.cli.console import new_app
 from ground.cli.keygen import keygen
 from ground.cli.packs import inspect, verify
+from ground.cli.reproduce import reproduce
 from ground.cli.send import send
 from ground.cli.station import station
 from ground.cli.train import train
 
 app = new_app("Analyse studies, train packs and watch a running monitor.")
+app.command()(analyze)
 app.command()(send)
 app.command()(keygen)
 app.command()(station)
 app.command()(train)
 app.command()(inspect)
 app.command()(verify)
+app.command()(reproduce)

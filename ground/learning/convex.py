@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 from ground.analysis.problem import Problem
 from ground.analysis.result import Analysis, DesignPoint, Step
 from ground.arrays import Array, Indices
+from ground.errors import InputError
 from ground.learning.loop import Review, Samples, learn
 from ground.learning.recipe import Recipe, TooFewAnswers, doubts
 from ground.learning.space import Space
@@ -29,21 +30,20 @@ _MOST_CALLS = 200
 
 @dataclass(frozen=True, eq=False)
 class Band:
-    """Indexed by lowest, predicted and highest, then by mode. Beyond `LIMIT`, η is that."""
+    """Indexed by lowest, predicted and highest, then by mode. Beyond `LIMIT`, η is that.
+
+    A parallel system counts as one mode.
+    """
 
     eta: Array
     offsets: Array
     converged: bool
-    parallel: bool
-
-    def deciding(self, edge: int) -> int:
-        return int(self.eta[edge].argmax() if self.parallel else self.eta[edge].argmin())
-
-    def system(self, edge: int) -> float:
-        return float(self.eta[edge, self.deciding(edge)])
 
 
 def convex_eta(recipe: Recipe, problem: Problem) -> Analysis:
+    study = problem.study
+    if problem.fuzzy:
+        raise InputError(f"{study.path}: a fuzzy mode needs a variable with a distribution")
     rng = np.random.default_rng(problem.seed)
     space = Space(problem)
     responses, review = recipe.responses(space), _Review(space, rng)
@@ -53,28 +53,27 @@ def convex_eta(recipe: Recipe, problem: Problem) -> Analysis:
     except TooFewAnswers as error:
         return Analysis(False, warnings=(str(error),))
     learned = learn(samples, responses.call, recipe.fitter(responses, rng), review, most)
-    band, faults = review.bands[-1], doubts(learned, most)
-    eta, mode = band.system(1), band.deciding(1)
+    band, faults = review.bands[-1], doubts(learned, space)
+    eta, mode = float(band.eta[1].min()), band.eta[1].argmin()
     if learned.converged and not band.converged:
-        faults.append("the search for η on the surrogate did not converge")
-    undefined = Undefined(learned.samples)
-    reached = review.region.gauge(review.coordinates(learned.samples.x[undefined.suspects]))
-    if (nearest := reached.min(initial=np.inf)) < eta:
-        faults.append(f"the model is undefined at {nearest:.3g} times the bounds, so η is no more")
-        eta = float(nearest)
-    names, offsets = [each.name for each in problem.study.modes], band.offsets[1, mode]
-    found = abs(eta) < LIMIT and eta == band.system(1)
+        faults.append("The search for the nearest point of the limit state did not converge.")
+    visited = review.coordinates(learned.samples.x)
+    edge = review.region.gauge(visited[Undefined(learned.samples).suspects]).min(initial=np.inf)
+    if edge < eta:
+        faults.append(f"The model is undefined at {edge:.3g} times the bounds, so η is no more.")
+    names = ["(all modes)"] if problem.parallel else [each.name for each in study.modes]
+    offsets = band.offsets[1, mode]
     point = DesignPoint(names[mode], None, problem.case(offsets), tuple(offsets.tolist()))
-    learnt = np.flatnonzero(np.ptp(band.eta, axis=0) < 10 * _TOLERANCE)
-    beyond = [f"g keeps its sign up to {LIMIT:g} times the bounds"] * (abs(eta) == LIMIT)
+    learnt = np.flatnonzero((np.ptp(band.eta, axis=0) < 10 * _TOLERANCE) & (band.eta[1] < edge))
+    beyond = f"The surrogate keeps its sign up to {LIMIT:g} times the bounds: η is beyond that."
     return Analysis(
         converged=not faults,
-        warnings=(*faults, *beyond),
-        eta=eta,
-        design_points=(point,) * found,
+        warnings=(*faults, *[beyond] * (abs(eta) == LIMIT and edge > eta)),
+        eta=float(min(eta, edge)),
+        design_points=(point,) if abs(eta) < LIMIT and eta < edge else (),
         modes={names[i]: {"eta": float(band.eta[1, i])} for i in learnt},
         history=tuple(step for _, step in learned.history),
-        training=review.region.offsets(review.coordinates(learned.samples.x)),
+        training=review.region.offsets(visited),
     )
 
 
@@ -97,7 +96,7 @@ class _Review:
 
     def __call__(self, surrogate: Surrogate, samples: Samples) -> Review[Step]:
         self.bands.append(band := self._band(surrogate))
-        low, eta, high = (band.system(edge) for edge in range(3))
+        (low, eta, high), modes = band.eta.min(axis=1).tolist(), band.eta.argmin(axis=1)
         step, visited = Step(len(samples.x), eta, low, high), self.coordinates(samples.x)
         radius, undefined = max(abs(eta), 0.1), Undefined(samples)
         suspects = undefined.suspects[self.region.gauge(visited[undefined.suspects]) < 1.1 * radius]
@@ -106,7 +105,7 @@ class _Review:
             return Review(step, False, retries[: int(not undefined.proven)])
         narrow = high - low <= _TOLERANCE * max(len(samples.x) / 40, 1)
         edges = [1] * (radius < LIMIT) if narrow else [0, 2, 1] if eta > 0 else [2, 0, 1]
-        wanted = self.region.coordinates(band.offsets[edges, [band.deciding(e) for e in edges]])
+        wanted = self.region.coordinates(band.offsets[edges, modes[edges]])
         wanted = wanted[cdist(wanted, visited).min(axis=1) > (_BESIDE * radius if narrow else 1e-3)]
         wanted, count = wanted[:1], 1
         if narrow and not len(wanted):
@@ -117,7 +116,7 @@ class _Review:
         while len(wanted) < count or len(wanted) % self.space.problem.evaluator.batch:
             wanted = np.vstack([wanted, self._unvisited(np.vstack([visited, wanted]), radius)])
         offsets = self.region.offsets(wanted)
-        return Review(step, False, self._margins(surrogate, offsets, band.deciding(0), -2.0)[1])
+        return Review(step, False, self._margins(surrogate, offsets, int(modes[0]), -2.0)[1])
 
     def _unvisited(self, visited: Array, radius: float) -> Array:
         """The extreme point of the set of this size that lies farthest from every call."""
@@ -130,17 +129,18 @@ class _Review:
     ) -> tuple[Array, Array]:
         """Each row's least shifted margin over time, and the inputs at which it is least."""
         times, rows = self.space.problem.times, np.arange(len(offsets))
-        x = self.space.inputs(np.zeros((len(offsets), self.space.problem.dimension)), offsets)
+        x = self.space.inputs(np.zeros((len(offsets), 0)), offsets)
         paths = self.space.at_time(np.repeat(x, len(times), axis=0), np.tile(times, len(x)))
-        mean, deviation = (
-            part.reshape(len(x), len(times), -1)[rows, :, modes]
-            for part in surrogate.predict(paths)
-        )
-        margins = mean + np.c_[shifts] * deviation
+        mean, deviation = (p.reshape(len(x), len(times), -1) for p in surrogate.predict(paths))
+        each = mean + np.reshape(shifts, (-1, 1, 1)) * deviation
+        if self.space.problem.parallel:  # a mode that has failed at some time stays failed
+            modes = each.min(axis=1).argmax(axis=1)
+        margins = each[rows, :, modes]
         return margins.min(axis=1), self.space.at_time(x, times[margins.argmin(axis=1)])
 
     def _band(self, surrogate: Surrogate) -> Band:
-        problem, count = self.space.problem, len(self.space.study.modes)
+        problem = self.space.problem
+        count = 1 if problem.parallel else len(problem.study.modes)
 
         def g(offsets: Array, owners: Indices) -> Array:
             return self._margins(surrogate, offsets, owners % count, _SHIFTS[owners // count])[0]
@@ -148,6 +148,5 @@ class _Review:
         hints = np.tile(self.bands[-1].offsets[1], (3, 1)) if self.bands else None
         found = convex_index(g, 3 * count, problem.study.interval_groups, LIMIT, 24, hints)
         eta = np.clip(found.eta, -LIMIT, LIMIT).reshape(3, count)
-        governing = eta[1].argmax() if problem.parallel else eta[1].argmin()
-        converged = bool(found.converged[count + governing])
-        return Band(eta, found.offsets.reshape(3, count, -1), converged, problem.parallel)
+        converged = bool(found.converged[count + eta[1].argmin()])
+        return Band(eta, found.offsets.reshape(3, count, -1), converged)

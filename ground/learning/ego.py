@@ -30,7 +30,7 @@ def ego(inner: Recipe, problem: Problem) -> Analysis:
     if problem.convex or not problem.study.intervals:
         raise InputError(
             f"{problem.study.path}: ego needs both random variables and intervals; "
-            "use --method active"
+            "try the method active"
         )
     rng, space = np.random.default_rng(problem.seed), Space(problem)
     size = len(space.middle)
@@ -46,7 +46,7 @@ def ego(inner: Recipe, problem: Problem) -> Analysis:
     pfs = [1.0 if run.pf is None else run.pf for run in outer.runs]
     faults = list(outer.runs[worst].warnings) if not outer.runs[worst].converged else []
     if not learned.converged:
-        faults.insert(0, "the calls ran out before the search over the intervals ended")
+        faults.insert(0, "The search over the intervals did not converge.")
     return Analysis(
         converged=not faults,
         warnings=tuple(faults or outer.runs[worst].warnings),

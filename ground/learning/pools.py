@@ -14,7 +14,7 @@ GOAL = 0.05  # the sampling CoV at which a pool is large enough
 _FIRST = 2**14
 _MOST_NUMBERS = 2**24
 _DRAW = Goal(cov=0.8 * GOAL, samples=120_000, keep=1_000_000)
-_NEGLIGIBLE = 1e-3  # of pf: the weight of the remotest points, which are left out
+_NEGLIGIBLE = 0.01  # of pf: the weight of the remotest points, which are left out
 
 Sampler = Callable[[LimitState, int, np.random.Generator, Goal], Estimate]
 

@@ -7,7 +7,9 @@ import numpy as np
 
 from ground.analysis.problem import Problem
 from ground.analysis.result import Analysis
+from ground.analysis.timeline import judged_grid, over_time
 from ground.arrays import Array
+from ground.learning.emulated import Emulated
 from ground.learning.extremes import locate
 from ground.learning.importance import Importance
 from ground.learning.lookahead import surrogate_error
@@ -18,6 +20,7 @@ from ground.learning.recipe import Recipe, TooFewAnswers, doubts
 from ground.learning.search import FLOOR, UNDEFINED_SHARE, Search, Site
 from ground.learning.space import Space
 from ground.reliability.estimate import Sample
+from ground.reliability.sensitivity import failure_spread
 
 _COV = 0.004  # of the last sampling, by the formula for independent points; Sobol's do better
 _WORST_ERROR = 0.1  # the bound on the surrogate's error above which no result has converged
@@ -62,7 +65,7 @@ class Measure:
 
 def failure_probability(recipe: Recipe, problem: Problem, at: Array | None = None) -> Analysis:
     """Learn pf, with its bounds over the interval box unless it is wanted `at` one point of it."""
-    rng = np.random.default_rng([problem.seed, problem.evaluator.calls])
+    rng = np.random.default_rng(problem.seed)
     space = Space(problem)
     responses, search = recipe.responses(space), Search(space, recipe, at, rng)
     most = space.affordable(recipe.max_calls)
@@ -75,16 +78,17 @@ def failure_probability(recipe: Recipe, problem: Problem, at: Array | None = Non
     measures = [_measure(site, judge, problem.cov or _COV, rng) for site in search.sites]
     middle = measures[len(measures) // 2]
     worst, best = max(measures, key=lambda m: m.pf), min(measures, key=lambda m: m.defined)
-    faults = doubts(learned, most) + _faults(worst, search, recipe)
+    faults = doubts(learned, space) + _faults(worst, search, recipe)
     bounded = len(measures) > 1 or worst.undefined > 0 or worst.pf < FLOOR
+    upper = worst.pf if worst.pf >= FLOOR else 1.0 if faults else FLOOR
     cov = np.hypot(middle.sampling_error, middle.surrogate_error / 2)
     result = Analysis(
         converged=not faults,
         warnings=(*faults, *_remarks(worst)),
-        pf=middle.pf,
+        pf=None if faults and worst.pf < FLOOR else middle.pf,
         cov=float(cov) if np.isfinite(cov) else None,
         pf_lower=best.defined if bounded else None,
-        pf_upper=max(worst.pf, FLOOR if learned.converged else 0.0) if bounded else None,
+        pf_upper=upper if bounded else None,
         best_case=problem.case(best.offsets) if len(measures) > 1 else {},
         worst_case=problem.case(worst.offsets) if len(measures) > 1 else {},
         details={"surrogate_error": worst.surrogate_error},
@@ -108,14 +112,14 @@ def _faults(worst: Measure, search: Search, recipe: Recipe) -> list[str]:
     """Why a result cannot be trusted even if its stop rule was met."""
     faults = []
     if not recipe.wary and search.pool_error > GOAL:
-        faults.append("the pool holds too few failures to learn from; try --method active")
+        faults.append("The pool holds too few failures to learn from. Try the method active.")
     elif worst.sampling_error > GOAL and not worst.negligible:
-        faults.append("sampling the surrogate did not give pf to within 5%")
+        faults.append("Sampling the surrogate did not give pf to within 5%.")
     if worst.surrogate_error > _WORST_ERROR:
         share = "over 100%" if worst.surrogate_error > 1 else f"{worst.surrogate_error:.0%}"
-        faults.append(f"by its own variance, the surrogate may misjudge pf by {share}")
+        faults.append(f"By its own variance, the surrogate may misjudge pf by {share}.")
     if worst.undefined > _MOST_UNDEFINED * max(worst.pf, FLOOR):
-        faults.append("much of pf lies where calls failed, and few calls outline that region")
+        faults.append("Much of pf lies where calls failed, and few calls outline that region.")
     return faults
 
 
@@ -123,17 +127,27 @@ def _remarks(worst: Measure) -> list[str]:
     remarks = []
     if worst.undefined > UNDEFINED_SHARE * worst.pf:
         remarks.append(
-            f"the model is undefined with a probability of about {100 * worst.undefined:.2g}%, "
-            "which pf and pf_upper count as failure and pf_lower does not"
+            f"The model is undefined over about {100 * worst.undefined:.2g}% of the probability. "
+            "pf and pf_upper count that as failure, and pf_lower does not."
         )
     if worst.pf < FLOOR:
-        remarks.append(f"the surrogate puts pf below {FLOOR:g}, where it is not learnt")
+        remarks.append(f"The surrogate puts pf below {FLOOR:g}, where learning stops.")
     return remarks
 
 
 def _illustrated(result: Analysis, middle: Measure, rng: np.random.Generator) -> Analysis:
-    """With what the surrogate shows besides pf."""
+    """With what the surrogate shows besides pf: a sample, importance factors and pf over time."""
     outlook = middle.outlook
+    problem = Emulated.by(outlook.surrogate)
     g = np.where(outlook.undefined, np.nan, outlook.verdicts.mean)
     sample = Sample(outlook.u, g, outlook.weights).thinned(_KEPT, rng)
-    return replace(result, sample=sample)
+    spread = None if outlook.mostly_fails else failure_spread(sample.failures())
+    importance = {} if spread is None else problem.importance(spread, middle.offsets)
+    result = replace(result, sample=sample, importance=importance)
+    if problem.study.time is None:
+        return result
+    timeline = over_time(
+        lambda u, times: problem.over_time(u, middle.offsets, times),
+        *(sample.thinned(_KEPT // 3, rng), middle.pf, problem.times, problem.parallel, rng),
+    )
+    return judged_grid(replace(result, timeline=timeline))

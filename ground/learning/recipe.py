@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from ground.analysis.allowance import CUT_SHORT
 from ground.analysis.result import Step
 from ground.arrays import Array, Indices
 from ground.learning.designs import Design, lhs
@@ -80,19 +81,19 @@ class TooFewAnswers(Exception):
 def with_enough_answers(samples: Samples) -> Samples:
     if (count := answered(samples).sum()) < _LEAST_ANSWERS:
         raise TooFewAnswers(
-            f"only {count} of {len(samples.x)} calls gave an answer, too few for a surrogate"
+            f"{count} of {len(samples.x)} calls gave an answer, which is too few for a surrogate."
         )
     return samples
 
 
-def doubts(learned: Learned[Surrogate, Step], most: int) -> list[str]:
-    """Why learning with up to `most` calls should not be trusted, whatever it was after."""
+def doubts(learned: Learned[Surrogate, Step], space: Space) -> list[str]:
+    """Why what was learnt should not be trusted, whatever it was after."""
     samples, found = learned.samples, []
     if not learned.converged:
-        cause = "the limit on calls was reached" if len(samples.x) >= most else "learning ended"
-        found.append(f"{cause} before the surrogate was accurate enough")
+        gave_up = f"The surrogate was still not accurate enough after {len(samples.x)} calls."
+        found.append(gave_up if space.affordable(1) else CUT_SHORT)
     if (y := samples.y[answered(samples)]).size and _mostly_repeats(y):
-        found.append("the model gives few distinct values, and Kriging cannot follow such steps")
+        found.append("The model gives few distinct values, and Kriging cannot follow such steps.")
     return found
 
 

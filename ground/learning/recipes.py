@@ -1,5 +1,6 @@
 """The named methods: each paper's, as parts of the one loop, and our own."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -11,7 +12,7 @@ from ground.learning.convex import convex_eta
 from ground.learning.designs import centred_lhs, dalhs
 from ground.learning.ego import RESOLVED, ego
 from ground.learning.emulator import Form
-from ground.learning.functions import NU
+from ground.learning.functions import EFF, NU, H
 from ground.learning.importance import Importance
 from ground.learning.lookahead import look_ahead
 from ground.learning.pools import MonteCarlo, Sampled
@@ -21,9 +22,11 @@ from ground.learning.responses import WholeSystem, smoothest
 from ground.learning.stops import by_error_bound, by_relative_error
 from ground.learning.two_stage import two_stage
 from ground.reliability.aptrs import aptrs
+from ground.reliability.subset import subset_simulation
 
 Method = Callable[[Problem], Analysis]
 
+_LEAST_NODES = 31
 _FORMS = (
     Form(),
     Form(trend="linear"),
@@ -60,7 +63,7 @@ def method(recipe: Recipe) -> Method:
         if problem.convex:
             raise InputError(
                 f"{problem.study.path}: with no random variable there is no probability; "
-                "--method active gives η"
+                "the method active gives the convex index η"
             )
         return failure_probability(recipe, problem)
 
@@ -68,12 +71,25 @@ def method(recipe: Recipe) -> Method:
 
 
 def active(problem: Problem) -> Analysis:
-    return (convex_eta if problem.convex else failure_probability)(ACTIVE, problem)
+    """A time node costs a surrogate no call, so a coarse grid is refined."""
+    time, notes = problem.study.time, []
+    if time and time.nodes < _LEAST_NODES:
+        nodes = 1 + (time.nodes - 1) * math.ceil((_LEAST_NODES - 1) / (time.nodes - 1))
+        finer = replace(problem.study, time=time.model_copy(update={"nodes": nodes}))
+        problem = replace(problem, study=finer)
+        notes.append(f"The study's {time.nodes} time nodes are few, so {nodes} were used.")
+    found = (convex_eta if problem.convex else failure_probability)(ACTIVE, problem)
+    return replace(found, warnings=(*found.warnings, *notes))
 
 
 RECIPES: dict[str, Method] = {
     "active": active,
     "ak-mcs": method(AK_MCS),
+    "ak-mcs-eff": method(replace(AK_MCS, choose=EFF)),
+    "ak-mcs-h": method(replace(AK_MCS, choose=H)),
+    "ak-mcs-nu": method(replace(AK_MCS, choose=NU)),
+    "ak-is": method(replace(AK_MCS, pool=Importance, stop=by_error_bound)),
+    "ak-ss": method(replace(AK_MCS, pool=partial(Sampled, subset_simulation), stop=by_error_bound)),
     "ak-sys": method(AK_SYS),
     "dalhs-aptrs": method(DALHS_APTRS),
     "two-stage": partial(two_stage, TWO_STAGE),

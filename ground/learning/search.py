@@ -25,6 +25,7 @@ _LESSER = 3.0  # how much wider the tolerance is away from the worst case
 _LESSER_FLOOR = 1e-4  # and the floor there, as a share of the worst case's pf
 _LEAST_TRIALS = 3
 _MOST_TESTS = 16
+_MOST_BLIND = 10  # rounds that go on, whatever the stop rule says, while no failure is in sight
 _STILL = 0.02  # a move in the box that is too small to make
 
 
@@ -68,7 +69,7 @@ class Search:
         start = space.middle if at is None else at
         self.sites = [Site(start, recipe.pool(space.problem.dimension, rng), r) for r in roles]
         self.current = 0  # the site that is being learnt
-        self.trials = self.probed = self.tested = 0
+        self.trials = self.probed = self.tested = self.blind = 0
         self.confirming = False
         self.pool_error = np.inf  # the sampling CoV of the first site's pool
 
@@ -114,6 +115,9 @@ class Search:
             fresh = site.outlook is None
             outlook = site.survey(judge)
             passes = self.recipe.stop(outlook, leeway)
+            if passes and not (index or outlook.rare.any()) and self.blind < _MOST_BLIND:
+                self.blind += 1
+                passes = False
             for _ in range(3 if site.seeks and (passes or fresh) else 0):
                 if not site.move(locate(judge, outlook, site.offsets, site.seeks, 2.0, self.rng)):
                     break

@@ -54,7 +54,7 @@ def two_stage(recipe: Recipe, problem: Problem) -> Analysis:
     if problem.convex or problem.parallel or problem.study.time:
         raise InputError(
             f"{problem.study.path}: two-stage is FORM for random variables and a series system "
-            "without [time]; use --method active"
+            "without [time]; try the method active"
         )
     rng = np.random.default_rng(problem.seed)
     space = Space(problem)
@@ -67,13 +67,13 @@ def two_stage(recipe: Recipe, problem: Problem) -> Analysis:
     learned = learn(samples, responses.call, recipe.fitter(responses, rng), review, most)
     cases = [case for case in review.cases if case.points]
     if not review.cases[0].points:
-        return Analysis(False, warnings=("no design point was found on the surrogate",))
-    middle, faults, names = cases[0], doubts(learned, most), [m.name for m in problem.study.modes]
+        return Analysis(False, warnings=("No design point was found on the surrogate.",))
+    middle, faults, names = cases[0], doubts(learned, space), [m.name for m in problem.study.modes]
     best, worst = min(cases, key=lambda c: c.pf), max(cases, key=lambda c: c.pf)
     points = [problem.design_point(names[p.mode], p.beta, p.u, p.alpha) for p in middle.points]
     if failures := int((~answered(learned.samples)).sum()):
         faults.append(
-            f"{failures} calls failed, and FORM cannot count where the model is undefined"
+            f"{failures} calls failed, and FORM cannot count where the model is undefined."
         )
     bounded = len(cases) > 1
     return Analysis(

@@ -1,0 +1,81 @@
+"""Running a case, and judging it against its reference."""
+
+import statistics
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib import resources
+
+from ground.analysis.methods import analyze
+from ground.analysis.result import Analysis
+from ground.models.running import Running
+from ground.papers.cases import Case, Claim
+from ground.study import load_study
+
+_SHARE = 0.9  # of the seeds, which must come within the tolerance
+
+
+@dataclass(frozen=True)
+class Run:
+    seed: int
+    value: float | None
+    converged: bool
+    calls: int
+    seconds: float  # of processor time
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One claim, over some seeds. Figures are medians."""
+
+    case: str
+    claim: Claim
+    runs: tuple[Run, ...]
+
+    @property
+    def value(self) -> float | None:
+        values = [run.value for run in self.runs if run.value is not None]
+        return statistics.median(values) if values else None
+
+    @property
+    def calls(self) -> float:
+        return statistics.median(run.calls for run in self.runs)
+
+    @property
+    def seconds(self) -> float:
+        return statistics.median(run.seconds for run in self.runs)
+
+    @property
+    def worst_error(self) -> float | None:
+        errors = [self.claim.error(run.value) for run in self.runs if run.value is not None]
+        return max(errors, key=abs, default=None)
+
+    @property
+    def within(self) -> int:
+        """How many runs converged to within the tolerance."""
+        values = [run.value for run in self.runs if run.converged and run.value is not None]
+        return sum(abs(self.claim.error(value)) <= self.claim.tolerance for value in values)
+
+    @property
+    def passed(self) -> bool:
+        return self.within >= _SHARE * len(self.runs)
+
+
+def reproduce(case: Case, method: str, seeds: Sequence[int]) -> list[Outcome]:
+    """The outcome of each of the case's claims for this method."""
+    with resources.as_file(resources.files("sims") / "studies" / f"{case.study}.toml") as path:
+        study = load_study(path)
+    found: list[tuple[int, Analysis, float]] = []
+    for seed in seeds:
+        start = time.process_time()
+        result = analyze(study, method, at=case.at, seed=seed, running=Running(journal=False))
+        found.append((seed, result, time.process_time() - start))
+    return [
+        Outcome(
+            case.name,
+            claim,
+            tuple(Run(n, getattr(a, claim.quantity), a.converged, a.calls, t) for n, a, t in found),
+        )
+        for claim in case.claims
+        if claim.method == method
+    ]
