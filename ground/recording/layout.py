@@ -1,4 +1,4 @@
-"""What a recording holds, and the JSON schemas that describe it."""
+"""What a recording holds."""
 
 import math
 from dataclasses import dataclass
@@ -11,8 +11,6 @@ VERSION = 1
 METADATA = "betawatch"  # the name of the MCAP metadata record that carries the version
 TOPICS = ("estimate", "state", "event", "health", "loss")
 STATE_KEYS = ("seq", "timestamp", "state", "valid", "phase")
-
-Schema = dict[str, Any]
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,29 +51,3 @@ def without_nil(value: Any) -> Any:
 
 def _present(value: Any) -> bool:
     return math.isfinite(value) if isinstance(value, float) else value is not None
-
-
-def widened(schema: Schema | None, value: Any) -> Schema:
-    """A schema for everything that `schema` describes, and for the keys of `value` too.
-
-    Channels, modes and state fields are the user's own, and Foxglove offers only the properties
-    that a schema names, so schemas are learnt from the messages.
-    """
-    kind = _kind(value)
-    if schema is not None and schema["type"] != kind:
-        return schema
-    if kind == "object":
-        known = schema["properties"] if schema else {}
-        found = {key: widened(known.get(key), item) for key, item in value.items()}
-        return {"type": kind, "properties": known | found}
-    if kind == "array":
-        items = schema["items"] if schema else None
-        for item in value:
-            items = widened(items, item)
-        return {"type": kind, "items": items or {"type": "string"}}
-    return {"type": kind}
-
-
-def _kind(value: Any) -> str:
-    names = {dict: "object", list: "array", str: "string", bool: "boolean"}
-    return names.get(type(value), "number")

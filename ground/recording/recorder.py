@@ -17,11 +17,10 @@ from ground.recording.layout import (
     VERSION,
     Entry,
     Message,
-    Schema,
     answers_a_state,
-    widened,
     without_nil,
 )
+from ground.recording.schemas import Schemas
 from ground.recording.serials import Serials
 
 FLUSH_PERIOD = 0.25
@@ -133,7 +132,7 @@ class _McapFile:
     def __init__(self, stream: IO[bytes]) -> None:
         self._stream = stream
         self._writer = Writer(stream)
-        self._schemas: dict[str, Schema] = {}
+        self._schemas = Schemas()
         self._channels: dict[str, int] = {}
         self._described: set[str] = set()
         self._writer.start(library="betawatch")
@@ -141,10 +140,10 @@ class _McapFile:
 
     def add(self, entry: Entry) -> None:
         data = orjson.dumps(entry.message)
-        if b"null" in data:
-            data = orjson.dumps(without_nil(entry.message))
         if entry.topic not in self._described:
             self._describe(entry.topic, orjson.loads(data))
+        if b"null" in data:
+            data = orjson.dumps(without_nil(entry.message))
         nanoseconds = round(entry.time * 1e9)
         self._writer.add_message(self._channels[entry.topic], nanoseconds, data, nanoseconds)
 
@@ -158,11 +157,11 @@ class _McapFile:
     def _describe(self, topic: str, message: Message) -> None:
         if topic in ("estimate", "state"):  # too frequent to examine more than once a flush
             self._described.add(topic)
-        known = self._schemas.get(topic)
-        schema = widened(known, message)
-        if schema == known or (known and max(self._channels.values()) >= MAX_SCHEMAS):
-            return
-        data = orjson.dumps(schema)
-        number = self._writer.register_schema(f"betawatch.{topic}", "jsonschema", data)
-        self._channels[topic] = self._writer.register_channel(topic, "json", number)
-        self._schemas[topic] = schema
+        name = f"betawatch.{topic}"
+        if topic in self._channels:
+            if (latest := max(self._channels.values())) >= MAX_SCHEMAS:
+                return
+            name += f".{latest + 1}"
+        if schema := self._schemas.learn(topic, message):
+            number = self._writer.register_schema(name, "jsonschema", orjson.dumps(schema))
+            self._channels[topic] = self._writer.register_channel(topic, "json", number)

@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -14,8 +15,12 @@ from mcap.writer import Writer
 
 from ground.errors import InputError
 from ground.recording import Recorder, Recording, is_recording
+from onboard import Monitor, wire
+from onboard.service import Service
 
+PACK = Path(__file__).parents[2] / "samples" / "pack-v1.bwp"
 EPOCH = 1.8e9
+NUMBER = {"type": "number"}
 
 
 def estimate(serial, **channels):
@@ -81,12 +86,49 @@ def test_every_schema_names_the_keys_of_its_messages_with_one_type_each(tmp_path
     }
     assert json.loads(found[0][2].data)["channels"] == {"spar": {}}
     assert json.loads(found[1][0].data)["properties"]["channels"]["properties"] == {
-        "spar": {"type": "object", "properties": {"beta": {"type": "number"}}},
+        "spar": {"type": "object", "properties": {"beta": NUMBER, "pf": NUMBER}},
         "fin": {
             "type": "object",
             "properties": {"tags": {"type": "array", "items": {"type": "string"}}},
         },
     }
+    assert found[0][0].name != found[1][0].name
+
+
+def assert_described(value, schema):
+    kinds = {dict: "object", list: "array", str: "string", bool: "boolean"}
+    assert schema["type"] == kinds.get(type(value), "number")
+    for key, item in value.items() if type(value) is dict else ():
+        assert_described(item, schema["properties"][key])
+
+
+def test_a_flight_that_begins_stale_has_one_whole_schema_for_each_topic(tmp_path):
+    """Foxglove would otherwise offer no beta, having taken the schema of a stale estimate."""
+    state, sent = {}, []
+    with Recorder(tmp_path / "f.mcap") as recorder:
+
+        def send(topic, message):
+            sent.append(topic)
+            recorder.write(topic.decode(), wire.decode(wire.encode(message)), EPOCH)
+
+        service = Service(Monitor(PACK, 1e9), send, 0.0)
+        service.keep_time(1.0)
+        fields = [f for watch in service.monitor.watches.values() for f in watch.spec.fields]
+        for seq, phase in enumerate((None, "cruise")):
+            service.receive([wire.encode_state(seq, seq, state, phase=phase)], 1.0 + seq)
+            service.answer()
+            wait_until(lambda: recorder.written == len(sent))
+            state = {field.name: (field.lower + field.upper) / 2 for field in fields}
+        service.keep_time(2.0)
+    with (tmp_path / "f.mcap").open("rb") as stream:
+        reader = make_reader(stream)
+        topics = [channel.topic for channel in reader.get_summary().channels.values()]
+        assert sorted(topics) == ["estimate", "event", "health", "state"]
+        for schema, channel, stored in reader.iter_messages():
+            message = json.loads(stored.data)
+            if channel.topic == "estimate":
+                del message["state"]
+            assert_described(message, json.loads(schema.data))
 
 
 @pytest.mark.parametrize(
