@@ -40,6 +40,7 @@ class Tabulated:
     error: float  # the largest difference between the full tick and the reference
     worst_state: Array
     warnings: tuple[str, ...] = ()
+    degraded: bool = False  # its method often gives way to the table, and would say so in flight
 
 
 class Tabulator:
@@ -56,9 +57,9 @@ class Tabulator:
         options = []
         for option in self._options(tolerance / 4):
             options.append(option)
-            if option.error <= tolerance / 4:
+            if option.error <= tolerance / 4 and not option.degraded:
                 break
-        best = min(options, key=lambda option: option.error)
+        best = min(options, key=lambda o: max(o.error, o.degraded * tolerance / 2))
         return self._with_mission(best) if self.study.monitor.mission else best
 
     def _options(self, target: float) -> Iterator[Tabulated]:
@@ -149,7 +150,8 @@ class Tabulator:
         errors = np.maximum.accumulate(errors[::-1])[::-1] * _MARGIN + [0.01, 0.005, 0.001]
         spec = describe_channel(self.study, method, arrays | {"tier_error": errors})
         worst = np.abs(full.clip(*self.band) - wanted.clip(*self.band)).max(axis=1).argmax()
-        return replace(draft, spec=spec, error=error, worst_state=self.checks[worst])
+        option = replace(draft, spec=spec, error=error, worst_state=self.checks[worst])
+        return replace(option, degraded=fallen_back > 0.05)
 
     def _residuals(self, spec: ChannelSpec, draft: Tabulated) -> Array:
         """Reference less method at the nodes in or near the band, and carried on beyond it."""
