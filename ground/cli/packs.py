@@ -19,7 +19,15 @@ if TYPE_CHECKING:
 PackPath = Annotated[Path, typer.Argument(metavar="PACK")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
-_TRAINING_KEYS = ("study", "calls", "verification_calls", "tolerance", "error")
+_TRAINING_KEYS = (
+    "study",
+    "calls",
+    "verification_calls",
+    "tolerance",
+    "error",
+    "stopped_at_max_calls",
+    "tables",
+)
 
 
 def inspect(pack: PackPath, as_json: Json = False) -> None:

@@ -35,12 +35,16 @@ def train(
         result = try_training(studies, output, seed, running, progress)
     if as_json:
         totals = {"calls": result.calls, "verification_calls": result.verification_calls}
-        print_json(totals | asdict(result) | {"path": result.path and str(result.path)})
+        paths = {key: str(at) for key in ("path", "provisional") if (at := getattr(result, key))}
+        print_json(totals | asdict(result) | paths)
     else:
         _show(result)
     if result.path is None:
         failures = [channel.failure for channel in result.channels if channel.failure]
-        fail("\n".join([*failures, "No pack was written."]), 1)
+        ending = "No pack was written."
+        if result.provisional:
+            ending = f"The best pack so far, with its wider beta_error, is {result.provisional}."
+        fail("\n".join([*failures, ending]), 1)
 
 
 @contextmanager

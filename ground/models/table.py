@@ -61,7 +61,7 @@ class RunTable:
             for name, fit, values in zip(self.outputs, self._fits, self.values.T, strict=True)
         ]
         return (
-            f"{self.path} is a fit through {len(self.points)} rows in {', '.join(self.inputs)}. "
+            f"{self.path.name} is a fit through {len(self.points)} rows in {', '.join(self.inputs)}. "
             f"Its {FOLDS}-fold cross-validated error is: {'; '.join(errors)}"
         )
 

@@ -1,11 +1,12 @@
 """Checking a finished pack: against its own stored answers, and against its studies' models."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ground.arrays import Array
 from ground.models.evaluator import Evaluator
+from ground.training.budget import Budget
 from ground.training.convex import solve_eta
 from ground.training.fitting import Response
 from ground.training.learner import branch_oracle
@@ -43,14 +44,18 @@ def audit_stored(spec: ChannelSpec) -> Audit:
 
 def audit_model(spec: ChannelSpec, evaluator: Evaluator, rng: np.random.Generator) -> Audit:
     """Fresh true-model calls, which also show a model that has changed since training."""
-    study, space = evaluator.study, Space(evaluator.study)
+    study = evaluator.study
     if spec.training.get("study", {}).get("digest") != study.digest:
         note = f"{study.path} is not the study that this channel was trained from; train again"
         return Audit(spec.name, "true model", False, note=note)
+    ranges = {field.name: {"range": (field.lower, field.upper)} for field in spec.fields}
+    state = {name: field.model_copy(update=ranges[name]) for name, field in study.state.items()}
+    space = Space(replace(study, state=state, monitor=spec.settings))  # a table may narrow both
     if spec.index == "beta":
         _, oracle = branch_oracle(space, evaluator, rng)
         responses = [Response(**entry) for entry in spec.training["responses"]]
         cases, count = np.array(spec.training["cases"]), study.training.verification_calls
+        count = count if evaluator.max_calls is None else Budget(oracle).checks
         surrogate = Channel(spec).engine.surrogate
         checks = check_surrogate(surrogate, responses, cases, oracle, count, rng)
         states, errors = checks.states, checks.errors

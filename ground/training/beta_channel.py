@@ -6,7 +6,7 @@ import numpy as np
 
 from ground.arrays import Array
 from ground.models.evaluator import Evaluator
-from ground.training.budget import Budget
+from ground.training.budget import Budget, worth_tabulating
 from ground.training.cases import choose_cases
 from ground.training.directions import draw_lines, find_centres
 from ground.training.export import STORED_CHECKS, describe_channel
@@ -35,8 +35,10 @@ def train_beta(evaluator: Evaluator, rng: np.random.Generator, report: Reporter)
     verified = _learn_and_verify(Learner(Space(study), evaluator, rng, report), report)
     model, checks = verified.model, verified.checks
     worst = f"{model.space.describe(checks.states[checks.errors.argmax()])}"
-    if checks.worst > study.training.tolerance:
-        return Trained(None, checks.worst, worst, verified.verification_calls, verified.converged)
+    calls, converged = verified.verification_calls, verified.converged
+    from_data = checks.worst - checks.worst_own
+    if checks.worst > worth_tabulating(evaluator):
+        return Trained(None, checks.worst, worst, calls, converged, data_error=from_data)
 
     report("building the table")
     tabulator = Tabulator(model, verified.cases, rng)
@@ -58,15 +60,14 @@ def train_beta(evaluator: Evaluator, rng: np.random.Generator, report: Reporter)
     if table.error > checks.worst:
         worst = model.space.describe(table.worst_state)
     error = checks.worst + table.error + verified.shortfall
-    calls, converged = verified.verification_calls, verified.converged
-    return Trained(spec, error, worst, calls, converged, table.warnings)
+    return Trained(spec, error, worst, calls, converged, table.warnings, from_data)
 
 
 def _learn_and_verify(learner: Learner, report: Reporter) -> _Verified:
     """Calls that show the surrogate up are not wasted: it learns from them, and is checked anew."""
     oracle, rng, space = learner.oracle, learner.rng, learner.space
     budget, tolerance = Budget(oracle), space.study.training.tolerance
-    samples = learner.initial(budget.points(0))
+    samples, wanted = learner.initial(budget.points(0)), 0.7 * tolerance
     while True:
         samples, model, converged = learner.learn(samples, budget.points(len(samples.x)))
         cases, shortfall = _interval_cases(model, report, rng)
@@ -82,15 +83,18 @@ def _learn_and_verify(learner: Learner, report: Reporter) -> _Verified:
         before = oracle.evaluator.calls
         surrogate = build_surrogate(model.arrays(cases))
         responses = [fit.response for fit in model.fits]
-        checks = check_surrogate(surrogate, responses, cases, oracle, budget.checks, rng)
+        give_up = wanted if budget.can_go_on(len(samples.x)) else np.inf
+        checks = check_surrogate(surrogate, responses, cases, oracle, budget.checks, rng, give_up)
         spent = oracle.evaluator.calls - before
         if (failed := np.isnan(checks.errors)).any():
             answered = samples.x[~np.isnan(samples.y[:, -1])]
             others = np.vstack([answered, checks.points[~failed]])
             raise oracle.no_answer(space.inputs(checks.points[failed]), space.inputs(others))
         samples = samples.plus(checks.points, as_rows(checks.points, checks.readings))
-        if checks.worst <= 0.7 * tolerance or budget.points(len(samples.x)) <= len(samples.x):
+        if checks.worst_own <= give_up:
+            converged &= checks.worst_own <= tolerance
             return _Verified(model, cases, shortfall, checks, spent, converged)
+        wanted = 0.85 * tolerance  # what is left may be the solver's noise, which no call removes
 
 
 def _interval_cases(

@@ -3,10 +3,19 @@
 from dataclasses import dataclass
 
 from ground.errors import InputError
+from ground.models.evaluator import BudgetSpent, Evaluator
 from ground.training.oracle import Oracle
 
 MAX_POINTS = 1024  # fitting costs their cube, and a tick their number
 _FEWEST = 10
+_PROVISIONAL = 1.0
+
+
+def worth_tabulating(evaluator: Evaluator) -> float:
+    """The largest error of a channel that is built. Under `--max-calls` one that misses its
+    tolerance is still the best so far."""
+    tolerance = evaluator.study.training.tolerance
+    return tolerance if evaluator.max_calls is None else max(tolerance, _PROVISIONAL)
 
 
 @dataclass(frozen=True)
@@ -16,22 +25,39 @@ class Budget:
     oracle: Oracle
 
     def __post_init__(self) -> None:
-        if min(self.checks, self.points(0)) < _FEWEST:
+        if min(self._reserve, self.points(0)) < _FEWEST:
             study, least = self.oracle.space.study, 3 * _FEWEST * self.oracle.calls_per_point
             raise InputError(f"{study.path}: allow at least {least} calls to train and verify")
 
     @property
     def checks(self) -> int:
-        wanted, cap = self.oracle.space.study.training.verification_calls, self._cap
-        return wanted if cap is None else min(wanted, cap // 3)
+        """How many points to verify on now. A few calls are kept back for those that fail."""
+        wanted = self.oracle.space.study.training.verification_calls
+        if self._cap is None:
+            return wanted
+        if (affordable := self._left - self._left // 10 - 1) < _FEWEST / 2:
+            raise BudgetSpent
+        return min(wanted, affordable)
 
     def points(self, taken: int) -> int:
         """How many training points there may be in all, when `taken` are in hand."""
         most = min(self.oracle.space.study.training.max_calls, MAX_POINTS)
         if self._cap is None:
             return most
-        left = self._cap - self.oracle.evaluator.calls // self.oracle.calls_per_point
-        return min(most, taken + left - self.checks)
+        return min(most, taken + self._left - self._reserve)
+
+    def can_go_on(self, taken: int) -> bool:
+        """Whether a verification that fails could be learned from, and then made again."""
+        return self.points(taken) > taken + self.checks
+
+    @property
+    def _reserve(self) -> int:
+        wanted, cap = self.oracle.space.study.training.verification_calls, self._cap
+        return wanted if cap is None else min(wanted + wanted // 9 + 2, cap // 3)
+
+    @property
+    def _left(self) -> int:
+        return (self._cap or 0) - self.oracle.evaluator.calls // self.oracle.calls_per_point
 
     @property
     def _cap(self) -> int | None:

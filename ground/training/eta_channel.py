@@ -10,7 +10,7 @@ from ground.learning.loop import Review, Samples, learn
 from ground.models.evaluator import Evaluator, Responses
 from ground.study.expressions import Expression
 from ground.training.branches import split_sides
-from ground.training.budget import Budget
+from ground.training.budget import Budget, worth_tabulating
 from ground.training.convex import OutputModel
 from ground.training.evidence import Evidence
 from ground.training.export import STORED_CHECKS, describe_channel
@@ -19,7 +19,7 @@ from ground.training.oracle import Oracle, as_rows
 from ground.training.probes import Probes
 from ground.training.results import Reporter, Trained
 from ground.training.space import Space, sobol
-from ground.training.verification import COVER
+from ground.training.verification import cover
 
 _Table = tuple[dict[str, Array], float, Array]  # arrays, largest error, and where that is
 
@@ -42,16 +42,18 @@ def train_eta(evaluator: Evaluator, rng: np.random.Generator, report: Reporter) 
     learner.require_answers(learned.samples.plus(points, answers))
     errors = learner.errors(model, probes, answers)
     spent, worst = evaluator.calls - before, states[probes.state[errors.argmax()]]
-    if errors.max() > study.training.tolerance:
-        return Trained(None, errors.max(), space.describe(worst), spent, learned.converged)
+    from_data = errors.max() - learner.errors(model, probes, answers, own=True).max()
+    if errors.max() > worth_tabulating(evaluator):
+        where = space.describe(worst)
+        return Trained(None, errors.max(), where, spent, learned.converged, data_error=from_data)
 
     report("building the table")
     arrays, table_error, table_worst = _best_table(model, rng)
-    arrays["error"] = np.full(len(arrays["index"]), COVER * errors.max())
+    arrays["error"] = np.full(len(arrays["index"]), cover(len(errors)) * errors.max())
     worst = table_worst if table_error > errors.max() else worst
     spec = describe_channel(study, "table", arrays)
     error = float(errors.max()) + table_error
-    return Trained(spec, error, space.describe(worst), spent, learned.converged)
+    return Trained(spec, error, space.describe(worst), spent, learned.converged, (), from_data)
 
 
 def _best_table(model: OutputModel, rng: np.random.Generator) -> _Table:
@@ -92,7 +94,7 @@ def _tabulate(
         "index": np.column_stack([by_mode(values).min(axis=1), by_mode(values)]),
         "sides": values,
         "side_mode": np.repeat(np.arange(len(counts)), counts),
-        "tier_error": np.full(3, COVER * gaps.max() + 0.002),
+        "tier_error": np.full(3, cover(len(gaps)) * gaps.max() + 0.002),
         "check_states": checks[:STORED_CHECKS],
         "check_index": expected[:STORED_CHECKS],
     }
@@ -116,7 +118,7 @@ class _Learner:
         self._asked: tuple[OutputModel, Probes, int] | None = None
 
     def initial(self, most: int) -> Samples:
-        space, count = self.space, min(max(2 * len(self.space.names) + 6, 16), most)
+        space, count = self.space, min(self.oracle.first_batch, most)
         offsets = space.offsets(4 * sobol(count, len(space.study.intervals), self.rng) - 2)
         radius = space.study.monitor.band[1] * self.rng.uniform(0, 0.75, (count, 1))
         points = np.hstack([radius * offsets, self.rng.permutation(space.states(count, self.rng))])
@@ -125,13 +127,15 @@ class _Learner:
     def call(self, points: Array) -> Array:
         return as_rows(*self.oracle(points))
 
-    def errors(self, model: OutputModel, probes: Probes, y: Array) -> Array:
+    def errors(self, model: OutputModel, probes: Probes, y: Array, own: bool = False) -> Array:
+        """`own` leaves out the doubt of a table of runs, which no learning lessens."""
         points, outputs, deviations = self._unpack(y)
         true = model.apply(
             self.space.inputs(points), dict(zip(self.outputs, outputs.T, strict=True))
         )
         rows = (np.arange(len(y)), probes.branch)
-        return probes.worst_errors((true - model.margins(points))[rows], deviations[rows])
+        misses = (true - model.margins(points))[rows]
+        return probes.errors(misses) if own else probes.worst_errors(misses, deviations[rows])
 
     def require_answers(self, samples: Samples) -> None:
         inputs, failed = self.space.inputs(self._unpack(samples.y)[0]), np.isnan(samples.y[:, -1])
@@ -163,7 +167,7 @@ class _Learner:
         if self._asked:
             asker, asked, known = self._asked
             new = samples.y[known:]
-            self._evidence.add(self.errors(asker, asked[np.arange(len(new))], new))
+            self._evidence.add(self.errors(asker, asked[np.arange(len(new))], new, own=True))
         states = self.space.states(64, self.rng, overhang=0.15)
         probes = model.probes(states, self.rng)
         candidates = probes.points(_NO_CASES, states)

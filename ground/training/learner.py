@@ -104,7 +104,7 @@ class Learner:
     def initial(self, most: int) -> Samples:
         """A Sobol design out to about the middle of the band, over the whole envelope."""
         space = self.space
-        count = min(max(2 * len(space.names) + 6, 16), most)
+        count = min(self.oracle.first_batch, most)
         unit = sobol(count, space.dimension + len(space.envelope[0]), self.rng)
         spread = min(0.75 * space.study.monitor.band[1] / np.sqrt(space.dimension), 2.5)
         u = max(spread, 1.0) * special.ndtri(0.04 + 0.92 * unit[:, : space.dimension])

@@ -1,17 +1,20 @@
 """Asking the true model, and telling a crash by chance from a region where it has no answer."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from ground.arrays import Array
+from ground.arrays import Array, Mask
 from ground.errors import TrainingError
-from ground.models.evaluator import Evaluator, Responses
+from ground.models.evaluator import BudgetSpent, Evaluator, Responses
+from ground.models.failures import name_region
 from ground.training.space import Space
 
 _RETRIES = 4
 _NUDGE = 2e-3
+_EDGE_STEPS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,19 +34,26 @@ class Oracle:
 
         A failed call is tried again a little to the side. NaN remains where every try failed.
         """
-        used, readings = points.copy(), self._at(points)
+        used, readings = points.copy(), self._at(self.space.inputs(points))
         for _ in range(_RETRIES):
             failed = ~np.isfinite(readings).all(axis=(1, 2))
             if not failed.any() or (len(points) > 8 and failed.all()):
                 break
             used[failed] = self._nudged(points[failed])
-            readings[failed] = self._at(used[failed])
+            readings[failed] = self._at(self.space.inputs(used[failed]))
         readings[~np.isfinite(readings).all(axis=(1, 2))] = np.nan
         return used, readings
 
     def no_answer(self, failed: Array, answered: Array) -> TrainingError:
         """The error for inputs at which the model keeps failing."""
-        region = name_region(self.space.names, failed, answered)
+        axes = list(range(failed.shape[1]))
+        if len(answered):
+            with suppress(BudgetSpent):
+                axes, tried, fails = self._explore(failed[0], np.median(answered, axis=0))
+                failed = np.vstack([failed, tried[fails]])
+                answered = np.vstack([answered, tried[~fails]])
+        names = [self.space.names[axis] for axis in axes]
+        region, _ = name_region(names, failed[:, axes], answered[:, axes])
         advice = (
             f"the model has no answer in the region {region} ({len(failed)} of "
             f"{len(failed) + len(answered)} points), and that cannot count as safe. Mend the "
@@ -53,15 +63,44 @@ class Oracle:
 
     def batch(self, known: int) -> int:
         """How many points to ask for next. Late in learning, one point changes little."""
-        return max(self.evaluator.batch, 4, known // 10)
+        workers = self.evaluator.batch
+        return max(self.whole_rounds(4), known // 10 // workers * workers)
+
+    @property
+    def first_batch(self) -> int:
+        return self.whole_rounds(max(2 * len(self.space.names) + 6, 16))
+
+    def whole_rounds(self, least: int) -> int:
+        """The fewest points, from `least` up, that leave no worker idle."""
+        return -(-least // self.evaluator.batch) * self.evaluator.batch
 
     @property
     def calls_per_point(self) -> int:
         return self.space.study.time.nodes if self.space.study.time else 1
 
+    def _explore(self, failed: Array, centre: Array) -> tuple[list[int], Array, Mask]:
+        """The inputs that matter to one failure; and points that find its edge along them."""
+
+        def moved(axis: int, share: float) -> Array:
+            return np.where(
+                np.arange(len(centre)) == axis, centre + share * (failed - centre), failed
+            )
+
+        def fail(inputs: list[Array]) -> Mask:
+            return ~np.all(np.isfinite(self._at(np.array(inputs))), axis=(1, 2))
+
+        tried = [moved(axis, 0.0) for axis in range(len(centre))]
+        fails = fail(tried)
+        axes = np.flatnonzero(~fails).tolist()
+        steps = [moved(a, i / _EDGE_STEPS) for a in axes[:3] for i in range(1, _EDGE_STEPS)]
+        if steps:
+            fails = np.append(fails, fail(steps))
+        return axes or list(range(len(centre))), np.array(tried + steps), fails
+
     def _at(self, points: Array) -> Array:
+        """The readings at rows of physical inputs."""
         time, nodes = self.space.study.time, self.calls_per_point
-        inputs = np.repeat(self.space.inputs(points), nodes, axis=0)
+        inputs = np.repeat(points, nodes, axis=0)
         columns = dict(zip(self.space.names, inputs.T, strict=True))
         if time is None:
             return self.read(self.evaluator(columns))
@@ -84,23 +123,3 @@ class Oracle:
 def as_rows(points: Array, readings: Array) -> Array:
     """The oracle's answer as the learning loop keeps it."""
     return np.hstack([points, readings.reshape(len(points), -1)])
-
-
-def name_region(names: Sequence[str], failed: Array, answered: Array) -> str:
-    """A few bounds that hold for every failed row of inputs and shut out most answered ones."""
-    bounds: list[str] = []
-    while len(answered) and len(bounds) < 3:
-        options: Mapping[str, Array] = {
-            text: keeps
-            for name, bad, good in zip(names, failed.T, answered.T, strict=True)
-            for text, keeps in (
-                (f"{name} ≥ {bad.min():.4g}", good >= bad.min()),
-                (f"{name} ≤ {bad.max():.4g}", good <= bad.max()),
-            )
-        }
-        best = min(options, key=lambda text: options[text].sum())
-        if options[best].all():
-            break
-        bounds.append(best)
-        answered = answered[options[best]]
-    return " and ".join(bounds) or "every point tried"

@@ -17,6 +17,7 @@ from ground.training.beta_channel import train_beta
 from ground.training.eta_channel import train_eta
 from ground.training.export import encode_pack
 from ground.training.results import ChannelResult, Reporter, Trained, TrainingResult
+from ground.training.support import narrower_bands, supported_envelope
 from onboard.files import write_atomically
 from onboard.layout import LIMITS
 from onboard.pack import MAGIC, MAX_CHANNELS, parse_pack
@@ -66,6 +67,9 @@ def try_training(
         return TrainingResult(None, None, 0, channels)
     content = encode_pack(specs, seed)
     digest = parse_pack(content).digest
+    if any(channel.failure for channel in channels):
+        write_atomically(provisional := path.with_suffix(".provisional.bwp"), content)
+        return TrainingResult(None, None, 0, channels, provisional)
     write_atomically(path, content)
     return TrainingResult(path, digest, len(content), channels)
 
@@ -73,13 +77,13 @@ def try_training(
 def _channel(
     evaluator: Evaluator, seed: int, report: Reporter
 ) -> tuple[ChannelResult, ChannelSpec | None]:
+    """A channel that has both a failure and a spec is the best that `max_calls` allowed."""
     study, tolerance = evaluator.study, evaluator.study.training.tolerance
-    trainer = train_beta if study.random else train_eta
     try:
         with threadpool_limits(1):  # the same sums in the same order, so the same bytes
-            trained = trainer(evaluator, np.random.default_rng(seed), report)
+            trained = _supported(evaluator, seed, report)
     except (TrainingError, BudgetSpent) as error:
-        cause = str(error) or "the calls allowed ran out before it was verified"
+        cause = str(error) or "the calls allowed ran out before it was verified; raise --max-calls"
         failure = f"{study.path}: {study.name} was not exported: {cause}"
         return ChannelResult(study.name, evaluator.calls, 0, tolerance, failure=failure), None
     result = ChannelResult(
@@ -88,13 +92,14 @@ def _channel(
         verification_calls=trained.verification_calls,
         tolerance=tolerance,
         error=float(trained.error),
+        converged=trained.converged,
         warnings=(*trained.warnings, *evaluator.warnings()),
     )
+    capped = evaluator.max_calls is not None and not trained.converged
     if trained.spec is None or not trained.error <= tolerance:
-        return replace(result, failure=_advice(evaluator, trained)), None
-    if not trained.converged and evaluator.max_calls is not None:
-        note = "learning stopped at the limit on calls; this is the best pack so far"
-        result = replace(result, warnings=(*result.warnings, note))
+        result = replace(result, failure=_advice(evaluator, trained))
+    if trained.spec is None or (result.failure and not capped):
+        return result, None
     record = {
         "study": {"file": study.path.name, "digest": study.digest},
         "calls": result.calls,
@@ -102,8 +107,31 @@ def _channel(
         "tolerance": tolerance,
         "error": result.error,
     }
+    if capped:
+        note = "learning stopped at the limit on calls; this is the best pack so far"
+        result = replace(result, warnings=(*result.warnings, note))
+        record["stopped_at_max_calls"] = evaluator.max_calls
+    if evaluator.tables:
+        record["tables"] = [table.accuracy() for table in evaluator.tables]
     spec = replace(trained.spec, training=record | dict(trained.spec.training))
     return replace(result, method=spec.method), spec
+
+
+def _supported(evaluator: Evaluator, seed: int, report: Reporter) -> Trained:
+    """Train over as much of the envelope and the band as the study's tables of runs support."""
+    whole, notes = supported_envelope(evaluator.study, evaluator.tables)
+    trainer = train_beta if whole.random else train_eta
+    tolerance, attempts = whole.training.tolerance, []
+    for evaluator.study in (whole, *narrower_bands(whole)):
+        attempts.append(trained := trainer(evaluator, np.random.default_rng(seed), report))
+        if not trained.error - trained.data_error <= tolerance < trained.error:
+            break
+    if trained.error > tolerance:
+        trained = min(attempts, key=lambda attempt: attempt.error)
+    elif len(attempts) > 1:
+        top = evaluator.study.monitor.band[1]
+        notes.append(f"the table supports a band up to {top:g}; above that the status is clipped")
+    return replace(trained, warnings=(*notes, *trained.warnings))
 
 
 def _advice(evaluator: Evaluator, trained: Trained) -> str:
@@ -111,15 +139,18 @@ def _advice(evaluator: Evaluator, trained: Trained) -> str:
     steps = ["narrow [state] there", "narrow [monitor] band", "loosen [training] tolerance"]
     if study.random and any(mode.capacity is None for mode in study.modes):
         steps.insert(0, "state each mode as a capacity and a demand")
+    cause = "If the model has a kink or a jump, make each side a mode of its own. Otherwise try to"
+    if trained.data_error > trained.error / 2:
+        cause = "Most of that is the doubt of the table of runs. Try to"
+        steps = ["add rows to the table there", "add rows further out in the variables", steps[-1]]
     if not trained.converged:
         capped = evaluator.max_calls is not None
         steps.insert(0, "raise --max-calls" if capped else "raise [training] max_calls")
     return (
         f"{study.path}: {study.name} was not exported: its error in "
         f"{'beta' if study.random else 'eta'} reaches {trained.error:.3g}, above the tolerance of "
-        f"{study.training.tolerance:g}, at {trained.worst_state}. If the model has a kink or a "
-        f"jump, make each side a mode of its own. Otherwise try to {', '.join(steps[:-1])} or "
-        f"{steps[-1]}."
+        f"{study.training.tolerance:g}, at {trained.worst_state}. {cause} "
+        f"{', '.join(steps[:-1])} or {steps[-1]}."
     )
 
 

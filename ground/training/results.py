@@ -19,6 +19,7 @@ class Trained:
     verification_calls: int
     converged: bool  # learning stopped because it was content, not for want of calls
     warnings: tuple[str, ...] = ()
+    data_error: float = 0.0  # the part of `error` that is the doubt of a table of runs
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class ChannelResult:
     tolerance: float
     method: str | None = None
     error: float | None = None
+    converged: bool = False  # learning stopped because it was content, not for want of calls
     failure: str | None = None  # why the channel cannot be exported
     warnings: tuple[str, ...] = ()
 
@@ -43,6 +45,7 @@ class TrainingResult:
     digest: str | None
     bytes: int
     channels: tuple[ChannelResult, ...]
+    provisional: Path | None = None  # the best pack so far, if `max_calls` stopped it short
 
     @property
     def calls(self) -> int:

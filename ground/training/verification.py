@@ -1,17 +1,19 @@
 """Checking a surrogate against true-model calls that it has never seen."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
 from ground.arrays import Array
 from ground.training.fitting import Response
 from ground.training.oracle import Oracle
+from ground.training.probes import Probes
+from ground.training.space import Space
 from ground.training.survey import Survey
 from onboard.kernels.surrogate import Surrogate, condition, margin
 
-COVER = 1.5  # on the largest of about 100 held-out errors, which is near their 99th percentile
+_STAGE = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,10 +22,15 @@ class Checks:
     readings: Array
     states: Array
     errors: Array  # in the channel's index; NaN where the model had no answer
+    own: Array  # the surrogate's part of them, without the doubt of a table of runs
 
     @property
     def worst(self) -> float:
         return float(np.nanmax(self.errors, initial=0.0))
+
+    @property
+    def worst_own(self) -> float:
+        return float(np.nanmax(self.own, initial=0.0))
 
 
 def check_surrogate(
@@ -33,8 +40,10 @@ def check_surrogate(
     oracle: Oracle,
     count: int,
     rng: np.random.Generator,
+    give_up: float = np.inf,
 ) -> Checks:
-    """One true call at each of `count` fresh states.
+    """One true call at each of `count` fresh states, in stages: once an error is above
+    `give_up`, or the model has no answer, the rest would be wasted.
 
     Most lie on the surrogate's limit state, where g / ‖∇g‖ is the error in β. The others lie
     away from it, and look for a failure region that the surrogate lacks.
@@ -43,10 +52,27 @@ def check_surrogate(
     states = space.states(4 * count, rng)
     probes = Survey(surrogate, states, space.study.monitor.band).probes(rng, starts=3)
     probes = probes.draw(count, rng)
-    points, readings = oracle(probes.points(cases, states))
+    stage = oracle.whole_rounds(max(_STAGE, 4 * oracle.evaluator.batch))
+    stages: list[Checks] = []
+    for start in range(0, count, stage):
+        some = probes[np.arange(start, min(start + stage, count))]
+        points, readings = oracle(some.points(cases, states))
+        stages.append(latest := _compare(surrogate, responses, some, points, readings, space))
+        if latest.worst_own > give_up or np.isnan(latest.errors).any():
+            break
+    return Checks(*(np.concatenate([getattr(s, f.name) for s in stages]) for f in fields(Checks)))
 
+
+def _compare(
+    surrogate: Surrogate,
+    responses: Sequence[Response],
+    probes: Probes,
+    points: Array,
+    readings: Array,
+    space: Space,
+) -> Checks:
     u, _, states = (np.ascontiguousarray(part) for part in space.split(points))
-    misses, unsure = np.empty(count), np.empty(count)
+    misses, unsure = np.empty(len(u)), np.empty(len(u))
     for i, (case, b) in enumerate(zip(probes.case, probes.branch, strict=True)):
         capacity, demand, deviation = readings[i, :, b]
         crisp = surrogate._replace(thresholds=surrogate.thresholds[:0])
@@ -56,7 +82,13 @@ def check_surrogate(
         unsure[i] = abs(responses[b](capacity, demand + deviation) - true)
     errors = probes.worst_errors(misses, unsure)
     excused = np.isnan(errors) & (np.linalg.norm(u, axis=1) >= space.study.monitor.band[1])
-    return Checks(points, readings, states, np.where(excused, 0.0, errors))
+    return Checks(points, readings, states, np.where(excused, 0.0, errors), probes.errors(misses))
+
+
+def cover(count: int) -> float:
+    """The factor on the largest of `count` held-out errors. That of a hundred is near their 99th
+    percentile; that of fewer is lower and less steady."""
+    return 1.5 * max(100 / count, 1.0) ** 0.3
 
 
 def calibrate(errors: Array, at_checks: Array, at_nodes: Array) -> Array:
@@ -70,4 +102,5 @@ def calibrate(errors: Array, at_checks: Array, at_nodes: Array) -> Array:
     def evened(spread: Array) -> Array:
         return np.minimum(spread, 3 * typical) + 2 * typical
 
-    return COVER * np.nanmax(errors / evened(at_checks), initial=0.0) * evened(at_nodes)
+    stretch = np.nanmax(errors / evened(at_checks), initial=0.0)
+    return cover(len(errors)) * stretch * evened(at_nodes)
