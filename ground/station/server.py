@@ -110,8 +110,9 @@ class _News(_Guarded, websocket.WebSocketHandler):
             self.close(1007, "not JSON")
             return
         self._source.obey(orders)
-        await self._next_frame()
-        with contextlib.suppress(websocket.WebSocketClosedError):
+        # Tornado would print a traceback for an answer that is cancelled as the station ends.
+        with contextlib.suppress(websocket.WebSocketClosedError, asyncio.CancelledError):
+            await self._next_frame()
             await self.write_message(self._viewer.news(orders.get("map")))
 
     async def _next_frame(self) -> None:

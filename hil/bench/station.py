@@ -4,7 +4,6 @@ Run `python -m hil.bench.station PACK --minutes 10`. It needs Linux, Chromium an
 """
 
 import math
-import os
 import threading
 import time
 from contextlib import closing
@@ -20,12 +19,15 @@ from playwright.sync_api import Page
 from ground.cli.console import new_app, run
 from ground.recording import Recording
 from ground.station import launch
+from ground.station.slices import KEPT, SLICE
 from hil.bench.browser import chromium
+from hil.bench.usage import cpu_seconds, resident_mib
 from hil.device.process import MonitorProcess
 from onboard import client, wire
 from onboard.pack import read_pack
 
 MAX_LAG = 0.5
+MAX_GROWTH_MIB = 5.0
 SAMPLES = 10
 
 # The age of each vehicle time at the moment when the next one is painted over it.
@@ -45,6 +47,7 @@ WATCH_LAG = """epoch => {
 class Soak:
     """Lags in seconds; memory in MiB at each tenth of the run; messages by their serials."""
 
+    seconds: float
     lags: list[float]
     blanks: int
     station_memory: list[float]
@@ -55,9 +58,18 @@ class Soak:
     counted_lost: int
 
     @property
+    def growth(self) -> float | None:
+        """The most that station or page grew once the history was full; None in a short run."""
+        full = math.ceil(KEPT * SLICE / self.seconds * SAMPLES) - 1
+        if full >= SAMPLES - 1:
+            return None
+        return max(sizes[-1] - sizes[full] for sizes in (self.station_memory, self.page_memory))
+
+    @property
     def passed(self) -> bool:
         accounted = self.recorded + self.counted_lost == self.published
-        return accounted and not self.blanks and max(self.lags, default=math.inf) <= MAX_LAG
+        live = not self.blanks and max(self.lags, default=math.inf) <= MAX_LAG
+        return accounted and live and (self.growth or 0.0) <= MAX_GROWTH_MIB
 
 
 def soak(pack: Path, seconds: float, rate: float) -> Soak:
@@ -77,17 +89,17 @@ def soak(pack: Path, seconds: float, rate: float) -> Soak:
                 page.wait_for_timeout(2000)
                 page.evaluate(WATCH_LAG, epoch)
                 pid, lags, resident, heap = station.process.pid, [], [], []
-                cpu = _cpu_seconds(pid)
+                cpu = cpu_seconds(pid)
                 for _ in range(SAMPLES):
                     page.wait_for_timeout(1000 * seconds / SAMPLES)
                     lags += page.evaluate("lags.splice(0)")
-                    resident.append(_resident(pid))
+                    resident.append(resident_mib(pid))
                     heap.append(_heap(page))
-                cpu, blanks = (_cpu_seconds(pid) - cpu) / seconds, page.evaluate("blanks")
+                cpu, blanks = (cpu_seconds(pid) - cpu) / seconds, page.evaluate("blanks")
             finally:
                 stop.set()
                 feed.join()
-        return Soak(lags, blanks, resident, heap, cpu, *_audit(Recording(record)))
+        return Soak(seconds, lags, blanks, resident, heap, cpu, *_audit(Recording(record)))
 
 
 def _feed(pack: Path, address: str, rate: float, epoch: float, stop: threading.Event) -> None:
@@ -119,16 +131,6 @@ def _audit(recording: Recording) -> tuple[int, int, int]:
     return last - (first or 0) + 1, recorded, lost
 
 
-def _resident(pid: int) -> float:
-    pages = int(Path(f"/proc/{pid}/statm").read_text().split()[1])
-    return pages * os.sysconf("SC_PAGE_SIZE") / 2**20
-
-
-def _cpu_seconds(pid: int) -> float:
-    user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
-    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
-
-
 def _heap(page: Page) -> float:
     session = page.context.new_cdp_session(page)
     session.send("HeapProfiler.collectGarbage")
@@ -138,13 +140,15 @@ def _heap(page: Page) -> float:
 
 
 def main(pack: Path, minutes: float = 10.0, rate: float = 1000.0) -> None:
-    """Exits with 1 if the page lagged by over 0.5 s or went blank, or a loss went uncounted."""
+    """Exits with 1 if the page lagged or went blank, memory grew, or a loss went uncounted."""
     found = soak(pack, 60 * minutes, rate)
     p50, p99, worst = np.percentile(found.lags or [math.nan], [50, 99, 100])
     print(f"page lag, s        p50 {p50:.2f}, p99 {p99:.2f}, max {worst:.2f}")
     print(f"page went blank    {found.blanks} times")
     print("station, MiB      ", *(f"{size:.1f}" for size in found.station_memory))
     print("page's heap, MiB  ", *(f"{size:.1f}" for size in found.page_memory))
+    growth = "too short a run to say" if found.growth is None else f"{found.growth:.1f}"
+    print(f"growth, MiB        {growth}, once the history is full")
     print(f"station's CPU      {found.station_cpu:.0%} of a core")
     print(
         f"messages           {found.published:,} published, {found.recorded:,} recorded, "

@@ -117,7 +117,7 @@ def test_a_flight_from_normal_to_link_lost_and_back_and_then_the_station_dies(br
     assert betas >= {4.505, 1.505}
 
 
-def test_a_recording_is_played_and_sought(browser):
+def test_a_recording_is_played_and_sought(browser, capfd):
     """The sample is in warning from 2 s to 3 s, and normal before."""
     with launch(None, arguments=(str(SAMPLE),)) as station:
         tab = Tab(browser, station.url)
@@ -130,4 +130,5 @@ def test_a_recording_is_played_and_sought(browser):
         tab.page.locator("#play").click()
         tab["#events"].to_contain_text("to warning")
         tab.assert_clean()
-        tab.page.close()
+    assert (station.process.returncode, capfd.readouterr().err) == (0, "")  # with the page open
+    tab.page.close()
