@@ -8,12 +8,20 @@ from ground.extras import needs_extra
 
 if TYPE_CHECKING:
     from ground.analysis import analyze
+    from ground.models.exchange import RunsWanted
+    from ground.models.options import Running
     from ground.study import load_study
     from ground.training.pipeline import train
 
-__all__ = ["InputError", "TrainingError", "analyze", "load_study", "train"]
+__all__ = ["InputError", "Running", "RunsWanted", "TrainingError", "analyze", "load_study", "train"]
 
-_HOMES = {"analyze": "analysis", "load_study": "study", "train": "training.pipeline"}
+_HOMES = {
+    "Running": "models.options",
+    "RunsWanted": "models.exchange",
+    "analyze": "analysis",
+    "load_study": "study",
+    "train": "training.pipeline",
+}
 
 
 def __getattr__(name: str) -> Any:

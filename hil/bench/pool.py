@@ -24,28 +24,34 @@ from hil.bench.comparison import Comparison, race, require_agreement
 _BLOCK = 2048  # scikit-learn is fastest on pieces that stay in the cache
 
 
-def compare(pool: int = 1_000_000, points: int = 128) -> Comparison:
-    study = load_study(Path(sims.__file__).parent / "studies" / "oscillator.toml")
-    space, rng = Space(Problem(study, {}, Evaluator(study))), np.random.default_rng(0)
-    recipe = Recipe(size=points, pool=partial(MonteCarlo, size=pool, most=pool))
-    responses, search = recipe.responses(space), Search(space, recipe, None, rng)
-    samples = recipe.first_samples(responses, None, rng)
-    surrogate = recipe.fitter(responses, rng)(samples, None)
+class Step:
+    """Our step, on a surrogate that is already fitted."""
 
-    def ours() -> tuple[float, Array]:
-        review = search(surrogate, samples)
+    def __init__(self, pool: int, points: int = 128) -> None:
+        study = load_study(Path(sims.__file__).parent / "studies" / "oscillator.toml")
+        space, rng = Space(Problem(study, {}, Evaluator(study))), np.random.default_rng(0)
+        recipe = Recipe(size=points, pool=partial(MonteCarlo, size=pool, most=pool))
+        responses, self.search = recipe.responses(space), Search(space, recipe, None, rng)
+        self.samples = recipe.first_samples(responses, None, rng)
+        self.surrogate = recipe.fitter(responses, rng)(self.samples, None)
+
+    def __call__(self) -> tuple[float, Array]:
+        review = self.search(self.surrogate, self.samples)
         return review.finding.value, review.wanted[0]
 
+
+def compare(pool: int = 1_000_000, points: int = 128) -> Comparison:
+    ours = Step(pool, points)
     pf, chosen = ours()
-    outlook = search.sites[0].outlook
+    outlook = ours.search.sites[0].outlook
     assert outlook is not None
-    peer = _PeerStep(surrogate.emulators[0].best.kriging, samples, outlook.x)
+    peer = _PeerStep(ours.surrogate.emulators[0].best.kriging, ours.samples, outlook.x)
     their_pf, theirs = peer()
     require_agreement("the count of failures", pool * abs(pf - their_pf), 2)
     require_agreement("the chosen point", float(np.abs(chosen - theirs).max()), 0)
     times = race({"ours": ours, "peer": peer}, rounds=3)
     work = f"One learning step over a pool of {pool:,}"
-    note = f"{points} points, {len(study.variables)} inputs; both choose the same point"
+    note = f"{points} points, {len(chosen)} inputs; both choose the same point"
     return Comparison(work, times["ours"], "scikit-learn predict", times["peer"], 1 / 5, note)
 
 

@@ -1,6 +1,7 @@
 """The commands of `betawatch-hil`."""
 
 from ground.cli.console import new_app
+from hil.cli.bench import bench
 from hil.cli.campaign import campaign
 from hil.cli.replay import replay
 from hil.cli.run import demo, run, suite
@@ -11,3 +12,4 @@ app.command()(run)
 app.command()(suite)
 app.command()(campaign)
 app.command()(replay)
+app.command()(bench)

@@ -1,0 +1,21 @@
+"""What a benchmark ran on."""
+
+import os
+import platform
+import re
+from importlib.metadata import version
+from pathlib import Path
+
+_PACKAGES = ("numpy", "numba", "pyzmq", "openturns", "scikit-learn", "smt")
+
+
+def describe() -> str:
+    packages = ", ".join(f"{name} {version(name)}" for name in _PACKAGES)
+    machine = f"{_processor()}, {os.cpu_count()} cores, {platform.system()}"
+    return f"{machine}; Python {platform.python_version()}, {packages}"
+
+
+def _processor() -> str:
+    info = Path("/proc/cpuinfo")
+    named = re.search(r"^model name\s*: (.+)", info.read_text(), re.M) if info.exists() else None
+    return named[1] if named else platform.processor() or platform.machine()
