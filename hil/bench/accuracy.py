@@ -11,7 +11,7 @@ from ground.models.running import Running, open_evaluator
 from ground.study import load_study
 from ground.training.space import Space
 from hil.bench.subjects import NO_HURRY
-from hil.true_model import true_index
+from hil.true_model import Method, true_index
 from onboard import Alarm, Monitor
 
 
@@ -20,7 +20,7 @@ def main(pack: Path, study: Path, states: int = 64, samples: int = 8192, seed: i
     loaded, monitor = load_study(study), Monitor(pack, NO_HURRY)
     if loaded.name not in monitor.watches:
         raise InputError(f"{study}: {pack} has no channel {loaded.name!r}")
-    rows = []
+    rows, how = [], Method(samples=samples)
     with open_evaluator(loaded, Running(journal=False)) as evaluator:
         for values in Space(loaded).states(states, np.random.default_rng([seed, 2])).tolist():
             state = dict(zip(loaded.state, values, strict=True))
@@ -28,7 +28,7 @@ def main(pack: Path, study: Path, states: int = 64, samples: int = 8192, seed: i
             said = monitor.update(state, 0.0).channels[loaded.name]
             by_beta, by_eta = (said.beta_lower, said.beta_error), (said.eta, said.eta_error)
             index = by_beta if loaded.random else by_eta
-            rows.append((true_index(evaluator, samples, state), *index, said.alarm == Alarm.NORMAL))
+            rows.append((true_index(evaluator, how, state), *index, said.alarm == Alarm.NORMAL))
     true, found, bound, normal = np.array(rows, float).T
     bottom, top = loaded.monitor.band
     errors, decided = np.abs(found - true.clip(bottom, top)), ~np.isnan(true)
