@@ -3,11 +3,14 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support.trained import fly
+from support.example_studies import example, normal_sample
+from support.trained import Flown, fly
 
 from onboard.channel import Channel
 from onboard.pack import read_pack
 from onboard.spec import Tier
+from sims.flight import Flight, Plan, PullUp
+from sims.vehicle.airframe import root_stress
 
 
 @pytest.fixture(scope="module")
@@ -50,6 +53,23 @@ def test_a_turning_load_matches_monte_carlo_and_never_falls(flown):
     assert (np.diff(history) >= 0).all()
     assert history[-1] == pytest.approx(failed.mean(), rel=0.1)
     assert history[-1] > 1.5 * stats.norm.sf(size.min())
+
+
+def test_two_gusty_pull_ups_match_sampling_on_the_true_airframe(tmp_path):
+    study = example("airframe")
+    flown, x = Flown(study, tmp_path), study.transform().to_physical(normal_sample(3, 14))
+    flight = Flight(Plan(False, 14, (PullUp(1, 4, 1.6), PullUp(7, 6, 2.0))))
+    peak = np.zeros_like(x["b"])
+    for step in range(1, 141):
+        sensed = flight.step(0.1).state
+        state = {name: sensed[name] for name in study.state}
+        found = flown(**state)
+        peak = np.maximum(peak, root_stress(x["b"], x["h"], **state))
+        if step in (60, 140):
+            expected = stats.norm.cdf(peak, 550, 27.5).mean()
+            assert found.pf_mission == pytest.approx(expected, rel=0.1)
+    assert found.mission_complete
+    assert found.pf_mission > 10 * found.pf
 
 
 def test_a_snapshot_carries_the_path_and_not_only_the_total(trained):
