@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ground.arrays import Array
+from ground.models.digits import Digits
 from ground.models.exchange import Exchange
 from ground.models.launcher import Launcher
 from ground.models.options import Running
@@ -53,7 +54,9 @@ class Evaluator:
         self.max_calls = max_calls
         self.batch = batch  # how many points a learning step should ask for at once
         self.calls = 0
-        self._launcher = Launcher(study, running or Running(journal=False), batch)
+        running = running or Running(journal=False)
+        self._digits = {n: Digits(n, m.outputs, running.report) for n, m in study.models.items()}
+        self._launcher = Launcher(study, running, batch)
         try:
             self._models = self._open()
         except BaseException:
@@ -77,6 +80,7 @@ class Evaluator:
                 found = np.full((count, len(outputs)), np.nan)
                 if (usable := ~np.isnan(points).any(axis=1)).any():
                     found[usable] = model(points[usable])
+            self._digits[name].add(found)
             values |= zip(outputs, found.T, strict=True)
         return Responses(values, self._margins(values, count))
 
@@ -93,7 +97,11 @@ class Evaluator:
 
     def warnings(self) -> list[str]:
         """What the user should know about the calls so far."""
-        return [warning for model in self._models.values() for warning in model.warnings()]
+        return [
+            warning
+            for name, model in self._models.items()
+            for warning in (*model.warnings(), *self._digits[name].warnings)
+        ]
 
     def close(self) -> None:
         self._launcher.close()

@@ -8,14 +8,13 @@ from ground.training.oracle import Oracle
 
 MAX_POINTS = 1024  # fitting costs their cube, and a tick their number
 _FEWEST = 10
-_PROVISIONAL = 1.0
+_USELESS = 6.0  # an error as wide as the usual band
 
 
 def worth_tabulating(evaluator: Evaluator) -> float:
     """The largest error of a channel that is built. Under `--max-calls` one that misses its
     tolerance is still the best so far."""
-    tolerance = evaluator.study.training.tolerance
-    return tolerance if evaluator.max_calls is None else max(tolerance, _PROVISIONAL)
+    return evaluator.study.training.tolerance if evaluator.max_calls is None else _USELESS
 
 
 @dataclass(frozen=True)

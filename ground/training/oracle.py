@@ -59,7 +59,7 @@ class Oracle:
             f"{len(failed) + len(answered)} points), and that cannot count as safe. Mend the "
             "model there, narrow [state], or lower the top of [monitor] band."
         )
-        return TrainingError(" ".join([advice, *self.evaluator.warnings()]))
+        return TrainingError("\n".join([advice, *self.evaluator.warnings()]))
 
     def batch(self, known: int) -> int:
         """How many points to ask for next. Late in learning, one point changes little."""

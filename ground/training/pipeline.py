@@ -123,6 +123,8 @@ def _supported(evaluator: Evaluator, seed: int, report: Reporter) -> Trained:
     trainer = train_beta if whole.random else train_eta
     tolerance, attempts = whole.training.tolerance, []
     for evaluator.study in (whole, *narrower_bands(whole)):
+        if len(evaluator.tables) == len(whole.models):
+            evaluator.calls = 0  # reading a table again costs nothing
         attempts.append(trained := trainer(evaluator, np.random.default_rng(seed), report))
         if not trained.error - trained.data_error <= tolerance < trained.error:
             break
