@@ -137,7 +137,7 @@ class BySampling:
 
         def index(offsets: Array) -> float:
             g = system(allowance.margins(sample.u, offsets), self.problem.parallel)
-            return side * _index(sample.weight @ failed(g))
+            return side * _index(sample.weight[failed(g)].sum())
 
         before = index(start)
         found = descend(

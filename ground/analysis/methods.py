@@ -69,12 +69,8 @@ def checked(study: Study, method: str, seed: int, cov: float | None, samples: in
 def solve(problem: Problem, method: str) -> Analysis:
     """Run a checked method, and add what all results share."""
     before = problem.evaluator.calls
-    if method in CLASSIC:
-        run = convex_analysis if problem.convex else CLASSIC[method]
-    else:
-        run = _recipes()[method]
     try:
-        found = run(problem)
+        found = _classic(problem, method) if method in CLASSIC else _recipes()[method](problem)
     except BudgetSpent:
         found = Analysis(False, warnings=(CUT_SHORT,))
     warnings = (*found.warnings, *_outside(problem), *problem.evaluator.warnings())
@@ -84,6 +80,26 @@ def solve(problem: Problem, method: str) -> Analysis:
         calls=problem.evaluator.calls - before,
         warnings=tuple(dict.fromkeys(warnings)),
         state=dict(problem.state),
+    )
+
+
+def _classic(problem: Problem, method: str) -> Analysis:
+    """A table of runs is itself a fit, so the method runs again with g two deviations each way."""
+    run = convex_analysis if problem.convex else CLASSIC[method]
+    found = run(problem)
+    if not problem.evaluator.tables:
+        return found
+    worse, better = (run(replace(problem, doubt=doubt)) for doubt in (2.0, -2.0))
+    if CUT_SHORT in (*worse.warnings, *better.warnings):
+        return replace(found, converged=False, warnings=(CUT_SHORT, *found.warnings))
+    if worse.eta is not None and better.eta is not None:
+        note = f"The error of the table's fit allows η from {worse.eta:.3g} to {better.eta:.3g}."
+        return replace(found, warnings=(*found.warnings, note))
+    return replace(
+        found,
+        pf_lower=min(better.bounds[0], found.bounds[0]),
+        pf_upper=max(worse.bounds[1], found.bounds[1]),
+        warnings=(*found.warnings, "pf_lower and pf_upper allow for the error of the table's fit."),
     )
 
 

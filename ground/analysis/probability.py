@@ -69,13 +69,7 @@ def _with_bounds(problem: Problem, middle: Analysis, solve: Solver, search: Sear
         return middle
     worst_at, worst = _extreme(problem, WORST, solve, search)
     best_at, best = _extreme(problem, BEST, solve, search)
-    upper = worst.pf if worst.pf_upper is None else worst.pf_upper
-    lower = best.pf if best.pf_lower is None else best.pf_lower
-    known = [pf for pf in (middle.pf, worst.pf, best.pf) if pf is not None]
-    if lower is None and best.warnings and not (known and min(known) == 1):
-        lower = 0.0
-    if upper is None and known:
-        upper = 1.0
+    known = [case.pf for case in (middle, worst, best) if case.pf is not None]
     warnings = [*middle.warnings]
     for label, case in (("worst", worst), ("best", best)):
         new = (text for text in case.warnings if text not in middle.warnings)
@@ -86,8 +80,8 @@ def _with_bounds(problem: Problem, middle: Analysis, solve: Solver, search: Sear
         middle,
         converged=worst.converged and sound and CUT_SHORT not in warnings,
         warnings=tuple(dict.fromkeys(warnings)),
-        pf_lower=None if lower is None else min(lower, *known, middle.pf_lower or 1.0),
-        pf_upper=None if upper is None else max([upper, *known]),
+        pf_lower=min(best.bounds[0], middle.bounds[0], *known),
+        pf_upper=max([worst.bounds[1], *known]),
         best_case={} if best_at is None else problem.case(best_at),
         worst_case={} if worst_at is None else problem.case(worst_at),
         details={

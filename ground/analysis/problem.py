@@ -31,6 +31,7 @@ class Problem:
     seed: int = 0
     cov: float | None = None  # the sampling CoV that the user asked for
     samples: int | None = None  # the most points that the user lets one sampling run draw
+    doubt: float = 0.0  # how many of a fitted model's standard deviations to take off g
 
     @cached_property
     def fuzzy(self) -> bool:
@@ -97,7 +98,9 @@ class Problem:
         columns = self.physical(u, offsets)
         if len(times) > 1:
             columns = {name: np.repeat(column, len(times)) for name, column in columns.items()}
-        g = self._call(columns, np.tile(times, len(u))).g.reshape(len(u), len(times), -1)
+        found = self._call(columns, np.tile(times, len(u)))
+        g = found.g - self.doubt * self.evaluator.uncertainty(found) if self.doubt else found.g
+        g = g.reshape(len(u), len(times), len(self.study.modes))
         return g - self.thresholds(u)[:, None] if self.fuzzy else g
 
     def margins(self, u: Array, offsets: Array | None = None) -> Array:

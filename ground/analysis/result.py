@@ -79,6 +79,15 @@ class Analysis:
     def beta_upper(self) -> float | None:
         return _index(self.pf_lower)
 
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The least and the greatest pf that this result allows, sampling error aside."""
+        lower, upper = (0.0, 1.0) if self.pf is None else (self.pf, self.pf)
+        return (
+            lower if self.pf_lower is None else self.pf_lower,
+            upper if self.pf_upper is None else self.pf_upper,
+        )
+
     def as_dict(self) -> dict[str, Any]:
         """What `analyze --json` prints: the keys that apply, and no infinite number."""
         found = {key: getattr(self, key) for key in ("method", "converged", "calls")}

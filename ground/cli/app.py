@@ -2,6 +2,7 @@
 
 from ground.cli.analyze import analyze
 from ground.cli.console import new_app
+from ground.cli.init import init
 from ground.cli.keygen import keygen
 from ground.cli.packs import inspect, verify
 from ground.cli.reproduce import reproduce
@@ -10,6 +11,7 @@ from ground.cli.station import station
 from ground.cli.train import train
 
 app = new_app("Analyse studies, train packs and watch a running monitor.")
+app.command()(init)
 app.command()(analyze)
 app.command()(send)
 app.command()(keygen)

@@ -139,7 +139,8 @@ class _Run:
     def _finish(self, estimate: Estimate) -> Estimate:
         """Count the history from the start of the whole run."""
         before = self.spent - estimate.history[-1][0]
-        return replace(estimate, history=tuple((before + n, *x) for n, *x in estimate.history))
+        history = tuple((before + n, pf, cov) for n, pf, cov in estimate.history)
+        return replace(estimate, history=history)
 
 
 def _failures(g: LimitState, density: Density, size: int, rng: np.random.Generator) -> Sample:

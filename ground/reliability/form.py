@@ -59,7 +59,11 @@ def design_points(
         opposite = -point.u / (np.linalg.norm(point.u) or 1.0)
         around = np.unique(np.vstack([opposite, spokes[1:], -spokes[1:]]), axis=0)
         again += [(radius * spoke, point.mode) for spoke in around]
-    found = first + (hlrf(margins, *map(np.array, zip(*again, strict=True))) if again else [])
+    found = first + hlrf(
+        margins,
+        np.array([u for u, _ in again]).reshape(-1, dimension),
+        np.array([mode for _, mode in again], dtype=int),
+    )
     found = [p for p in found if p.beta * (1 if centre[p.mode] > 0 else -1) > -1e-3]
     points = distinct([point for point in found if point.converged])
     unsettled = []
@@ -97,6 +101,8 @@ def hlrf(
 
     If the calls run out, the points are returned as they stand.
     """
+    if not len(starts):
+        return []
     spent = 0
 
     def g(points: Array, rows: Indices) -> Array:

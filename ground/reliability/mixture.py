@@ -55,7 +55,7 @@ class Mixture:
 def fit_mixture(failures: Sample, rng: np.random.Generator, dependence: float = 1.0) -> Mixture:
     """Weighted EM. `dependence` is how many of the points are worth one independent point."""
     u, weight = _tempered(failures, rng)
-    effective = 1 / (weight @ weight) / dependence
+    effective = 1 / float(weight @ weight) / dependence
     basis, bulk = _directions(u, weight, effective)
     y, rank = basis.T @ u.T, basis.shape[1]
     count = int(np.clip(effective / (rank**2 + 4 * len(basis) + 20), 1, MAX_COMPONENTS))
@@ -99,7 +99,8 @@ def _directions(u: Array, weight: Array, effective: float) -> tuple[Array, float
 
 def _seed_clusters(y: Array, weight: Array, count: int, rng: np.random.Generator) -> Array:
     """k-means++: which of `count` well-spread points each point is nearest to."""
-    distances, odds = [], weight
+    distances: list[Array] = []
+    odds = weight
     while len(distances) < count and odds.sum() > 0:
         seed = rng.choice(len(odds), p=odds / odds.sum())
         distances.append(((y - y[:, [seed]]) ** 2).sum(axis=0))

@@ -67,7 +67,7 @@ def joint_design_point(margins: Margins, dimension: int) -> list[Mpp]:
 
 def _in_span(points: Sequence[Mpp], count: int = _POINTS) -> tuple[Array, Array, Array]:
     """The normals in coordinates of their own span, the βs, and normal points in that span."""
-    normals = np.linalg.qr(np.array([point.alpha for point in points]).T, mode="r").T
+    normals = np.linalg.qr(np.array([point.alpha for point in points]).T).R.T
     return normals, np.array([p.beta for p in points]), even_normals(count, normals.shape[1])
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 from scipy.stats import qmc
 
 from ground.arrays import Array
@@ -36,7 +36,7 @@ class Region:
         return v @ self.matrix.T
 
     def coordinates(self, offsets: Array) -> Array:
-        return np.linalg.solve(self.matrix, offsets.T).T
+        return linalg.solve(self.matrix, offsets.T).T
 
     def norms(self, v: Array) -> Array:
         """For each axis, the norm of its group."""
@@ -63,8 +63,10 @@ class Region:
         spread = even_normals(count, self.dimension)
         extremes = np.unique(self.farthest(np.vstack([spread, -spread])[::4]).round(12), axis=0)
         if self.dimension <= 4:
-            corners = np.indices([2] * self.dimension).reshape(self.dimension, -1).T * 2.0 - 1
-            extremes = np.unique(np.vstack([extremes, self.project(corners)]).round(12), axis=0)
+            corners = np.indices([2] * self.dimension).reshape(self.dimension, -1).T * 2 - 1
+            extremes = np.unique(
+                np.vstack([extremes, self.project(corners.astype(float))]).round(12), axis=0
+            )
         sizes = self.together.sum(axis=0)
         radii = special.gammainc(sizes / 2, self.norms(spread) ** 2 / 2) ** (1 / sizes)
         return np.vstack([np.zeros(self.dimension), extremes, radii * self.farthest(spread)])

@@ -67,7 +67,7 @@ def _from_afar(g: LimitState, dimension: int, size: int, rng: np.random.Generato
         u = rng.normal(0, scale, (2 * size, dimension))
         u = u[failed(g(u))]
         nearest = np.argsort(squares(u))[: 8 * chains]
-        starts += [u[:chains], u[nearest[:chains]], u[_spread_out(u[nearest], chains, nearest)]]
+        starts += [u[:chains], u[nearest[:chains]], _spread_out(u[nearest], chains)]
     u = np.vstack(starts)
     value, spread, trail = np.zeros(len(u)), np.full((len(u), 1), 0.3), []
     for step in range(_WALK if len(u) else 0):
@@ -78,13 +78,13 @@ def _from_afar(g: LimitState, dimension: int, size: int, rng: np.random.Generato
     return np.vstack(trail) if trail else u
 
 
-def _spread_out(u: Array, count: int, labels: Array) -> Array:
-    """The labels of points chosen one by one, each the farthest from those before it."""
+def _spread_out(u: Array, count: int) -> Array:
+    """Points chosen one by one, each the farthest from those before it."""
     chosen, distance = [], np.full(len(u), np.inf)
     for _ in range(min(count, len(u))):
         chosen.append(int(distance.argmax()))
         distance = np.minimum(distance, squares(u - u[chosen[-1]]))
-    return labels[chosen]
+    return u[chosen]
 
 
 def _not_remote(points: Array) -> Array:

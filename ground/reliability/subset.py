@@ -22,7 +22,8 @@ def subset_simulation(
     The usual formula for one run's CoV ignores the dependence between levels, and is too low.
     """
     size = int(np.clip(goal.samples // 120, 100, 20_000))
-    runs, parts, calls = [], [], 0
+    runs: list[list[float]] = []
+    parts, calls = [], 0
     history: list[tuple[int, float, float]] = []
     with suppress(BudgetSpent):
         while not runs or calls * (1 + 1 / len(runs)) <= goal.samples:

@@ -1,0 +1,117 @@
+"""One analysis at each point of a grid over one or two state fields."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ground.analysis.effort import sampling_goal
+from ground.analysis.methods import CLASSIC, solve
+from ground.analysis.problem import Problem
+from ground.analysis.result import Analysis
+from ground.errors import InputError, suggestion
+from ground.study import Study
+
+MAX_STATES = 2500
+_STEPS = {1: 16, 2: 8}  # along each field, by the number of fields
+
+
+@dataclass(frozen=True)
+class Axis:
+    field: str
+    values: tuple[float, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    axes: tuple[Axis, ...]
+    results: tuple[Analysis, ...]  # the last axis varies fastest
+
+    @property
+    def converged(self) -> bool:
+        return all(result.converged for result in self.results)
+
+    @property
+    def calls(self) -> int:
+        return sum(result.calls for result in self.results)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Each text once, with where it arose."""
+        places: dict[str, list[Analysis]] = {}
+        for result in self.results:
+            for text in result.warnings:
+                places.setdefault(text, []).append(result)
+        return [f"At {self._where(results)}: {text}" for text, results in places.items()]
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            "method": self.results[0].method,
+            "converged": self.converged,
+            "calls": self.calls,
+            "warnings": self.warnings,
+            "fields": {axis.field: list(axis.values) for axis in self.axes},
+            "sweep": [result.as_dict() for result in self.results],
+        }
+
+    def _where(self, results: Sequence[Analysis]) -> str:
+        if len(results) > 1:
+            return f"{len(results)} of the {len(self.results)} states"
+        return ", ".join(f"{a.field} = {results[0].state[a.field]:g}" for a in self.axes)
+
+
+def parse_axes(study: Study, texts: Sequence[str], at: Mapping[str, float]) -> tuple[Axis, ...]:
+    """From `FIELD`, `FIELD=FROM:TO` or `FIELD=FROM:TO:COUNT`; commas may part bare fields."""
+    parts = [part for text in texts for part in ([text] if "=" in text else text.split(","))]
+    if len(parts) not in _STEPS:
+        raise InputError(f"--sweep takes one or two state fields, not {len(parts)}")
+    axes = tuple(_axis(study, part, _STEPS[len(parts)]) for part in parts)
+    fields = [axis.field for axis in axes]
+    for name in fields:
+        if name in at or fields.count(name) > 1:
+            raise InputError(f"--sweep: {name} is given twice, in --sweep or --at")
+    if math.prod(len(axis.values) for axis in axes) > MAX_STATES:
+        raise InputError(f"--sweep: the limit is {MAX_STATES:,} states")
+    return axes
+
+
+def sweep(problem: Problem, method: str, axes: Sequence[Axis]) -> Iterator[Analysis]:
+    """Every state has the same seed, which keeps the curve smooth, and an equal share of calls.
+
+    A curve needs less precision than a single answer, so sampling gets a fifth of the points.
+    """
+    if method in CLASSIC and not (problem.convex or problem.cov or problem.samples):
+        crude = method not in ("auto", "is")
+        problem = replace(problem, cov=0.05, samples=sampling_goal(problem, crude).samples // 5)
+    states = list(itertools.product(*(axis.values for axis in axes)))
+    evaluator, limit = problem.evaluator, problem.evaluator.max_calls
+    try:
+        for done, values in enumerate(states):
+            if limit is not None:
+                share = (limit - evaluator.calls) // (len(states) - done)
+                evaluator.max_calls = evaluator.calls + share
+            state = {**problem.state, **{a.field: v for a, v in zip(axes, values, strict=True)}}
+            found = solve(replace(problem, state=state), method)
+            yield replace(found, sample=None, training=None)
+    finally:
+        evaluator.max_calls = limit
+
+
+def _axis(study: Study, text: str, steps: int) -> Axis:
+    name, given, numbers = (part.strip() for part in text.partition("="))
+    if name not in study.state:
+        hint = suggestion(name, study.state)
+        raise InputError(f"{study.path}: --sweep: there is no state field {name!r}{hint}")
+    low, high = study.state[name].range
+    if given:
+        try:
+            first, last, *count = numbers.split(":")
+            low, high, (steps,) = float(first), float(last), map(int, count or [str(steps)])
+        except ValueError:
+            raise InputError(f"--sweep {text}: write FIELD or FIELD=FROM:TO[:COUNT]") from None
+    if not (math.isfinite(high - low) and low != high and 2 <= steps <= MAX_STATES):
+        raise InputError(f"--sweep {text}: give two different ends, and 2 to {MAX_STATES:,} steps")
+    return Axis(name, tuple(np.linspace(min(low, high), max(low, high), steps).tolist()))

@@ -1,0 +1,197 @@
+"""`betawatch-ground analyze`."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from rich.live import Live
+from rich.text import Text
+
+from ground.cli.console import print_json, stderr, stdout
+from ground.cli.running import with_running
+from ground.errors import InputError
+from ground.models.options import Running
+
+if TYPE_CHECKING:
+    from ground.analysis.problem import Problem
+    from ground.analysis.result import Analysis
+    from ground.analysis.summary import Table
+    from ground.analysis.sweep import Axis, Sweep
+
+_METHODS = (
+    "auto for cheap models, active for costly ones; form, sorm, mc, is, subset, aptrs; "
+    "ak-mcs, two-stage, dalhs-aptrs, ak-sys, ego, semi-surrogate, single-loop."
+)
+
+
+@with_running
+def analyze(
+    path: Annotated[Path, typer.Argument(metavar="STUDY")],
+    method: Annotated[str, typer.Option(metavar="M", help=_METHODS)] = "auto",
+    at: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FIELD=VALUE", help="A state field; the others are nominal."),
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, metavar="N")] = 0,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write an HTML page with plots.")
+    ] = None,
+    sweep: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FIELD[=FROM:TO[:COUNT]]", help="Vary one or two state fields."),
+    ] = None,
+    cov: Annotated[
+        float | None, typer.Option(metavar="C", help="Sample to this coefficient of variation.")
+    ] = None,
+    samples: Annotated[
+        int | None, typer.Option(metavar="N", help="Draw at most N points in a sampling run.")
+    ] = None,
+    *,
+    running: Running,
+) -> None:
+    """Find a study's failure probability at one state, or over a sweep of states."""
+    from ground.analysis.methods import checked
+    from ground.analysis.problem import Problem
+    from ground.analysis.sweep import parse_axes
+    from ground.models.running import open_evaluator
+    from ground.study import load_study
+
+    study, given = load_study(path), _assignments(at or [])
+    method = checked(study, method, seed, cov, samples)
+    axes = parse_axes(study, sweep, given) if sweep else ()
+    state = study.state_at(given | {axis.field: axis.values[0] for axis in axes})
+    if report:
+        _check_writable(report, path)
+    with open_evaluator(study, running) as evaluator:
+        problem = Problem(study, state, evaluator, seed, cov, samples)
+        _advise(problem, method)
+        if axes:
+            converged = _over_states(problem, method, axes, as_json, report)
+        else:
+            converged = _at_one_state(problem, method, as_json, report)
+    if report:
+        stderr.print(f"wrote {report}", soft_wrap=True)
+    raise typer.Exit(0 if converged else 1)
+
+
+def _at_one_state(problem: "Problem", method: str, as_json: bool, report: Path | None) -> bool:
+    from ground.analysis.methods import solve
+    from ground.analysis.summary import headline, state_text, tables
+
+    with _counting(problem):
+        result = solve(problem, method)
+    if as_json:
+        print_json(result.as_dict())
+    else:
+        _print_outcome(problem, method, result)
+        facts = {"state": state_text(problem.study, result.state)} | headline(result)
+        _print_rows([[name, text] for name, text in facts.items() if text])
+        for table in tables(problem.study, result):
+            _print_table(table)
+        _print_warnings(result.warnings)
+    if report:
+        from ground.report.analysis import analysis_page
+
+        analysis_page(problem, result).write(report)
+    return result.converged
+
+
+def _over_states(
+    problem: "Problem", method: str, axes: Sequence["Axis"], as_json: bool, report: Path | None
+) -> bool:
+    from ground.analysis.summary import state_text, sweep_table
+    from ground.analysis.sweep import Sweep, sweep
+
+    results = []
+    with _counting(problem):
+        for result in sweep(problem, method, axes):
+            results.append(result)
+            swept = {axis.field: result.state[axis.field] for axis in axes}
+            stderr.print(f"done {state_text(problem.study, swept)}", soft_wrap=True)
+    found = Sweep(tuple(axes), tuple(results))
+    if as_json:
+        print_json(found.as_dict())
+    else:
+        _print_outcome(problem, method, found)
+        _print_table(sweep_table(problem.study, found))
+        _print_warnings(found.warnings)
+    if report:
+        from ground.report.analysis import sweep_page
+
+        sweep_page(problem, found).write(report)
+    else:
+        stderr.print("Add --report FILE.html to plot the sweep.")
+    return found.converged
+
+
+def _assignments(texts: Sequence[str]) -> dict[str, float]:
+    given: dict[str, float] = {}
+    for text in texts:
+        name, _, value = (part.strip() for part in text.partition("="))
+        if name in given:
+            raise InputError(f"--at: {name} is given twice")
+        try:
+            given[name] = float(value.replace("−", "-"))
+        except ValueError:
+            cause = "write FIELD=VALUE, with a decimal point and no unit"
+            raise InputError(f"--at {text}: {cause}") from None
+    return given
+
+
+def _check_writable(report: Path, study: Path) -> None:
+    """Before the analysis, which may take hours."""
+    if report.is_dir() or not report.parent.is_dir():
+        raise InputError(f"--report {report}: name a file in a folder that exists")
+    if report.exists() and (report.suffix.lower() in (".toml", ".py") or report.samefile(study)):
+        raise InputError(f"--report {report}: the page would replace a study or a model")
+
+
+def _advise(problem: "Problem", method: str) -> None:
+    from ground.analysis.sampling import SAMPLERS
+
+    costly = any(model.command or model.exchange for model in problem.study.models.values())
+    if costly and method in SAMPLERS and problem.remaining is None:
+        many = "thousands of" if problem.convex else "100,000 or more"
+        advice = f"note: {method} makes {many} model calls; --method active makes about 100."
+        stderr.print(advice, soft_wrap=True)
+
+
+@contextmanager
+def _counting(problem: "Problem") -> Iterator[None]:
+    """A running count of calls, on a terminal only."""
+    if not stderr.is_terminal:
+        yield
+        return
+    with Live(
+        get_renderable=lambda: Text(f"{problem.study.name}: {problem.evaluator.calls:,} calls"),
+        console=stderr,
+        transient=True,
+        redirect_stdout=False,
+    ):
+        yield
+
+
+def _print_outcome(problem: "Problem", method: str, result: "Analysis | Sweep") -> None:
+    outcome = "converged" if result.converged else "did NOT converge"
+    text = f"{problem.study.name}: {method} {outcome} in {result.calls:,} calls"
+    stdout.print(text, soft_wrap=True)
+
+
+def _print_table(table: "Table") -> None:
+    stdout.print(f"\n{table.title}", style="bold", soft_wrap=True)
+    _print_rows([table.header, *table.rows])
+
+
+def _print_rows(rows: Sequence[Sequence[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = (cell.ljust(width) for cell, width in zip(row, widths, strict=True))
+        stdout.print(f"  {'  '.join(cells)}".rstrip(), soft_wrap=True)
+
+
+def _print_warnings(warnings: Sequence[str]) -> None:
+    for warning in warnings:
+        stderr.print(f"warning: {warning}", soft_wrap=True)

@@ -1,0 +1,111 @@
+"""Reliability over one or two state fields."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from bokeh.models import ColorBar, HoverTool, LinearColorMapper
+from bokeh.palettes import RdYlBu11
+from bokeh.plotting import figure
+from scipy import special
+
+from ground.analysis.summary import labelled
+from ground.analysis.sweep import Sweep
+from ground.arrays import Array, Mask
+from ground.report.style import BLUE, GREY, INK, ORANGE, RED, new_figure, plain
+from ground.study import Study
+
+
+def sweep_figures(study: Study, sweep: Sweep) -> list[figure]:
+    if not study.random:
+        eta = _column(sweep, "eta")
+        if len(sweep.axes) == 2:
+            return [_map(study, sweep, "η", eta)]
+        plot = _curve(study, sweep, "Convex index η", eta)
+        _level(plot, sweep, 1.0, "safe above η = 1", RED)
+        return [plot]
+    pf, lower, upper = (_column(sweep, key) for key in ("pf", "pf_lower", "pf_upper"))
+    lower, upper = np.where(np.isnan(lower), pf, lower), np.where(np.isnan(upper), pf, upper)
+    beta, least, most = (_finite(-special.ndtri(p)) for p in (pf, upper, lower))
+    if len(sweep.axes) == 2:
+        bounded = [_map(study, sweep, "Lowest β", least)] if (lower < upper).any() else []
+        return [_map(study, sweep, "β", beta), *bounded]
+    index = _curve(study, sweep, "Reliability index β", beta, (least, most))
+    _level(index, sweep, study.monitor.caution, "caution", ORANGE)
+    _level(index, sweep, study.monitor.warning, "warning", RED)
+    return [_curve(study, sweep, "Reliability, 1 − pf", 1 - pf, (1 - upper, 1 - lower)), index]
+
+
+def _curve(
+    study: Study, sweep: Sweep, name: str, values: Array, band: Sequence[Array] = ()
+) -> figure:
+    """With a `band`, its lower and upper edge. An upper edge that is unknown is left open."""
+    axis = sweep.axes[0]
+    x = np.array(axis.values)
+    plot = new_figure(name, labelled(study, axis.field), name, height=380)
+    if band and not np.array_equal(band[0], band[1], equal_nan=True):
+        low, high = band
+        known = np.isfinite(low)
+        top = np.where(np.isnan(high), np.nanmax([*low, *high, 0]), high)
+        plot.varea(x[known], low[known], top[known], color=BLUE, alpha=0.18, legend_label="bounds")
+        for edge in band:
+            plot.line(x, edge, color=BLUE, alpha=0.6, legend_label="bounds")
+    plot.line(x, values, color=BLUE, line_width=2, legend_label="estimate")
+    dots = plot.scatter(x, values, color=BLUE, size=5, legend_label="estimate")
+    plot.add_tools(HoverTool(renderers=[dots], tooltips="@x{0.[0000]}: @y{0.[000000]}"))
+    if (doubtful := _doubtful(sweep)).any():
+        y = np.where(np.isnan(values), band[0], values) if band else values
+        plot.scatter(
+            x[doubtful], y[doubtful], marker="x", size=11, color=RED, legend_label="not converged"
+        )
+    return plot
+
+
+def _map(study: Study, sweep: Sweep, name: str, values: Array) -> figure:
+    """A cell for each state, with the alarm thresholds as contours."""
+    first, second = (np.array(axis.values) for axis in sweep.axes)
+    x, y = np.repeat(first, len(second)), np.tile(second, len(first))
+    plot = new_figure(name, *(labelled(study, axis.field) for axis in sweep.axes), height=460)
+    plot.x_range.range_padding = plot.y_range.range_padding = 0
+    low, high = study.monitor.band
+    colours = LinearColorMapper(palette=RdYlBu11[::-1], low=low, high=high, nan_color=GREY)
+    cells = plot.rect(
+        *("x", "y", first[1] - first[0], second[1] - second[0]),
+        source={"x": x, "y": y, "value": values},
+        fill_color={"field": "value", "transform": colours},
+        line_color=None,
+        dilate=True,
+    )
+    plot.add_layout(ColorBar(color_mapper=colours, title=plain(name), width=14), "right")
+    plot.add_tools(HoverTool(renderers=[cells], tooltips="@x, @y: @value{0.000}"))
+    z = np.ma.masked_invalid(values.reshape(len(first), len(second)).T)
+    levels = {
+        "caution": (study.monitor.caution, "dashed"),
+        "warning": (study.monitor.warning, "solid"),
+    }
+    for label, (level, dash) in levels.items():
+        if z.count() and z.min() < level < z.max():
+            plot.contour(first, second, z, [level], line_color=INK, line_width=2, line_dash=dash)
+            plot.line([], [], color=INK, line_dash=dash, legend_label=f"{label}, {level:g}")
+    if (doubtful := _doubtful(sweep)).any():
+        plot.scatter(
+            x[doubtful], y[doubtful], marker="x", size=9, color=INK, legend_label="not converged"
+        )
+    return plot
+
+
+def _level(plot: figure, sweep: Sweep, level: float, label: str, colour: str) -> None:
+    values = sweep.axes[0].values
+    ends = [values[0], values[-1]]
+    plot.line(ends, [level, level], color=colour, line_dash="dashed", legend_label=label)
+
+
+def _column(sweep: Sweep, key: str) -> Array:
+    return np.array([getattr(result, key) for result in sweep.results], dtype=float)
+
+
+def _finite(values: Array) -> Array:
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _doubtful(sweep: Sweep) -> Mask:
+    return np.array([not result.converged for result in sweep.results])
