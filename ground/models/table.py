@@ -61,8 +61,9 @@ class RunTable:
             for name, fit, values in zip(self.outputs, self._fits, self.values.T, strict=True)
         ]
         return (
-            f"{self.path.name} is a fit through {len(self.points)} rows in {', '.join(self.inputs)}. "
-            f"Its {FOLDS}-fold cross-validated error is: {'; '.join(errors)}"
+            f"{self.path.name} is a fit through {len(self.points)} rows in "
+            f"{', '.join(self.inputs)}. Its {FOLDS}-fold cross-validated error is: "
+            + "; ".join(errors)
         )
 
     def warnings(self) -> list[str]:
