@@ -6,6 +6,7 @@ one MPP for each branch is not enough. The table keeps what the tick's own metho
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -18,6 +19,7 @@ from ground.training.learner import Model
 from ground.training.sampler import Sampler
 from onboard.engine import build_engine, build_surrogate
 from onboard.kernels.jit import bind
+from onboard.kernels.pinning import pin
 from onboard.kernels.reliability import FULL, REFINE, answer, solve_case
 from onboard.kernels.surrogate import condition
 from onboard.kernels.table import locate
@@ -183,13 +185,13 @@ class Tabulator:
 def _uncorrected(spec: ChannelSpec, states: Array) -> Array:
     """[state, output] by the tick's own method."""
     engine = build_engine(spec)
-    solve = bind(solve_case, engine, 0)
+    solve = partial(bind(solve_case, pinned := pin(engine), 0), pinned)
     found = np.empty((len(states), len(engine.outputs)))
     for state, row in zip(np.ascontiguousarray(states), found, strict=True):
         locate(engine.grid, state)
         condition(engine.surrogate, state)
         for case in range(engine.cases):
-            solve(engine, case)
+            solve(case)
         row[:] = engine.outputs
     return found
 
@@ -197,10 +199,10 @@ def _uncorrected(spec: ChannelSpec, states: Array) -> Array:
 def _answers(spec: ChannelSpec, states: Array, tier: int) -> tuple[Array, float]:
     """Rows of β, its bounds and the modes' β; and the share of states that fell to a lower tier."""
     engine = build_engine(spec)
-    solve = bind(answer, engine, np.zeros(0), 0, False)
+    solve = partial(bind(answer, pinned := pin(engine), np.zeros(0), 0, False), pinned)
     rows, fallen = [], 0
     for state in np.ascontiguousarray(states):
-        found = solve(engine, state, tier, False)
+        found = solve(state, tier, False)
         rows.append([*found[:3], *engine.outputs[engine.cases :]])
         fallen += found.tier != tier
     return np.array(rows), fallen / len(states)

@@ -9,6 +9,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from onboard.cache import cached
+
 Array = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Indices = NDArray[np.int64]
@@ -30,11 +32,7 @@ def kernel(function: Function, **options: Any) -> Function:
     """Compile `function` on first use, and cache it if there is anywhere to write."""
     # Numba names cache files after the function and misses edits to callees in other files.
     function.__qualname__ += f"_{_DIGEST}"
-    options = _OPTIONS | options
-    try:
-        return cast(Function, numba.njit(function, cache=True, **options))
-    except RuntimeError:
-        return cast(Function, numba.njit(function, **options))
+    return cast(Function, cached(numba.njit(function, **_OPTIONS | options)))
 
 
 def internal(function: Function) -> Function:
