@@ -49,6 +49,9 @@ class Service:
         self._next_health = self._next_stale = now
         self._serial = 0
         self._newest: wire.StateMessage | None = None
+        # msgpack interns keys. Names that died with each message would have Python rebuild its
+        # table of strings every few thousand ticks, which stalls the loop and takes 2 MiB.
+        self._names_in_use: Mapping[str, Any] = {}
         self._first_flight = True
         self._alarms: dict[str, Alarm] = {}
         self._announced_at: dict[str, float] = {}
@@ -89,6 +92,7 @@ class Service:
             self.monitor.mark_gap()
         estimate = self.monitor.update(state, timestamp, valid=valid, phase=phase, seq=seq)
         self._publish(wire.ESTIMATE, wire.estimate_message(estimate))
+        self._names_in_use = state
         self._count(estimate)
         self._announce_alarms(estimate)
 

@@ -1,7 +1,9 @@
 """Events and health, around the closed-form ramp."""
 
+import tracemalloc
+
 import pytest
-from support.ramp import Rig, spec, tail
+from support.ramp import Rig, loaded, spec, tail
 
 from onboard import wire
 
@@ -17,6 +19,18 @@ def test_each_alarm_change_is_one_event():
     changes = [(event["seq"], event["previous"], event["alarm"]) for event in events]
     assert changes == [(0, 3, 0), (2, 0, 1), (3, 1, 2), (5, 2, 0), (5, 0, 3)]
     assert events[2]["text"] == "spar: caution to warning"
+
+
+def test_a_bus_with_many_fields_never_has_the_table_of_strings_rebuilt():
+    rig, state = Rig(), loaded(4) | {f"sensor {k}": 0 for k in range(500)}
+    rig.deliver(wire.encode_state(0, 0.0, state))
+    tracemalloc.start()
+    try:
+        for seq in range(1, 400):  # more names in all than the table has room for
+            rig.deliver(wire.encode_state(seq, seq * 0.01, state))
+        assert tracemalloc.get_traced_memory()[1] < 1e6
+    finally:
+        tracemalloc.stop()
 
 
 def test_every_message_has_a_timestamp_and_the_next_serial():
