@@ -40,7 +40,10 @@ class Reference:
             self._solved[key] = self._solve(state)
         if math.isnan(value := self._solved[key]):
             time = self._trace.times[frame]
-            raise Undecided(f"the true model's analysis did not converge at {time:g} s: {state}")
+            raise Undecided(
+                f"the true model's analysis did not converge at {time:g} s, in {state}; "
+                "give more samples or another method under [reference]"
+            )
         self.values[frame] = value
         return value
 

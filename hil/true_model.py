@@ -28,7 +28,7 @@ class Method(Table):
     """How many states of a flight are analysed, and how: by sampling, or a method of `analyze`."""
 
     points: Annotated[int, Field(strict=True, ge=2, le=10_000)] = 40
-    samples: Annotated[int, Field(strict=True, ge=256, le=1 << 22)] = 16384
+    samples: Annotated[int, Field(strict=True, ge=1024, le=1 << 22)] = 16384
     method: str | None = None
 
 

@@ -41,7 +41,7 @@ def campaign(
     print_lines(result.lines)
     if failed := sorted({number for rate in result.rates for number in rate.failed}):
         listed = ", ".join(map(str, failed[:20])) + (", …" if len(failed) > 20 else "")
-        stdout.print(f"  Failed flights: {listed}. `run --lockstep --flight N` repeats one.")
+        stdout.print(f"  Failed flights: {listed}\n  `run --lockstep --flight N` repeats one.")
     word, style = ("PASS", "bold green") if result.passed else ("FAIL", "bold red")
     stdout.print(f"{loaded.name}: {word}. Report: {page}", style=style, soft_wrap=True)
     raise Exit(0 if result.passed else 1)

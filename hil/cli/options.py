@@ -13,6 +13,8 @@ Lockstep = Annotated[
 ]
 Seed = Annotated[int | None, Option(min=0, help="Replaces the scenario's seed.")]
 Pack = Annotated[Path | None, Option(help="Fly this pack, and not the scenario's own.")]
+Station = Annotated[bool, Option("--station", help="Show the flight live in a browser.")]
+Record = Annotated[Path | None, Option(metavar="FILE", help="Record it to this new MCAP file.")]
 Address = Annotated[str | None, Option(metavar="ADDR", help="A socket of a running monitor.")]
 Key = Annotated[Path | None, Option(help="The bench's .key_secret file, for CURVE.")]
 MonitorKey = Annotated[Path | None, Option(help="The monitor's .key file, for CURVE.")]

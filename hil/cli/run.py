@@ -5,7 +5,18 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from hil.cli.options import OUT, Address, Key, Lockstep, MonitorKey, Out, Pack, Seed
+from hil.cli.options import (
+    OUT,
+    Address,
+    Key,
+    Lockstep,
+    MonitorKey,
+    Out,
+    Pack,
+    Record,
+    Seed,
+    Station,
+)
 
 
 def run(
@@ -14,6 +25,8 @@ def run(
     out: Out = OUT,
     seed: Seed = None,
     flight: Annotated[int | None, Option(min=1, help="Fly this flight of its campaign.")] = None,
+    station: Station = False,
+    record: Record = None,
     pack: Pack = None,
     state: Address = None,
     publish: Address = None,
@@ -23,6 +36,7 @@ def run(
 ) -> None:
     """Fly scenarios and write their reports. Exits with 1 if any fails."""
     from hil.cli.session import fly_all
+    from hil.cli.showing import Showing
     from hil.scenario import load_scenario
 
     given = {"pack": pack, "key": key, "monitor_key": monitor_key}
@@ -33,7 +47,7 @@ def run(
         loaded = [scenario.seeded(seed) for scenario in loaded]
     if flight is not None:
         loaded = [scenario.flight(flight) for scenario in loaded]
-    raise Exit(0 if fly_all(loaded, out, lockstep) else 1)
+    raise Exit(0 if fly_all(loaded, out, lockstep, showing=Showing(station, record)) else 1)
 
 
 def suite(
@@ -50,13 +64,15 @@ def suite(
 
 
 def demo(
-    station: Annotated[bool, Option("--station", help="Show it live in a browser.")] = False,
+    station: Station = False,
+    record: Record = None,
     lockstep: Lockstep = False,
     out: Out = OUT,
 ) -> None:
     """Train the example pack, and fly a climb, a separation and a pull-up in real time."""
     from hil.cli.session import fly_all
+    from hil.cli.showing import Showing
     from hil.scenario import DEMO, load_scenario
 
     scenario = load_scenario(DEMO)
-    raise Exit(0 if fly_all([scenario], out, lockstep, station=station) else 1)
+    raise Exit(0 if fly_all([scenario], out, lockstep, showing=Showing(station, record)) else 1)

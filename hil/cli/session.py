@@ -2,8 +2,8 @@
 
 import sys
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, nullcontext
+from collections.abc import Sequence
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
 
 from ground.cli.console import fail, stderr, stdout
@@ -12,7 +12,8 @@ from ground.errors import InputError, TrainingError
 from ground.study import Study, load_study
 from hil.cli.live_line import LiveLine
 from hil.cli.printing import print_lines, print_timing
-from hil.device import Device, open_device
+from hil.cli.showing import Showing
+from hil.device import open_device
 from hil.harness import fly
 from hil.packs import cached_pack
 from hil.reports.files import write_run
@@ -26,17 +27,19 @@ def fly_all(
     out: Path,
     lockstep: bool,
     as_suite: bool = False,
-    station: bool = False,
+    showing: Showing | None = None,
 ) -> bool:
     """Whether all passed. In a suite, a scenario that must fail passes by failing."""
     name, count = Counter(scenario.name for scenario in scenarios).most_common(1)[0]
     if count > 1:
         raise InputError(f"two scenarios are named {name!r}, and would write the same reports")
+    if showing and showing.record and (len(scenarios) > 1 or showing.record.exists()):
+        raise InputError(f"{showing.record}: --record takes one scenario, and a new file")
     studies = [prepare(scenario, lockstep) for scenario in scenarios]
     failed = []
     for scenario, its_studies in zip(scenarios, studies, strict=True):
         with ExitStack() as after_report:
-            verdict = _fly(scenario, its_studies, out, lockstep, after_report if station else None)
+            verdict = _fly(scenario, its_studies, out, lockstep, showing, after_report)
             if not _report(verdict, out, invert=as_suite and scenario.file.must_fail):
                 failed.append(scenario.name)
     if len(scenarios) > 1:
@@ -71,35 +74,22 @@ def find_pack(scenario: Scenario, studies: Sequence[Study], out: Path) -> Path |
 
 
 def _fly(
-    scenario: Scenario, studies: list[Study], out: Path, lockstep: bool, shown: ExitStack | None
+    scenario: Scenario,
+    studies: list[Study],
+    out: Path,
+    lockstep: bool,
+    showing: Showing | None,
+    after_report: ExitStack,
 ) -> Verdict:
     pack = find_pack(scenario, studies, out)
     stderr.print(f"Flying {scenario.name} {'in lockstep' if lockstep else 'in real time'}")
     with open_device(scenario.monitor, pack, lockstep) as device:
-        if shown:
-            shown.enter_context(_station(device, pack))
+        if showing:
+            after_report.enter_context(showing.station(device, scenario.monitor, pack))
         with nullcontext() if lockstep else LiveLine(sys.stderr) as line:
             flown = fly(scenario, device, lockstep, line)
     with stderr.status("Comparing with the true models"):
         return judge(scenario, flown, studies)
-
-
-@contextmanager
-def _station(device: Device, pack: Path | None) -> Iterator[None]:
-    """Serve the station's page from before the flight until the user has seen enough."""
-    from ground.station import launch
-
-    with launch(device.connection.endpoint.publish if device.connection else None, pack) as station:
-        stderr.print(f"The station is at {station.url}")
-        _pause("Open it, then press Enter to fly.")
-        yield
-        _pause("Press Enter to close the station.")
-
-
-def _pause(prompt: str) -> None:
-    if sys.stdin.isatty():
-        stderr.print(prompt)
-        sys.stdin.readline()
 
 
 def _report(verdict: Verdict, out: Path, invert: bool) -> bool:

@@ -65,6 +65,11 @@ class Replay:
             if sample.recorded and len(self.dropped_channels) < 100:
                 self.dropped_channels |= sample.recorded.keys() - channels.keys()
             yield [*row, "; ".join(notes)]
+        for spec in self._specs:
+            if self.tallies[spec.name].statuses.keys() == {Status.INACTIVE}:
+                phases = " or ".join(map(repr, spec.settings.phases))
+                remark = f"{spec.name} was never active: no row has the phase {phases}"
+                self._reading.oddities.remarks.append(remark)
 
     def _cells(self, spec: ChannelSpec, channel: ChannelEstimate, sample: Sample) -> Cells:
         recorded = sample.recorded and sample.recorded.get(spec.name)

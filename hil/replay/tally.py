@@ -29,6 +29,7 @@ class Tally:
     compared: int = 0
     difference: float = 0.0
     difference_at: float = math.nan
+    degraded: int = 0  # recorded rows that a coarser tier answered, whose index is not compared
     one_sided: int = 0  # rows where only one of the two has a number
     changes: Counter[tuple[Alarm, Alarm]] = field(default_factory=Counter)
     first_change_at: float = math.nan
@@ -44,7 +45,9 @@ class Tally:
         self.compared += 1
         before = recorded_worst_case(recorded, channel.measure)
         self.one_sided += math.isnan(before) != math.isnan(index)
-        if abs(index - before) > abs(self.difference):
+        if recorded.get("status") == Status.DEGRADED != channel.status:
+            self.degraded += 1
+        elif abs(index - before) > abs(self.difference):
             self.difference, self.difference_at = index - before, time
         if (alarm := recorded.get("alarm")) != channel.alarm and alarm in list(Alarm):
             if not self.changes:
@@ -68,6 +71,8 @@ class Tally:
         if self.difference:
             at = self.difference_at
             parts = [f"{self.symbol} differs by up to {self.difference:+.3g}, at {at:.12g} s"]
+        if self.degraded:
+            parts[0] += f", apart from {self.degraded:,} rows recorded as degraded"
         if self.one_sided:
             parts.append(f"only one has a number in {self.one_sided:,} rows")
         changes = ", ".join(

@@ -84,15 +84,16 @@ class NoMissedAlarm(AlarmRequirement):
         raised = self.raised(track)
         frames = sorted({*frames, *self._clearings(trace, raised, reference)})
         frames = sorted({*frames, *reference.crossings(frames, threshold)})
-        times = trace.times[[frame for frame in frames if reference.at(frame) <= threshold]]
-        if not times.size:
+        due = [frame for frame in frames if reference.at(frame) <= threshold]
+        if not due:
             return Finding(True, f"the true model never reached {threshold:g}", exercised=False)
-        delays = np.array([_delay(trace, raised, time) for time in times])
-        delay, time = float(delays.max()), times[delays.argmax()]
+        pairs = zip(trace.times[due], trace.first_answers()[due].tolist(), strict=True)
+        delays = np.array([_delay(trace, raised, time, answer) for time, answer in pairs])
+        delay, time = float(delays.max()), trace.times[due[delays.argmax()]]
         if math.isinf(delay):
-            return Finding(False, f"truly due at {time:g} s, and never raised")
+            return Finding(False, f"truly due at {time:g} s, and not raised from then on")
         detail = f"raised {delay:.3f} s after the true {time:g} s" if delay else "never late"
-        detail += f", over {times.size} frames at or below {threshold:g}"
+        detail += f", over {len(due)} frames at or below {threshold:g}"
         return Finding(delay <= self.within + 1e-9, detail, delay)
 
     def _clearings(self, trace: Trace, raised: Mask, reference: Reference) -> list[int]:
@@ -131,8 +132,10 @@ class NoFalseAlarm(AlarmRequirement):
         return Finding(True, f"justified at {len(suspects)} frames" if suspects else "never raised")
 
 
-def _delay(trace: Trace, raised: Mask, time: float) -> float:
-    """Seconds from `time` until the last estimate heard has the alarm up."""
+def _delay(trace: Trace, raised: Mask, time: float, answer: int) -> float:
+    """Seconds from a frame's `time` until the alarm is up, and not lowered by its own `answer`."""
     standing = max(int(np.searchsorted(trace.heard, time, side="right")) - 1, 0)
+    if answer >= 0 and not raised[answer]:
+        standing = answer
     later = trace.heard[standing:][raised[standing:]]
     return max(float(later[0]) - time, 0.0) if later.size else math.inf

@@ -1,0 +1,57 @@
+import pytest
+from support.bench import bench, write_scenario
+
+from ground.errors import InputError
+from hil.scenario import DEMO, SCENARIOS, load_scenario, load_suite
+
+ANSWERS = 'requirements = [{ kind = "answers" }]\n'
+
+
+def test_what_is_shipped_loads_and_one_scenario_must_fail():
+    suite = load_suite(SCENARIOS)
+    others = [load_scenario(DEMO), load_scenario(DEMO.parent / "namespace" / "link-cut.toml")]
+    assert [scenario.name for scenario in suite if scenario.file.must_fail] == ["stuck-vane"]
+    assert all(path.is_file() for scenario in suite + others for path in scenario.studies)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "requirements: is required"),
+        ("version = 2\n" + ANSWERS, "line 1: version"),
+        (ANSWERS + "rat = 5", "line 2.*did you mean 'rate'"),
+        (ANSWERS + 'faults = [{ kind = "los" }]', r"line 2: faults\[1\].*did you mean 'loss'"),
+        (ANSWERS + 'faults = [{ kind = "loss", probability = 2 }]', "probability"),
+        (ANSWERS + 'faults = [{ kind = "loss", start = 2, end = 1 }]', "end must come after"),
+        (ANSWERS + 'faults = [{ kind = "restart" }, { kind = "restart" }]', "overlaps"),
+        (ANSWERS + 'faults = [{ kind = "command", run = ["true"] }]', "needs a paced run"),
+        (ANSWERS + 'campaign.vary."source.gust" = [0, 1]', "names no number"),
+        (ANSWERS + 'reference.spar.method = "from"', "line 2.*did you mean 'form'"),
+        ('requirements = [{ kind = "stays", channel = "spar" }]', "needs an alarm, a status"),
+        ('requirements = [{ kind = "no-false-alarm", channel = "rib" }]', "studies has spar"),
+    ],
+)
+def test_a_bad_scenario_is_refused_before_anything_starts(tmp_path, text, message):
+    with pytest.raises(InputError, match=f"dip.toml.*{message}"):
+        bench("run", write_scenario(tmp_path, text), "--lockstep", "-o", tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_too_many_frames_are_refused(tmp_path):
+    source = 'source = { kind = "flight", cruise = 1e5 }'
+    with pytest.raises(InputError, match="500,000 frames"):
+        load_scenario(write_scenario(tmp_path, ANSWERS + source, source=""))
+
+
+def test_a_misspelt_shipped_name_is_suggested():
+    with pytest.raises(InputError, match="did you mean 'pull-up'"):
+        load_scenario("pullup")
+
+
+def test_each_flight_of_a_campaign_has_its_own_values_and_seed():
+    scenario = load_scenario("random-pull-ups")
+    files = [scenario.flight(number).file for number in range(1, 21)]
+    loads = {file.source.pull_ups[0].load_factor for file in files}
+    assert len(loads) == len({file.seed for file in files}) == 20
+    assert 1.2 <= min(loads) < max(loads) <= 2.3
+    assert scenario.flight(7).file == files[6]
