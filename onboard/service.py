@@ -200,6 +200,8 @@ class Service:
                 self._alarms[name] = alarm
                 self.unsaved = True
                 text = f"{name}: {previous.name.lower()} to {alarm.name.lower()}"
+                if channel.status >= Status.OUTSIDE:
+                    text += f" ({channel.status.name.lower()})"
                 self.announce(
                     "alarm", text, channel=name, alarm=alarm, previous=previous, seq=estimate.seq
                 )

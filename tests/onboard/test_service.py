@@ -19,6 +19,7 @@ def test_each_alarm_change_is_one_event():
     changes = [(event["seq"], event["previous"], event["alarm"]) for event in events]
     assert changes == [(0, 3, 0), (2, 0, 1), (3, 1, 2), (5, 2, 0), (5, 0, 3)]
     assert events[2]["text"] == "spar: caution to warning"
+    assert events[4]["text"] == "spar: normal to unknown (stale)"
 
 
 def test_a_bus_with_many_fields_never_has_the_table_of_strings_rebuilt():

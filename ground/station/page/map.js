@@ -17,11 +17,12 @@ export function offerMaps(offered) {
   offerFields();
 }
 
-// Until the operator chooses a channel, leave one that is inactive for one that is not.
+// Until the operator chooses, show a channel in warning, or else the active one of highest priority.
 export function followActive(tiles) {
-  const active = tiles.filter(({ name, level }) => level !== "inactive" && choices.has(name)).map(({ name }) => name);
-  if (chosen || !active.length || active.includes(menus.channel.value)) return;
-  menus.channel.value = active[0];
+  const active = tiles.filter(({ name, level }) => level !== "inactive" && choices.has(name));
+  const wanted = active.find(({ level }) => level === "warning") ?? active[0];
+  if (chosen || !wanted || wanted.name === menus.channel.value) return;
+  menus.channel.value = wanted.name;
   changeChannel();
 }
 
@@ -116,8 +117,6 @@ function changeChannel() {
   offerFields();
 }
 
-menus.channel.addEventListener("change", () => {
-  chosen = true;
-  changeChannel();
-});
+byId("map-panel").addEventListener("change", () => (chosen = true));
+menus.channel.addEventListener("change", changeChannel);
 menus.x.addEventListener("change", offerFields);
