@@ -1,6 +1,5 @@
 """What a recording holds."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +10,7 @@ VERSION = 1
 METADATA = "betawatch"  # the name of the MCAP metadata record that carries the version
 TOPICS = ("estimate", "state", "event", "health", "loss")
 STATE_KEYS = ("seq", "timestamp", "state", "valid", "phase")
+_CONTAINERS = frozenset((dict, list))
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,20 +34,16 @@ def answers_a_state(estimate: Message) -> bool:
 
 
 def without_nil(value: Any) -> Any:
-    """The value with every nil and non-finite number left out.
+    """A value read from JSON, with every null left out.
 
     Foxglove refuses a schema whose type is "number or null", so a missing number is a missing key.
     """
-    if isinstance(value, dict):
+    if type(value) is dict:
         return {
-            key: without_nil(item) if isinstance(item, dict | list) else item
+            key: without_nil(item) if type(item) in _CONTAINERS else item
             for key, item in value.items()
-            if _present(item)
+            if item is not None
         }
-    if isinstance(value, list):
-        return [without_nil(item) for item in value if _present(item)]
+    if type(value) is list:
+        return [without_nil(item) for item in value if item is not None]
     return value
-
-
-def _present(value: Any) -> bool:
-    return math.isfinite(value) if isinstance(value, float) else value is not None

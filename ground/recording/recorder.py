@@ -142,8 +142,8 @@ class _McapFile:
         data = orjson.dumps(entry.message)
         if entry.topic not in self._described:
             self._describe(entry.topic, orjson.loads(data))
-        if b"null" in data:
-            data = orjson.dumps(without_nil(entry.message))
+        if b"null" in data:  # nil, or a number that is not finite
+            data = orjson.dumps(without_nil(orjson.loads(data)))
         nanoseconds = round(entry.time * 1e9)
         self._writer.add_message(self._channels[entry.topic], nanoseconds, data, nanoseconds)
 

@@ -38,7 +38,7 @@ WATCH_LAG = """epoch => {
   new MutationObserver(() => {
     const [old, next] = [shown, parseFloat(clock.textContent)];
     if (Number.isNaN(next)) blanks++; else shown = next;
-    requestAnimationFrame(() => lags.push(Date.now() / 1000 - epoch - old));
+    if (!Number.isNaN(old)) requestAnimationFrame(() => lags.push(Date.now() / 1000 - epoch - old));
   }).observe(clock, {childList: true});
 }"""
 
@@ -89,13 +89,14 @@ def soak(pack: Path, seconds: float, rate: float) -> Soak:
                 page.wait_for_timeout(2000)
                 page.evaluate(WATCH_LAG, epoch)
                 pid, lags, resident, heap = station.process.pid, [], [], []
-                cpu = cpu_seconds(pid)
+                cpu, began = cpu_seconds(pid), time.monotonic()
                 for _ in range(SAMPLES):
                     page.wait_for_timeout(1000 * seconds / SAMPLES)
                     lags += page.evaluate("lags.splice(0)")
                     resident.append(resident_mib(pid))
                     heap.append(_heap(page))
-                cpu, blanks = (cpu_seconds(pid) - cpu) / seconds, page.evaluate("blanks")
+                cpu = (cpu_seconds(pid) - cpu) / (time.monotonic() - began)
+                blanks = page.evaluate("blanks")
             finally:
                 stop.set()
                 feed.join()
