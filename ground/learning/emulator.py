@@ -118,7 +118,8 @@ def fit_emulator(
         return previous
     contest = previous is None or len(y) >= _CONTEST_GROWTH * previous.contested_at
     current = [form for form, fit in earlier.items() if len(fit.y) == known]
-    entrants = forms if contest else sorted(current, key=lambda form: earlier[form].loss)[:2]
+    suited = _suited(forms, logarithms, *x.shape)
+    entrants = suited if contest else sorted(current, key=lambda form: earlier[form].loss)[:2]
     plain = Logarithms(np.zeros(0), 0.0)
     fits = {
         form: _fit(x, y, form, logarithms if form.logarithmic else plain, earlier, contest, rng)
@@ -131,6 +132,19 @@ def fit_emulator(
     contested_at = previous.contested_at if previous and not contest else len(y)
     best = min(fits.values(), key=lambda fit: fit.loss)
     return Emulator(best, earlier | fits, contested_at, trials)
+
+
+def _suited(forms: Sequence[Form], logarithms: Logarithms, count: int, size: int) -> list[Form]:
+    """Given two points a coefficient, a quadratic trend replaces the lower ones.
+
+    Those can win on left-out points, yet away from the calls they fall back to a safe level and
+    so understate pf.
+    """
+    quadratic = Form(trend="quadratic")
+    rich = quadratic in forms and count >= (size + 1) * (size + 2)
+    unsuited = (Form(), Form(trend="linear")) if rich else (quadratic,)
+    warps = logarithms.sign or logarithms.knees.any()
+    return [form for form in forms if form not in unsuited and (warps or not form.logarithmic)]
 
 
 def _fit(

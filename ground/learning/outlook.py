@@ -100,12 +100,15 @@ class Judge:
         return Verdicts(mean, deviation, modes, np.broadcast_to(np.c_[time], mean.shape))
 
     def _screen(self, x: Array) -> tuple[Array, Array]:
-        """Means everywhere, and a ceiling in place of the deviation far from the limit state."""
+        """Means everywhere, and a ceiling in place of the deviation far from the limit state.
+
+        The ceiling is the largest deviation of a few points, so it is given a margin of 2.
+        """
         if np.isinf(self.reach) or len(x) < 4 * _PILOT:
             return self.surrogate.predict(x)
-        ceiling = 2 * self.surrogate.predict(x[:: len(x) // _PILOT])[1].max(axis=0)
+        ceiling = self.surrogate.predict(x[:: len(x) // _PILOT])[1].max(axis=0)
         mean = self.surrogate.margins(x)
-        near = np.flatnonzero((np.abs(mean) < self.reach * ceiling).any(axis=1))
+        near = np.flatnonzero((np.abs(mean) < 2 * self.reach * ceiling).any(axis=1))
         deviation = np.tile(ceiling, (len(x), 1))
         deviation[near] = self.surrogate.predict(x[near])[1]
         return mean, deviation

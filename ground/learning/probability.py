@@ -13,18 +13,22 @@ from ground.learning.emulated import Emulated
 from ground.learning.extremes import locate
 from ground.learning.importance import Importance
 from ground.learning.lookahead import surrogate_error
-from ground.learning.loop import learn
+from ground.learning.loop import Samples, learn
 from ground.learning.outlook import SURE, Judge, Outlook
 from ground.learning.pools import GOAL
 from ground.learning.recipe import Recipe, TooFewAnswers, doubts
 from ground.learning.search import FLOOR, UNDEFINED_SHARE, Search, Site
 from ground.learning.space import Space
+from ground.learning.surrogate import Surrogate
+from ground.learning.undefined import answered
 from ground.reliability.estimate import Sample
+from ground.reliability.limit_state import system
 from ground.reliability.sensitivity import failure_spread
 
 _COV = 0.004  # of the last sampling, by the formula for independent points; Sobol's do better
 _WORST_ERROR = 0.1  # the bound on the surrogate's error above which no result has converged
 _MOST_UNDEFINED = 0.1  # of pf
+_REMOTE = 5.0  # standard deviations
 _KEPT = 12_000
 
 
@@ -79,6 +83,8 @@ def failure_probability(recipe: Recipe, problem: Problem, at: Array | None = Non
     middle = measures[len(measures) // 2]
     worst, best = max(measures, key=lambda m: m.pf), min(measures, key=lambda m: m.defined)
     faults = doubts(learned, space) + _faults(worst, search, recipe)
+    if worst.pf < FLOOR and _has_valley(learned.surrogate, learned.samples, worst.offsets):
+        faults.append("No failure was found, but g has a low point that may hide one.")
     bounded = len(measures) > 1 or worst.undefined > 0 or worst.pf < FLOOR
     upper = worst.pf if worst.pf >= FLOOR else 1.0 if faults else FLOOR
     cov = np.hypot(middle.sampling_error, middle.surrogate_error / 2)
@@ -121,6 +127,14 @@ def _faults(worst: Measure, search: Search, recipe: Recipe) -> list[str]:
     if worst.undefined > _MOST_UNDEFINED * max(worst.pf, FLOOR):
         faults.append("Much of pf lies where calls failed, and few calls outline that region.")
     return faults
+
+
+def _has_valley(surrogate: Surrogate, samples: Samples, offsets: Array) -> bool:
+    """Whether the call nearest to failure was a likely one, and not one of the remotest."""
+    space, x = surrogate.responses.space, samples.x[answered(samples)]
+    lowest = system(surrogate.margins(x), space.problem.parallel).argmin()
+    u = space.standard(x[[lowest]], offsets)[0, : len(space.study.random)]
+    return bool(np.linalg.norm(u) < _REMOTE)
 
 
 def _remarks(worst: Measure) -> list[str]:

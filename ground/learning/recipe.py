@@ -92,10 +92,11 @@ def doubts(learned: Learned[Surrogate, Step], space: Space) -> list[str]:
     if not learned.converged:
         gave_up = f"The surrogate was still not accurate enough after {len(samples.x)} calls."
         found.append(gave_up if space.affordable(1) else CUT_SHORT)
-    if (y := samples.y[answered(samples)]).size and _mostly_repeats(y):
+    if mostly_repeats(samples):
         found.append("The model gives few distinct values, and Kriging cannot follow such steps.")
     return found
 
 
-def _mostly_repeats(y: Array) -> bool:
+def mostly_repeats(samples: Samples) -> bool:
+    y = samples.y[answered(samples)]
     return 2 * len(np.unique(y, axis=0)) < len(y)

@@ -32,6 +32,7 @@ _FORMS = (
     Form(trend="linear"),
     Form(trend="linear", logarithmic=True),
     Form(family="matern", ridges=1),
+    Form(trend="quadratic"),
 )
 
 AK_MCS = Recipe(responses=WholeSystem)

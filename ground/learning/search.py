@@ -14,7 +14,7 @@ from ground.learning.loop import Review, Samples
 from ground.learning.outlook import SURE, Judge, Outlook
 from ground.learning.pools import Pool
 from ground.learning.probes import probes
-from ground.learning.recipe import Recipe
+from ground.learning.recipe import Recipe, mostly_repeats
 from ground.learning.space import Space
 from ground.learning.surrogate import Surrogate
 from ground.learning.undefined import Undefined
@@ -26,6 +26,7 @@ _LESSER_FLOOR = 1e-4  # and the floor there, as a share of the worst case's pf
 _LEAST_TRIALS = 3
 _MOST_TESTS = 16
 _MOST_BLIND = 10  # rounds that go on, whatever the stop rule says, while no failure is in sight
+_HOPELESS = 60  # calls after which no more are spent on a model that goes in steps
 _STILL = 0.02  # a move in the box that is too small to make
 
 
@@ -84,6 +85,8 @@ class Search:
         error, self.pool_error = surrogate_error(worst), worst.sampling_error
         band = np.clip(worst.pf + np.array([-1, 1]) * error * worst.scale, 0, 1)
         step = Step(len(samples.x), worst.pf, *band.tolist())
+        if len(samples.x) > _HOPELESS + 2 * len(self.space.names) and mostly_repeats(samples):
+            return Review(step, False, samples.x[:0])
         batch = self.space.problem.evaluator.batch
         count = batch * max(len(samples.x) // 30 // batch, 1)
         checks = self._tests(judge, outlook, batch)

@@ -26,6 +26,7 @@ from ground.models.evaluator import BudgetSpent
 from ground.reliability.box import minimise
 from ground.reliability.form import Mpp, design_points, hlrf
 from ground.reliability.planes import series_probability
+from ground.reliability.region import Region
 
 _LOOSE = 0.1  # the step at which stage 1 ends
 _DIFFERENCE = 0.3  # so wide that the points of the first gradient serve the surrogate too
@@ -97,11 +98,11 @@ def _stage_one(responses: EachMode, recipe: Recipe, rng: np.random.Generator) ->
     u = _DIFFERENCE * np.eye(size + 1, size, -1)
     samples = responses.sample(space.inputs(u, space.middle))
 
-    def visit(points: Array) -> Array:
+    def visit(points: Array, offsets: Array = space.middle) -> Array:
         nonlocal samples
-        x = space.inputs(points, space.middle)
-        samples = samples.plus(x, y := responses.call(x))
-        return responses.margins(x, list(y.T))
+        more = responses.sample(space.inputs(points, offsets))
+        samples = samples.plus(more.x, more.y)
+        return responses.margins(more.x, list(more.y.T))
 
     with suppress(BudgetSpent), np.errstate(all="ignore"):
         g = responses.margins(samples.x, list(samples.y.T))
@@ -117,7 +118,8 @@ def _stage_one(responses: EachMode, recipe: Recipe, rng: np.random.Generator) ->
                 break
             slope = slope + (found - value - slope @ step) / (step @ step) * step
             point, value = point + step, found
-        visit(point + recipe.radius * recipe.design(max(_AROUND, size), size, rng))
+        cube = recipe.design(max(_AROUND, len(space.names) + 4), size + len(space.middle), rng)
+        visit(point + recipe.radius * cube[:, :size], space.within_set(cube[:, size:]))
     return samples
 
 
@@ -134,24 +136,41 @@ class _StageTwo:
         if middle.points and len(self.space.middle) and not len(wanted):
             self.cases += [Case.at(emulated, _extreme(emulated, middle, s)) for s in (1, -1)]
             wanted = np.vstack([self._doubtful(surrogate, c, samples) for c in self.cases[1:]])
+            for case, seeks in zip(self.cases[1:], (1, -1), strict=True):
+                if case.points and not len(wanted):
+                    wanted = self._rival(surrogate, case, seeks, len(samples.x))
         return Review(step, not len(wanted) and all(c.points for c in self.cases), wanted)
 
     def _doubtful(self, surrogate: Surrogate, case: Case, samples: Samples) -> Array:
         """For each design point in doubt: itself, or a point to the side whose slope is unsure."""
-        unit = _UNIT * max(len(samples.x) / 50, 1) ** 2
         visited, wanted = self.space.standard(samples.x, case.offsets), []
         for point in case.points:
             sides = np.vstack([0 * point.u, linalg.null_space(point.alpha[None]).T])
-            around = point.u + _ASIDE * np.vstack([sides, point.alpha])
-            mean, deviation = surrogate.predict(self.space.inputs(around, case.offsets))
-            scale = unit * abs(mean[-1, point.mode] - mean[0, point.mode]) / _ASIDE + 1e-300
-            h = signed_entropy(np.zeros(len(sides)), deviation[:-1, point.mode] / scale)
+            around = self.space.inputs(point.u + _ASIDE * sides, case.offsets)
+            deviation = surrogate.predict(around)[1][:, point.mode]
+            unit = self._unit(surrogate, case, point, len(samples.x))
+            h = signed_entropy(np.zeros(len(sides)), deviation / unit)
             unvisited = np.linalg.norm(visited - point.u, axis=1).min() > _ASIDE
             if unvisited or h[0] > 0.5:
                 wanted.append(point.u)
             elif h.max() > 0.5:
                 wanted.append(point.u + 10 * _ASIDE * sides[h.argmax()])
         return self.space.inputs(np.reshape(wanted, (-1, visited.shape[1])), case.offsets)
+
+    def _rival(self, surrogate: Surrogate, case: Case, seeks: int, calls: int) -> Array:
+        """The place in the box, if any, that could be more extreme for all the surrogate knows."""
+        region, point = Region.of(self.space.study.interval_groups), case.points[0]
+        offsets = region.offsets(region.scan(64))
+        x = self.space.inputs(np.tile(point.u, (len(offsets), 1)), offsets)
+        mean, deviation = (part[:, point.mode] for part in surrogate.predict(x))
+        room = 2 * deviation - np.maximum(seeks * mean, 0)
+        return x[[room.argmax()]][: int(room.max() > 5 * self._unit(surrogate, case, point, calls))]
+
+    def _unit(self, surrogate: Surrogate, case: Case, point: Mpp, calls: int) -> float:
+        """The change in g that is worth `_UNIT` in β, and more on a problem that proves hard."""
+        u = np.array([point.u, point.u + _ASIDE * point.alpha])
+        change = np.ptp(surrogate.margins(self.space.inputs(u, case.offsets))[:, point.mode])
+        return float(_UNIT * max(calls / 50, 1) ** 2 * change / _ASIDE + 1e-300)
 
 
 def _extreme(emulated: Emulated, middle: Case, seeks: int) -> Array:

@@ -14,6 +14,7 @@ from ground.arrays import Array, Indices, Mask
 from ground.learning.loop import Samples
 
 _BESIDE = 0.05  # in standard deviations of the calls so far
+_CANDIDATES = 64
 _PROOF = 3  # failures side by side that show a region, and not bad luck
 
 
@@ -53,7 +54,12 @@ class Undefined:
         Suspects are tried again, a little aside. Once a region is proven, its edge is bisected.
         """
         if self.proven:
-            return x[rng.choice(len(x), min(count, len(x)), False, weights / weights.sum())]
+            rows = rng.choice(len(x), _CANDIDATES, p=weights / weights.sum())
+            distances = self._distances(x[rows := np.unique(rows)])
+            depth = distances[:, ~self.failures].min(axis=1) - distances[:, self.suspects].min(
+                axis=1
+            )
+            return x[rows[np.argsort(depth)[:count]]]
         shares = np.bincount(self._owners(x), weights, len(self.samples.x))
         worst = np.argsort(-shares)[: min(count, np.count_nonzero(shares))]
         suspects = self.samples.x[worst]
