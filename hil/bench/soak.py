@@ -6,14 +6,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from time import perf_counter, sleep
 
+import msgpack
 import numpy as np
 import typer
+import zmq
 
 from ground.cli.console import new_app, run
 from hil.bench.usage import cpu_seconds, resident_mib
 from hil.device.connection import PATIENCE, Connection, DeviceLost, Endpoint
 from hil.device.process import MonitorProcess
-from onboard import Status, wire
+from onboard import Status, client, wire
 from onboard.pack import read_pack
 
 OUTCOMES = ("answered", "drained", "malformed", "duplicate", "reordered", "expired")
@@ -28,6 +30,7 @@ State = dict[str, float]
 class Flood:
     """Rates in Hz. `ages` are the seconds from sending a state to reading its estimate."""
 
+    wanted_rate: float
     sent_rate: float
     answered_rate: float
     ages: list[float]
@@ -53,7 +56,10 @@ class Soak:
     def passed(self) -> bool:
         small = self.growth_mib < 1 and self.flooded_mib <= 250
         fresh = max(self.flood.ages, default=math.inf) < 0.5
-        return small and fresh and self.start_seconds <= 2 and not self.flood.unaccounted
+        flooded = self.flood.sent_rate >= 0.95 * self.flood.wanted_rate
+        return (
+            small and fresh and flooded and self.start_seconds <= 2 and not self.flood.unaccounted
+        )
 
 
 def soak(pack: Path, ticks: int = 1_000_000, overload: float = 10.0, seconds: float = 5.0) -> Soak:
@@ -104,19 +110,25 @@ def _lockstep(link: Connection, states: list[State], seqs: range) -> None:
 
 
 def _flood(link: Connection, states: list[State], rate: float, seconds: float) -> Flood:
+    """Sends by the shortest way, since `link.send` is too slow to outrun the monitor tenfold."""
     link.command("reset-flight")
-    ages, sent, began = [], 0, perf_counter()
-    while (now := perf_counter()) < began + seconds:
-        for _ in range(min(int((now - began) * rate) - sent, 500)):
-            link.send(wire.encode_state(sent, now, states[sent % len(states)]))
-            sent += 1
-        while estimate := _next_answer(link, 0.0):
+    ages, sent, pack, more = [], 0, msgpack.Packer().pack, int(zmq.SNDMORE)
+    with client.Context() as context, client.connect(context, zmq.XPUB, link.endpoint.state) as bus:
+        if not bus.poll(round(1000 * PATIENCE)):
+            raise DeviceLost("the monitor did not subscribe to the flood")
+        began = perf_counter()
+        while (now := perf_counter()) < began + seconds:
+            for _ in range(min(int((now - began) * rate) - sent, 500)):
+                bus.send(wire.STATE, more)
+                bus.send(pack({"seq": sent, "timestamp": now, "state": states[sent % len(states)]}))
+                sent += 1
+            while estimate := _next_answer(link, 0.0):
+                ages.append(perf_counter() - estimate["timestamp"])
+            sleep(max(0.0, now + BURST_PERIOD - perf_counter()))
+        while estimate := _next_answer(link, 0.2):
             ages.append(perf_counter() - estimate["timestamp"])
-        sleep(max(0.0, now + BURST_PERIOD - perf_counter()))
-    while estimate := _next_answer(link, 0.2):
-        ages.append(perf_counter() - estimate["timestamp"])
     counters = link.command("ping")["health"]["counters"]
-    return Flood(sent / seconds, counters["answered"] / seconds, ages, counters)
+    return Flood(rate, sent / seconds, counters["answered"] / seconds, ages, counters)
 
 
 def _next_answer(link: Connection, timeout: float) -> wire.Message | None:
