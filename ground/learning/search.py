@@ -23,6 +23,7 @@ FLOOR = 1e-10  # probabilities below this are not told apart
 UNDEFINED_SHARE = 0.01  # of pf, up to which it matters little where the model is undefined
 _LESSER = 3.0  # how much wider the tolerance is away from the worst case
 _LESSER_FLOOR = 1e-4  # and the floor there, as a share of the worst case's pf
+_NEARLY = 1.6  # how much wider it is for the round before a wary stop
 _LEAST_TRIALS = 3
 _MOST_TESTS = 16
 _MOST_BLIND = 10  # rounds that go on, whatever the stop rule says, while no failure is in sight
@@ -71,7 +72,7 @@ class Search:
         self.sites = [Site(start, recipe.pool(space.problem.dimension, rng), r) for r in roles]
         self.current = 0  # the site that is being learnt
         self.trials = self.probed = self.tested = self.blind = 0
-        self.confirming = False
+        self.nearly_settled = False
         self.pool_error = np.inf  # the sampling CoV of the first site's pool
 
     def judge(self, surrogate: Surrogate, samples: Samples) -> Judge:
@@ -79,6 +80,7 @@ class Search:
 
     def __call__(self, surrogate: Surrogate, samples: Samples) -> Review[Step]:
         judge = self.judge(surrogate, samples)
+        confirming = self.nearly_settled
         outlook, settled = self._first_unsettled(judge, len(samples.x))
         worst = self.sites[0].outlook
         assert worst is not None
@@ -92,9 +94,8 @@ class Search:
         checks = self._tests(judge, outlook, batch)
         if self.recipe.wary and error < 0.1 and not len(checks):
             checks = self._probes(judge, worst, samples)
-        trusted = not self.recipe.wary or (self.confirming and self.trials >= _LEAST_TRIALS)
+        trusted = not self.recipe.wary or (confirming and self.trials >= _LEAST_TRIALS)
         trusted |= batch > 1 and self.trials >= batch
-        self.confirming = settled
         if settled and trusted and not len(checks):
             return Review(step, True, checks)
         if count := -len(checks) % batch if len(checks) else count:
@@ -131,8 +132,9 @@ class Search:
                 outlook = site.survey(judge, thorough=True)
             if not (passes and self.recipe.stop(outlook, leeway)):
                 self.current = index
+                self.nearly_settled = self.recipe.stop(outlook, _NEARLY * leeway)
                 return outlook, False
-        self.current = 0
+        self.current, self.nearly_settled = 0, True
         assert self.sites[0].outlook is not None
         return self.sites[0].outlook, True
 

@@ -25,5 +25,5 @@ def by_relative_error(outlook: Outlook, leeway: float) -> bool:
 
 
 def by_error_bound(outlook: Outlook, leeway: float) -> bool:
-    """The bound on the error in pf, which allows for correlation, is under 1.75%."""
-    return surrogate_error(outlook) <= 0.0175 * leeway
+    """The bound on the error in pf, which allows for correlation, is under 1.5%."""
+    return surrogate_error(outlook) <= 0.015 * leeway
