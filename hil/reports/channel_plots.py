@@ -1,6 +1,6 @@
 """What each channel said, against the true model."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from bokeh.models import BoxAnnotation, ColumnDataSource, HoverTool, Label, Range1d
@@ -11,11 +11,12 @@ from ground.report.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, new
 from hil.reference import Reference
 from hil.reports.series import extremes, runs
 from hil.tables import Timed
-from hil.trace import Trace
+from hil.trace import Trace, Track
 from onboard.estimate import Alarm, Status
 
 _STATES = {"normal": GREEN, "caution": ORANGE, "warning": RED, "unknown": GREY}
 _STATES |= {"inactive": "#eef1f4"}
+_SILENCE = 0.25  # s
 _TIME = "time (s)"
 
 
@@ -29,21 +30,29 @@ def alarm_strip(trace: Trace, faults: Sequence[Timed], span: Range1d) -> figure:
     plot.yaxis.major_label_text_font_size = "13px"
     plot.ygrid.visible = False
     bars: dict[str, list[tuple[float, float, float]]] = {}
-    times = np.append(trace.heard, span.end)
     for row, track in enumerate(trace.tracks.values()):
-        alarms = np.nan_to_num(track.alarm, nan=Alarm.UNKNOWN)
-        codes = np.where(track.status == Status.INACTIVE, len(Alarm), alarms).astype(int)
-        for first, after in runs(codes):
-            bars.setdefault([*_STATES][codes[first]], []).append((row, times[first], times[after]))
+        for word, start, end in _stretches(trace, track):
+            bars.setdefault(word, []).append((row, start, end))
     for fault in faults:
         row = rows.index(f"fault: {fault.kind}")
-        bars.setdefault("fault", []).append((row, fault.start, min(fault.end, times[-1])))
+        bars.setdefault("fault", []).append((row, fault.start, min(fault.end, span.end)))
     for word, colour in (_STATES | {"fault": PURPLE}).items():
         if word in bars:
             y, left, right = np.array(bars[word]).T
             plot.hbar(y=y, left=left, right=right, height=0.7, color=colour, legend_label=word)
     _mark_phases(plot, trace)
     return plot
+
+
+def _stretches(trace: Trace, track: Track) -> Iterator[tuple[str, float, float]]:
+    """Each alarm with its start and end. While the monitor is silent, there is none."""
+    alarms = np.where(np.isin(track.alarm, list(Alarm)), track.alarm, Alarm.UNKNOWN)
+    codes = np.where(track.status == Status.INACTIVE, len(Alarm), alarms).astype(int)
+    ends = np.append(trace.heard[1:], trace.times[-1])
+    silent = (ends - trace.heard > max(_SILENCE, 3 / trace.rate)) & (track.status != Status.STALE)
+    ends = np.where(silent, trace.heard + 1 / trace.rate, ends)
+    for first, after in runs(codes + len(_STATES) * (np.cumsum(silent) - silent)):
+        yield [*_STATES][codes[first]], trace.heard[first], ends[after - 1]
 
 
 def _mark_phases(plot: figure, trace: Trace) -> None:
@@ -70,7 +79,8 @@ def index_plot(trace: Trace, channel: str, reference: Reference | None) -> figur
     heights = (np.nanmin(shown) - margin, np.nanmax(shown) + margin)
     plot = new_figure(channel, _TIME, track.symbol, height=290, y_range=heights)
     plot.x_range.range_padding = 0.03
-    _shade_thresholds(plot, track.description["caution"], track.description["warning"])
+    last = max(times[np.isfinite(lower)], default=trace.times[-1])
+    _shade_thresholds(plot, track.description["caution"], track.description["warning"], last)
 
     rows = extremes(lower, upper)
     rows = rows[np.argsort(times[rows], kind="stable")]
@@ -91,7 +101,7 @@ def index_plot(trace: Trace, channel: str, reference: Reference | None) -> figur
     return plot
 
 
-def _shade_thresholds(plot: figure, caution: float, warning: float) -> None:
+def _shade_thresholds(plot: figure, caution: float, warning: float, last: float) -> None:
     for word, colour, edges in (
         ("caution", ORANGE, {"top": caution, "bottom": warning}),
         ("warning", RED, {"top": warning}),
@@ -99,9 +109,7 @@ def _shade_thresholds(plot: figure, caution: float, warning: float) -> None:
         shade = {"fill_color": colour, "fill_alpha": 0.09, "line_alpha": 0, "level": "underlay"}
         plot.add_layout(BoxAnnotation(**edges, **shade))
         text = {"text_color": colour, "text_font_size": "11px", "text_baseline": "top"}
-        plot.add_layout(
-            Label(x=6, x_units="screen", y=edges["top"], y_offset=-2, text=word, **text)
-        )
+        plot.add_layout(Label(x=last, y=edges["top"], text=word, text_align="right", **text))
 
 
 def error_plot(trace: Trace, channel: str, reference: Reference) -> figure:

@@ -24,6 +24,10 @@ def run_page(verdict: Verdict) -> Page:
         page.notice(note)
     page.facts(_headlines(flown, measured))
     page.figures(channel_plots.alarm_strip(trace, scenario.file.faults, span))
+    page.text(
+        "Each channel's reliability index as the monitor published it; higher is safer. "
+        "A β of 3 is one failure in 740, and 2 is one in 44."
+    )
     references = verdict.references
     page.figures(*(channel_plots.index_plot(trace, n, references.get(n)) for n in trace.tracks))
     tabulate(page, verdict.lines)

@@ -1,8 +1,15 @@
+import re
+from pathlib import Path
+
 import pytest
+from pydantic import TypeAdapter
 from support.bench import bench, write_scenario
 
 from ground.errors import InputError
+from hil.faults import Fault
+from hil.requirements import AnyRequirement
 from hil.scenario import DEMO, SCENARIOS, load_scenario, load_suite
+from hil.sources import AnySource
 
 ANSWERS = 'requirements = [{ kind = "answers" }]\n'
 
@@ -55,3 +62,15 @@ def test_each_flight_of_a_campaign_has_its_own_values_and_seed():
     assert len(loads) == len({file.seed for file in files}) == 20
     assert 1.2 <= min(loads) < max(loads) <= 2.3
     assert scenario.flight(7).file == files[6]
+
+
+def test_the_manual_s_example_loads_and_every_kind_is_in_its_tables(tmp_path):
+    manual = (Path(__file__).parents[2] / "docs" / "bench-engineer.md").read_text("utf-8")
+    scenario, _, campaign = re.findall(r"```toml\n(.*?)```", manual, re.S)
+    (path := tmp_path / "pull.toml").write_text(scenario + campaign)
+    assert load_scenario(path).file.campaign.flights == 200
+    for table in (AnySource, Fault, AnyRequirement):
+        with pytest.raises(ValueError, match="needs a kind") as refusal:
+            TypeAdapter(table).validate_python({})
+        kinds = re.search(r"one of (.*?) \[", str(refusal.value))[1].split(", ")
+        assert [kind for kind in kinds if f"`{kind}`" not in manual] == []
