@@ -119,7 +119,7 @@ class Kriging:
 
     @cached_property
     def _t_inverse(self) -> Array:
-        return np.linalg.inv(self.t)
+        return np.asarray(np.linalg.inv(self.t), float)
 
     def _standardise(self, x: Array) -> Array:
         return (x - self.centre) / self.scale

@@ -52,8 +52,8 @@ def test_a_tick_calls_no_allocator(code):
 
 
 def test_a_kernel_that_allocates_does_not_compile():
-    def total(x):
-        return np.ones(x).sum()
+    def size(x):
+        return len(x + x)
 
     with pytest.raises(Exception, match="NRT"):
-        kernel(total)(3)
+        kernel(size)(np.ones(3))
