@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ground.cli.console import print_json, stderr
+from ground.cli.console import fail, print_json, stderr
 from ground.errors import InputError
 from ground.models.options import RUNS_FOLDER, Running
 
@@ -69,6 +69,7 @@ def with_running(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def wrapped(**given: Any) -> None:
+        from ground.models.evaluator import BudgetSpent
         from ground.models.exchange import RunsWanted
 
         running = _running(**{name: given.pop(name) for name in options})
@@ -80,6 +81,8 @@ def with_running(command: Callable[..., None]) -> Callable[..., None]:
                 print_json({"converged": False, "runs_wanted": wanted.runs, "files": files})
             print(wanted, file=sys.stderr)
             raise typer.Exit(1) from None
+        except BudgetSpent:
+            fail("the calls allowed ran out before there was a result; raise --max-calls", 1)
         except KeyboardInterrupt:
             print("Stopped. The same command goes on from the journal.", file=sys.stderr)
             raise typer.Exit(130) from None

@@ -1,5 +1,6 @@
 """Running jobs on a Dask cluster. Dask itself runs a task again if its worker is lost."""
 
+import re
 import secrets
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -16,10 +17,13 @@ from ground.models.worker import Worker
 
 _CONNECT_SECONDS = 10
 _AT_ONCE = 1024
+_ADDRESS = re.compile(r"(?:(?:tcp|tls|wss?)://)?(?:[\w.-]+|\[[\da-fA-F:.]+\]):(\d{1,5})")
 
 
 class Cluster:
     def __init__(self, address: str, report: Callable[[str], None]) -> None:
+        if not (match := _ADDRESS.fullmatch(address)) or int(match[1]) > 65535:
+            raise InputError(f"--scheduler {address}: an address looks like tcp://127.0.0.1:8786")
         with needs_extra("dask"):
             import distributed
         self._address, self._session = address, secrets.token_hex(8)

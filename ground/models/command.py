@@ -12,13 +12,14 @@ from ground.errors import InputError, suggestion
 from ground.models.outputs import MAX_BYTES, STDOUT
 from ground.models.program import INPUTS, ProgramJob, find_program
 from ground.models.schema import Model, Reading
-from ground.models.sources import Sources, digest_of, imported_files, listed_files
+from ground.models.sources import Sources, digest_of, imported_files, is_file, listed_files
 from ground.models.template import Template
 from ground.study import Study
 from ground.study.expressions import Expression
 from ground.text import detect_encoding
 
 _SUFFIX = ".template"
+_SCRIPTS = (".py", ".sh", ".bash", ".pl", ".rb", ".jl", ".r", ".js", ".tcl")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,15 +45,18 @@ def prepare_command(
     readings = _readings(model, place)
     made = {INPUTS, *templates, *(os.path.normpath(r.file or "") for r in readings.values())}
 
-    listed = [*listed_files(model.files, home, f"{place}.files"), *_named_files(words[1:], home)]
-    copies = {_run_name(path, home): path for path in listed}
-    copies = {target: path for target, path in copies.items() if target not in made}
-    for i, word in enumerate(words[1:], 1):
-        if ".." in Path(word).parts and _named_files([word], home):
-            words[i] = _run_name(_named_files([word], home)[0], home)
-    if own := _named_files(words[:1], home):
-        words[0] = str(own[0])
-    elsewhere = [Path(word) for word in words[1:] if Path(word).is_absolute() and _is_file(word)]
+    scripts, listed = [], listed_files(model.files, home, f"{place}.files")
+    for i, word in enumerate(words):
+        path = Path(os.path.normpath(home / word))
+        if not is_file(path) or os.path.normpath(word) in made:
+            continue
+        if i == 0 or path.suffix.lower() in _SCRIPTS:
+            scripts += imported_files(path, path.parent)
+            words[i] = str(path)
+        elif not Path(word).is_absolute():  # the program may write to it, so each run has a copy
+            listed.append(path)
+            words[i] = _run_name(path, home)
+    copies = {_run_name(p, home): p for p in listed if _run_name(p, home) not in made}
 
     arguments = tuple(_parsed(word, f"{place}.command") for word in words)
     labelled = [(f"{place}.command", argument) for argument in arguments]
@@ -64,8 +68,7 @@ def prepare_command(
     inputs = tuple(name for name in available if name in used or name in given)
     expressions = {name: Expression.parse(name) for name in inputs} | expressions
 
-    scripts = [file for path in (*own, *elsewhere) for file in imported_files(path, path.parent)]
-    sources = Sources.of([*paths, *copies.values(), *scripts], study.path)
+    sources = Sources.of([*paths, *copies.values(), *scripts], study.path, words[1:])
     job = ProgramJob(
         place=place,
         inputs=tuple(expressions),
@@ -92,17 +95,6 @@ def _readings(model: Model, place: str) -> dict[str, Reading]:
             raise InputError(f"{place}: {file} is outside the run's folder, so runs would share it")
         readings[name] = reading.model_copy(update={"file": str(file)})
     return readings
-
-
-def _is_file(path: str | Path) -> bool:
-    return os.path.isfile(path)  # noqa: PTH113 (Path.is_file raises on an overlong argument)
-
-
-def _named_files(words: Sequence[str], home: Path) -> list[Path]:
-    """The files beside the study that arguments name, and what those import."""
-    relative = [word for word in words if not Path(word).is_absolute()]
-    paths = [Path(os.path.normpath(home / word)) for word in relative if _is_file(home / word)]
-    return [file for path in paths for file in imported_files(path, path.parent)]
 
 
 def _run_name(path: Path, home: Path) -> str:

@@ -27,11 +27,11 @@ def fingerprint(study: Study) -> str:
         if model.python:
             job = PythonJob(model, study.path, study.place_of(name), study.available_to(name))
             parts.append(model_fingerprint(study, name, job))
-            files = list(job.sources.mentioned)
+            files = list(job.sources.mentioned.values())
         elif model.command:
             command = prepare_command(study, name, study.available_to(name), Path())
             parts.append(model_fingerprint(study, name, command))
-            files = list(command.job.sources.mentioned)
+            files = list(command.job.sources.mentioned.values())
         elif model.table:
             files = [home / model.table]
         else:

@@ -1,13 +1,13 @@
 """A model's finished calls, on disk: JSON lines, appended as each call ends.
 
 The first line is a header. Then `{"x": [...], "y": [...]}` is a call, with `"failed": cause` if it
-failed, and `{"writes": path}` marks a watched file as one that the model itself changes.
+failed, and `{"writes": name}` marks a watched file as one that the model itself changes.
 """
 
 import json
 import math
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -35,22 +35,19 @@ class Journal:
     """
 
     def __init__(
-        self,
-        path: Path,
-        inputs: Sequence[str],
-        outputs: Sequence[str],
-        watched: Iterable[Path] = (),
+        self, path: Path, inputs: Sequence[str], outputs: Sequence[str], watched: Mapping[str, Path]
     ) -> None:
         self.path = path
         self.entries: dict[bytes, Entry] = {}
         self.outdated_by: str | None = None
-        self._stamps = {file: _stamp(file) for file in watched}
+        self._watched = watched
+        self._stamps = {name: _stamp(file) for name, file in watched.items()}
         self._header: dict[str, Any] = {
             "format": FORMAT,
             "version": VERSION,
             "inputs": list(inputs),
             "outputs": list(outputs),
-            "watched": {str(file): digest_of(file) for file in self._stamps},
+            "watched": {name: digest_of(file) for name, file in watched.items()},
         }
         self._sizes = (len(inputs), len(outputs))
         self._torn = False
@@ -60,9 +57,11 @@ class Journal:
     def record(self, points: Array, entries: Sequence[Entry], durable: bool) -> None:
         """One write, so that two runs may share a journal. `durable` outlasts a power cut."""
         lines: list[dict[str, Any]] = []
-        for file in [file for file, stamp in self._stamps.items() if _stamp(file) != stamp]:
-            lines.append({"writes": str(file)})
-            del self._stamps[file]
+        for name in [
+            name for name, at in self._stamps.items() if _stamp(self._watched[name]) != at
+        ]:
+            lines.append({"writes": name})
+            del self._stamps[name]
         for point, entry in zip(points, entries, strict=True):
             self.entries[point.tobytes()] = entry
             values = [value if math.isfinite(value) else str(value) for value in entry.values]
@@ -93,11 +92,11 @@ class Journal:
                 watched.pop(str(record.get("writes")), None)
                 self._take(record)
         self._torn = not line.endswith(b"\n")
-        self._stamps = {file: at for file, at in self._stamps.items() if str(file) in watched}
         for name, digest in watched.items():
-            if digest_of(Path(name)) not in (digest, ""):
+            if self._header["watched"].get(name, digest) != digest:
                 self._set_aside(name)
                 return
+        self._stamps = {name: at for name, at in self._stamps.items() if name in watched}
 
     def _take(self, record: dict[str, Any]) -> None:
         """A line cut short by a crash is skipped, and its call is made again."""
@@ -111,7 +110,6 @@ class Journal:
     def _set_aside(self, changed: str) -> None:
         self.path.replace(self.path.with_suffix(f".{digest_of(self.path)[:8]}.old"))
         self.entries, self.outdated_by, self._torn = {}, changed, False
-        self._stamps = {Path(name): _stamp(Path(name)) for name in self._header["watched"]}
 
 
 def _parsed(line: bytes) -> dict[str, Any]:

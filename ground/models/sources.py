@@ -4,6 +4,7 @@ import ast
 import hashlib
 import importlib.util
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +12,8 @@ from pathlib import Path
 from ground.errors import InputError
 
 _HASHED_BYTES = 1 << 28  # a larger file is known by its size and date
+_SEARCHED_BYTES = 1 << 22
+_ABSOLUTE = re.compile(rb"(?<![\w./+-])/[\w./+-]{1,250}\.\w{1,8}")
 
 
 def digest_of(path: Path) -> str:
@@ -24,24 +27,32 @@ def digest_of(path: Path) -> str:
         return ""
 
 
+def is_file(path: str | Path) -> bool:
+    return os.path.isfile(path)  # noqa: PTH113 (Path.is_file raises on an overlong name)
+
+
 @dataclass(frozen=True, eq=False)
 class Sources:
-    """`mentioned` are files named in the code, which the model may read or may itself write."""
+    """`mentioned` are files that the model only names, so it may read them or itself write them.
+
+    They go by the name that it gives them, which still holds when the study's folder is moved.
+    """
 
     digests: Mapping[Path, str]
-    mentioned: tuple[Path, ...] = ()
+    mentioned: Mapping[str, Path]
 
     @classmethod
-    def of(cls, paths: Iterable[Path], study: Path) -> "Sources":
+    def of(cls, paths: Iterable[Path], study: Path, arguments: Iterable[str] = ()) -> "Sources":
         digests = {path: digest_of(path) for path in paths}
-        named = {
-            Path(folder, text).absolute()
+        named = {word: Path(word) for word in arguments if Path(word).is_absolute()} | {
+            text: (folder / text).absolute()
             for path in digests
             for text in _file_names(path)
-            for folder in (path.parent, study.parent, ".")
-            if os.path.isfile(folder / Path(text))  # noqa: PTH113 (Path.is_file may raise)
+            for folder in (Path(), study.parent, path.parent)
+            if is_file(folder / text)
         }
-        return cls(digests, tuple(sorted(named - {*digests, study.absolute()})))
+        known = {*digests, study.absolute()}
+        return cls(digests, {t: p for t, p in named.items() if p not in known and is_file(p)})
 
     def require_unchanged(self, place: str) -> None:
         """A worker must run the very model whose results the journal will hold."""
@@ -100,6 +111,9 @@ def _imports(path: Path, root: Path) -> Iterator[str]:
 
 
 def _file_names(path: Path) -> Iterator[str]:
+    """Strings in Python code; absolute paths in a script or a deck."""
     for node in _nodes(path):
         if isinstance(node, ast.Constant) and isinstance(text := node.value, str):
             yield from [text] * ("." in text[1:] and len(text) < 256 and text.isprintable())
+    if path.suffix != ".py" and is_file(path) and path.stat().st_size <= _SEARCHED_BYTES:
+        yield from map(bytes.decode, _ABSOLUTE.findall(path.read_bytes()))

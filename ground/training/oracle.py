@@ -106,6 +106,16 @@ class Oracle:
             return self.read(self.evaluator(columns))
         columns[time.name] = np.tile(np.linspace(*time.range, nodes), len(points))
         readings = self.read(self.evaluator(columns))
+        # Among many nodes one often fails by chance. It is tried again a moment to the side.
+        step = _NUDGE * np.ptp(time.range) / nodes
+        inward = np.where(columns[time.name] < time.range[1], step, -step)
+        for attempt in range(1, _RETRIES + 1):
+            failed = ~np.all(np.isfinite(readings), axis=(1, 2))
+            failed &= np.repeat(failed.reshape(-1, nodes).mean(axis=1) <= 0.5, nodes)
+            if not failed.any():
+                break
+            moved = columns | {time.name: columns[time.name] + attempt * inward}
+            readings[failed] = self.read(self.evaluator({k: v[failed] for k, v in moved.items()}))
         readings = readings.reshape(len(points), nodes, *readings.shape[1:])
         worst = (readings[:, :, :1] - readings[:, :, 1:2]).argmin(axis=1, keepdims=True)
         return np.take_along_axis(readings, worst, axis=1)[:, 0]

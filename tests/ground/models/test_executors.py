@@ -8,7 +8,7 @@ from contextlib import ExitStack
 
 import pytest
 from support.running_monitor import until
-from support.solvers import exact_beta, ground, loads, python_tie, shell_tie, started
+from support.solvers import exact_beta, ground, loads, python_tie, shell_tie, started, tie
 from support.trained import NO_HURRY
 
 from onboard import Monitor
@@ -96,9 +96,21 @@ def test_a_solver_that_fails_across_a_region_has_it_named(tmp_path, capsys):
     [
         (["--workers", 0], "--workers must be 1 to 256, not 0"),
         (["--workers", 2, "--scheduler", "a"], "give --workers or --scheduler"),
+        (["--scheduler", "foo://"], "an address looks like"),
         (["--journal", "a", "--no-journal"], "not both"),
     ],
 )
 def test_bad_options_exit_with_2(tmp_path, capsys, options, message):
     code, _, err = ground(capsys, "analyze", python_tie(tmp_path), *options)
     assert (code, message in err) == (2, True)
+
+
+def test_chance_failures_among_the_nodes_of_time_do_not_look_like_a_region(tmp_path, capsys):
+    (tmp_path / "model.py").write_text(
+        "def f(k, q, t):\n    return k * q * t if hash((k, q, t)) % 20 else None"
+    )
+    study = tie(tmp_path, 'python = "model.py:f"')
+    study.write_text(study.read_text() + '[time]\nname = "t"\nrange = [0.5, 1]')
+    assert ground(capsys, "train", study, "-o", tmp_path / "a.bwp")[0] == 0
+    channel = Monitor(tmp_path / "a.bwp", budget_us=NO_HURRY).update({"q": 7}, 0).channels["tie"]
+    assert channel.beta == pytest.approx(exact_beta(7), abs=0.01)

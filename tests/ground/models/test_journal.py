@@ -5,6 +5,7 @@ import math
 import shutil
 import signal
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from support.solvers import (
     python_tie,
     shell_tie,
     started,
+    tie,
 )
 
 from ground import InputError, load_study
@@ -92,6 +94,24 @@ def test_a_data_file_that_the_code_names_is_watched(tmp_path):
     assert len(prints) == 2
 
 
+def test_a_script_runs_in_place_and_its_data_is_watched_in_a_copied_folder(tmp_path):
+    (first := tmp_path / "first").mkdir()
+    (first / "factor.txt").write_text("3")
+    (log := tmp_path / "calls.log").touch()
+    (first / "solve.py").write_text(
+        "import pathlib, sys\n"
+        "print(sys.argv[2], file=open(sys.argv[1], 'a'))\n"
+        "factor = pathlib.Path(__file__).with_name('factor.txt').read_text()\n"
+        "print('{\"load\": %r}' % (float(factor) * float(sys.argv[2])))"
+    )
+    study = tie(first, f'command = ["{sys.executable}", "solve.py", "{log}", "{{{{ q }}}}"]')
+    assert loads(study, [1, 2])[0] == [3, 6]
+    copy = shutil.copytree(first, tmp_path / "second") / study.name
+    assert (loads(copy, [1, 2])[0], len(logged_calls(tmp_path))) == ([3, 6], 2)
+    copy.with_name("factor.txt").write_text("5")
+    assert loads(copy, [1, 2])[0] == [5, 10]
+
+
 def test_failed_calls_are_made_again_only_on_request(tmp_path):
     study = shell_tie(tmp_path, f"[ $2 = 2 ] && [ ! -e {tmp_path}/mended ] && exit 1")
     loads(study, [1, 2])
@@ -111,8 +131,8 @@ def test_a_set_up_that_never_worked_is_tried_again(tmp_path):
 
 def test_version_1_is_read_and_a_torn_line_is_skipped(tmp_path):
     path = Path(shutil.copy(SAMPLE, tmp_path))
-    Journal(path, "kq", ["load"]).record(np.array([[2.0, 3.0]]), [Entry([6.0], None)], True)
-    entries = Journal(path, "kq", ["load"]).entries
+    Journal(path, "kq", ["load"], {}).record(np.array([[2.0, 3.0]]), [Entry([6.0], None)], True)
+    entries = Journal(path, "kq", ["load"], {}).entries
     found = {tuple(np.frombuffer(key)): entry for key, entry in entries.items()}
     assert found.pop((1.0, 9.0)).failed == "it exited with code 201"
     assert found == {(1.25, 4.0): ([5.0], None), (2.0, 3.0): ([6.0], None)}
@@ -121,7 +141,7 @@ def test_version_1_is_read_and_a_torn_line_is_skipped(tmp_path):
 def test_a_later_version_is_refused(tmp_path):
     (path := tmp_path / "a.jsonl").write_text(SAMPLE.read_text().replace(": 1,", ": 2,", 1))
     with pytest.raises(InputError, match="reads journal version 1, not 2"):
-        Journal(path, "kq", ["load"])
+        Journal(path, "kq", ["load"], {})
 
 
 def test_max_calls_leaves_the_best_pack_so_far_marked(tmp_path, capsys):
