@@ -62,5 +62,7 @@ class LiveLine:
 
 def _describe(name: str, channel: Message) -> str:
     symbol, value = ("η", channel["eta"]) if "eta" in channel else ("β", channel.get("beta_lower"))
+    if channel.get("beta_upper", value) != value and symbol == "β":
+        symbol = "worst β"  # over the interval inputs
     number = Status(channel["status"]).name.lower() if value is None else f"{symbol} {value:.2f}"
     return f"{name} {number}{_MARKS.get(channel['alarm'], '')}"

@@ -26,8 +26,9 @@ def state_plots(trace: Trace, units: Mapping[str, str], span: Range1d) -> list[R
         rows = extremes(values)
         plot.line(trace.times[rows], values[rows], color=INK, line_width=1.5)
         plots.append(plot)
-    starts = range(0, len(plots), _ACROSS)
-    return [Row(children=plots[i : i + _ACROSS], sizing_mode="stretch_width") for i in starts]
+    across = 2 if len(plots) == _ACROSS + 1 else _ACROSS
+    starts = range(0, len(plots), across)
+    return [Row(children=plots[i : i + across], sizing_mode="stretch_width") for i in starts]
 
 
 def clearance_plot(separation: Separation) -> figure:

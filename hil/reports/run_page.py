@@ -37,6 +37,9 @@ def run_page(verdict: Verdict) -> Page:
         page.figures(row)
     missions = [name for name, track in trace.tracks.items() if (track.mission > 0).any()]
     page.figures(*(channel_plots.mission_plot(trace, name) for name in missions))
+    for name in missions:
+        if flown.health["channels"].get(name, {}).get("mission_complete") is False:
+            page.notice(f"{name} did not see all of the flight, so its pf_mission may be too low.")
     _separation(page, flown)
     if measured:
         _timing(page, flown, measured, span)
@@ -109,7 +112,8 @@ def _timing(page: Page, flown: Flown, measured: Timing, span: Range1d) -> None:
     page.heading("Latency")
     page.text(
         "A round trip counts on the bench's clock from the scheduled send, so a late send counts "
-        "against it. Compute is the monitor's own figure for all channels."
+        "against it. Compute is the monitor's own figure for all channels. The table's "
+        "percentiles are of the states that were answered."
     )
     page.figures(
         timing_plots.latency_plot(flown.trace, measured, span),

@@ -25,3 +25,9 @@ def test_a_terminal_is_rewritten_in_place_and_a_name_cannot_steer_it():
     shown = show(Terminal(), name="\x1b[2J")
     assert (shown.count("\r"), shown.count("\n")) == (3, 2)
     assert "\x1b[2J" not in shown
+
+
+def test_with_interval_inputs_the_number_is_called_the_worst():
+    channel = {"status": 0, "alarm": 0, "beta": 4.0, "beta_lower": 3.5, "beta_upper": 4.5}
+    LiveLine(stream := io.StringIO())(0, wire.encode({"channels": {"spar": channel}}))
+    assert "spar worst β 3.50" in stream.getvalue()
