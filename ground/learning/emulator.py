@@ -1,7 +1,7 @@
 """Kriging of one response, in whichever of several forms predicts left-out points best."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -77,6 +77,11 @@ class Fit:
         penalty = 0 if self.kriging.ridges is None else 2 * self.kriging.ridges.size
         return float((np.log(variances) + errors**2 / variances).sum() + jacobian + penalty)
 
+    def left_out(self) -> Array:
+        """The response at each call, as the other calls predict it."""
+        latent = np.log(np.abs(self.y)) if self.logarithms.sign else self.y
+        return self.response(latent - self.kriging.leave_one_out()[0])
+
     def surprises(self, x: Array, y: Array) -> Array:
         """The errors at new points, in predicted standard deviations."""
         mean, deviation = self.predict(x)
@@ -93,6 +98,12 @@ class Emulator:
     fits: Mapping[Form, Fit]
     contested_at: int
     trials: Array
+
+    @property
+    def rival(self) -> "Emulator":
+        """With the second best form in place of the best, if there is one."""
+        fits = [fit for fit in self.fits.values() if len(fit.y) == len(self.best.y)]
+        return replace(self, best=sorted(fits, key=lambda fit: fit.loss)[:2][-1])
 
     @property
     def overconfidence(self) -> float:

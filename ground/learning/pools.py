@@ -44,7 +44,7 @@ class MonteCarlo:
         while True:
             size, dimension = self.u.shape
             outlook = look(self.u, np.full(size, 1 / size))
-            room = self.most - size
+            room = min(self.most, int(GOAL**-2 / outlook.floor)) - size
             if not thorough or outlook.sampling_error <= GOAL or room <= 0:
                 return outlook
             growth = min(1.2 * (outlook.sampling_error / GOAL) ** 2, 8)

@@ -9,6 +9,7 @@ from ground.analysis.problem import Problem
 from ground.analysis.result import Analysis
 from ground.analysis.timeline import judged_grid, over_time
 from ground.arrays import Array
+from ground.learning.checks import UNDEFINED_SHARE
 from ground.learning.emulated import Emulated
 from ground.learning.extremes import locate
 from ground.learning.importance import Importance
@@ -17,7 +18,7 @@ from ground.learning.loop import Samples, learn
 from ground.learning.outlook import SURE, Judge, Outlook
 from ground.learning.pools import GOAL
 from ground.learning.recipe import Recipe, TooFewAnswers, doubts
-from ground.learning.search import FLOOR, UNDEFINED_SHARE, Search, Site
+from ground.learning.search import FLOOR, Search, Site
 from ground.learning.space import Space
 from ground.learning.surrogate import Surrogate
 from ground.learning.undefined import answered

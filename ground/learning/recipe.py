@@ -42,6 +42,7 @@ class Recipe:
     stop: Stop = by_u
     by_mean: bool = False  # the mode of lowest mean decides a point, not that of lowest signed U
     wary: bool = False  # calibrate the variance, probe unvisited directions and confirm a stop
+    lesser_floor: float = 0.05  # over intervals, pf is not learnt below this share of the worst
     max_calls: int = 600
 
     def initial_design(self, space: Space, at: Array | None, rng: np.random.Generator) -> Array:

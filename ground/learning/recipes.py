@@ -18,7 +18,7 @@ from ground.learning.lookahead import look_ahead
 from ground.learning.pools import MonteCarlo, Sampled
 from ground.learning.probability import failure_probability
 from ground.learning.recipe import Recipe
-from ground.learning.responses import WholeSystem, smoothest
+from ground.learning.responses import smoothest, whole_system
 from ground.learning.stops import by_error_bound, by_relative_error
 from ground.learning.two_stage import two_stage
 from ground.reliability.aptrs import aptrs
@@ -35,14 +35,14 @@ _FORMS = (
     Form(trend="quadratic"),
 )
 
-AK_MCS = Recipe(responses=WholeSystem)
+AK_MCS = Recipe(responses=whole_system)
 AK_SYS = Recipe(by_mean=True)
 DALHS_APTRS = replace(
     AK_MCS, design=dalhs, pool=partial(Sampled, aptrs), choose=NU, stop=by_error_bound
 )
 TWO_STAGE = Recipe(radius=1.0, responses=smoothest, forms=_FORMS[:3])
 SEMI_SURROGATE = Recipe(responses=smoothest, forms=_FORMS, stop=by_relative_error)
-SINGLE_LOOP = replace(SEMI_SURROGATE, responses=WholeSystem)
+SINGLE_LOOP = replace(SEMI_SURROGATE, responses=whole_system)
 ACTIVE = Recipe(
     design=centred_lhs,
     size=10,
@@ -53,6 +53,7 @@ ACTIVE = Recipe(
     choose=look_ahead,
     stop=by_error_bound,
     wary=True,
+    lesser_floor=1e-4,
 )
 _EGO_INNER = replace(AK_SYS, pool=partial(MonteCarlo, most=int(100 / RESOLVED)))
 

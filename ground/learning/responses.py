@@ -95,6 +95,11 @@ class EachSide(EachMode):
         return super().margins(x, g)
 
 
+def whole_system(space: Space) -> EachMode:
+    """Parallel modes may fail at different times, which no one margin at one time can show."""
+    return EachMode(space) if space.problem.parallel and space.study.time else WholeSystem(space)
+
+
 def smoothest(space: Space) -> EachMode:
     """The models' outputs, unless there are none or far more of them than modes."""
     by_output = EachOutput(space)

@@ -4,28 +4,25 @@ from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
-from scipy import special
 
 from ground.analysis.result import Step
-from ground.arrays import Array, Mask
+from ground.arrays import Array
+from ground.learning.checks import Checks
 from ground.learning.extremes import locate
 from ground.learning.lookahead import surrogate_error
 from ground.learning.loop import Review, Samples
 from ground.learning.outlook import SURE, Judge, Outlook
 from ground.learning.pools import Pool
-from ground.learning.probes import probes
 from ground.learning.recipe import Recipe, mostly_repeats
 from ground.learning.space import Space
 from ground.learning.surrogate import Surrogate
 from ground.learning.undefined import Undefined
 
 FLOOR = 1e-10  # probabilities below this are not told apart
-UNDEFINED_SHARE = 0.01  # of pf, up to which it matters little where the model is undefined
 _LESSER = 3.0  # how much wider the tolerance is away from the worst case
-_LESSER_FLOOR = 1e-4  # and the floor there, as a share of the worst case's pf
 _NEARLY = 1.6  # how much wider it is for the round before a wary stop
+_STEADY = 0.06  # how far pf may have moved in the last quarter of the rounds
 _LEAST_TRIALS = 3
-_MOST_TESTS = 16
 _MOST_BLIND = 10  # rounds that go on, whatever the stop rule says, while no failure is in sight
 _HOPELESS = 60  # calls after which no more are spent on a model that goes in steps
 _STILL = 0.02  # a move in the box that is too small to make
@@ -71,8 +68,10 @@ class Search:
         start = space.middle if at is None else at
         self.sites = [Site(start, recipe.pool(space.problem.dimension, rng), r) for r in roles]
         self.current = 0  # the site that is being learnt
-        self.trials = self.probed = self.tested = self.blind = 0
-        self.nearly_settled = False
+        self.trials = self.blind = 0
+        self.nearly_settled = self.audited = False
+        self.checks = Checks(space, rng)
+        self.estimates: list[float] = []
         self.pool_error = np.inf  # the sampling CoV of the first site's pool
 
     def judge(self, surrogate: Surrogate, samples: Samples) -> Judge:
@@ -89,20 +88,32 @@ class Search:
         step = Step(len(samples.x), worst.pf, *band.tolist())
         if len(samples.x) > _HOPELESS + 2 * len(self.space.names) and mostly_repeats(samples):
             return Review(step, False, samples.x[:0])
+        self.estimates.append(worst.pf)
         batch = self.space.problem.evaluator.batch
-        count = batch * max(len(samples.x) // 30 // batch, 1)
-        checks = self._tests(judge, outlook, batch)
-        if self.recipe.wary and error < 0.1 and not len(checks):
-            checks = self._probes(judge, worst, samples)
-        trusted = not self.recipe.wary or (confirming and self.trials >= _LEAST_TRIALS)
-        trusted |= batch > 1 and self.trials >= batch
-        if settled and trusted and not len(checks):
-            return Review(step, True, checks)
-        if count := -len(checks) % batch if len(checks) else count:
+        wanted = self.checks.retries(judge, outlook)
+        if self.recipe.wary:
+            settled &= self.trials >= batch > 1 or (confirming and self.trials >= _LEAST_TRIALS)
+            if not len(wanted) and (settled or error < 0.1):
+                wanted = self._wary_checks(judge, worst, samples, settled)
+        if settled and not len(wanted):
+            return Review(step, True, wanted)
+        usual = batch * max(len(samples.x) // 30 // batch, 1)
+        if count := -len(wanted) % batch if len(wanted) else usual:
             self.trials += count
             chosen = outlook.inputs(self.recipe.choose(outlook, count, self.rng))
-            checks = np.vstack([checks, chosen])
-        return Review(step, False, checks)
+            wanted = np.vstack([wanted, chosen])
+        return Review(step, False, wanted)
+
+    def _wary_checks(self, judge: Judge, worst: Outlook, samples: Samples, settled: bool) -> Array:
+        """Probes come early. Before a stop come follow-ups, and an audit if pf has just swung."""
+        offsets = self.sites[0].offsets
+        wanted = self.checks.probes(judge, worst, samples, offsets)
+        if settled and not len(wanted):
+            wanted = self.checks.follow_ups(judge, samples, offsets)
+        swing = np.ptp(self.estimates[-max(len(self.estimates) // 4, 1) :]) / worst.scale
+        if settled and not len(wanted) and swing > _STEADY and not self.audited:
+            wanted, self.audited = self.checks.audits(worst), True
+        return wanted
 
     def _first_unsettled(self, judge: Judge, calls: int) -> tuple[Outlook, bool]:
         """The outlook of a site that needs calls, or the first site's if all are settled.
@@ -114,7 +125,7 @@ class Search:
             index = (self.current + turn) % len(self.sites)
             site, worst = self.sites[index], self.sites[0].outlook
             if index and worst:
-                site.floor = max(FLOOR, _LESSER_FLOOR * worst.pf)
+                site.floor = max(FLOOR, self.recipe.lesser_floor * worst.pf)
             leeway = _LESSER * patience if index else patience
             fresh = site.outlook is None
             outlook = site.survey(judge)
@@ -133,42 +144,8 @@ class Search:
             if not (passes and self.recipe.stop(outlook, leeway)):
                 self.current = index
                 self.nearly_settled = self.recipe.stop(outlook, _NEARLY * leeway)
+                self.audited &= self.nearly_settled
                 return outlook, False
         self.current, self.nearly_settled = 0, True
         assert self.sites[0].outlook is not None
         return self.sites[0].outlook, True
-
-    def _tests(self, judge: Judge, outlook: Outlook, count: int) -> Array:
-        """Calls that find out whether failed calls mark a region, if that would matter."""
-        rows = np.flatnonzero(outlook.undefined & (outlook.weights > 0))
-        x = outlook.inputs(rows)
-        covered = judge.undefined.covers(x)
-        x, weights = x[covered], outlook.weights[rows[covered]]
-        proven = judge.undefined.proven
-        if weights.sum() <= UNDEFINED_SHARE * outlook.scale or (
-            proven and self.tested >= _MOST_TESTS
-        ):
-            return x[:0]
-        tests = judge.undefined.tests(x, weights, count, self.rng)
-        self.tested += len(tests) * proven
-        return tests
-
-    def _probes(self, judge: Judge, worst: Outlook, samples: Samples) -> Array:
-        """Probes reach as far as a region that would add a tenth to pf."""
-        space, offsets = self.space, self.sites[0].offsets
-        random = len(space.study.random)
-        most = 4 + random // 3 + len(samples.x) // 20 - self.probed
-        if most <= 0 or worst.mostly_fails:
-            return samples.x[:0]
-
-        def inputs(u: Array) -> Array:
-            return space.inputs(np.pad(u, [(0, 0), (0, space.problem.fuzzy)]), offsets)
-
-        def is_safe(u: Array) -> Mask:
-            return judge(inputs(u))[0].mean > 0
-
-        visited = np.clip(space.standard(samples.x, offsets)[:, :random], -10, 10)
-        radius = -special.ndtri(0.1 * worst.scale)
-        x = inputs(probes(visited, radius, is_safe, most, self.rng))
-        self.probed += len(x)
-        return space.at_time(x, judge(x)[0].time) if len(x) else x

@@ -1,7 +1,7 @@
 """The modes' margins as Kriging predicts them, with their uncertainty."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,10 @@ class Surrogate:
     emulators: tuple[Emulator, ...]
     knees: Array  # see `Logarithms`
     calibrated: bool  # whether to widen the uncertainty by the errors made so far
+
+    @property
+    def rival(self) -> "Surrogate":
+        return replace(self, emulators=tuple(emulator.rival for emulator in self.emulators))
 
     def margins(self, x: Array) -> Array:
         inputs = x[:, : self.responses.width]
