@@ -74,3 +74,8 @@ def test_the_manual_s_example_loads_and_every_kind_is_in_its_tables(tmp_path):
             TypeAdapter(table).validate_python({})
         kinds = re.search(r"one of (.*?) \[", str(refusal.value))[1].split(", ")
         assert [kind for kind in kinds if f"`{kind}`" not in manual] == []
+
+
+def test_version_1_still_loads():
+    file = load_scenario(Path(__file__).parents[1] / "samples" / "scenario-v1.toml").file
+    assert (file.rate, file.faults[0].probability, file.sensors["alpha"].noise) == (50, 0.02, 0.02)
