@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+from threadpoolctl import threadpool_limits
+
 from ground.analysis.problem import Problem
 from ground.analysis.result import Analysis
 from ground.errors import InputError
@@ -84,7 +86,13 @@ def active(problem: Problem) -> Analysis:
     return replace(found, warnings=(*found.warnings, *notes))
 
 
-RECIPES: dict[str, Method] = {
+def _on_one_thread(analyse: Method, problem: Problem) -> Analysis:
+    """Small matrices are faster so, and a rerun asks for the very points that its journal holds."""
+    with threadpool_limits(1):
+        return analyse(problem)
+
+
+_METHODS: dict[str, Method] = {
     "active": active,
     "ak-mcs": method(AK_MCS),
     "ak-mcs-eff": method(replace(AK_MCS, choose=EFF)),
@@ -99,3 +107,4 @@ RECIPES: dict[str, Method] = {
     "semi-surrogate": method(SEMI_SURROGATE),
     "single-loop": method(SINGLE_LOOP),
 }
+RECIPES: dict[str, Method] = {name: partial(_on_one_thread, m) for name, m in _METHODS.items()}
