@@ -1,6 +1,7 @@
 """FORM and SORM at one point of the interval box."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -15,6 +16,9 @@ from ground.reliability.form import DesignPoints, Mpp, design_points
 from ground.reliability.limit_state import Margins
 from ground.reliability.planes import joint_design_point, parallel_probability, series_probability
 from ground.reliability.sorm import breitung, curvatures, hohenbichler
+
+_LEAST_PF = 1e-300
+_MATTERS = 14  # a point whose β² is greater by this much is a thousand times less likely
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +35,11 @@ class Planes:
     def pf(self, mode: int | None = None) -> float | None:
         """Of the system or of one mode; None if there is nothing to go by."""
         points = [point for point in self.points if mode in (None, point.mode)]
-        if self.parallel and points:
-            return parallel_probability(points)
-        return series_probability(points, self.centre) if points else None
+        if not points:
+            return None
+        if self.parallel:
+            return max(parallel_probability(points), _LEAST_PF)
+        return max(series_probability(points, self.centre), _LEAST_PF)
 
 
 def approximate(
@@ -53,7 +59,7 @@ def approximate(
         if np.isfinite(beta)
     ]
     each = {} if planes.parallel else {name: planes.pf(i) for i, name in enumerate(names)}
-    weights = [special.ndtr(-abs(point.beta)) for point in planes.points]
+    weights = [special.ndtr(-abs(point.beta)) + _LEAST_PF for point in planes.points]
     spread = sum(
         w * np.outer(p.alpha, p.alpha) for w, p in zip(weights, planes.points, strict=True)
     )
@@ -100,20 +106,23 @@ def find_planes(
             planes = _in_parallel(seen, problem)
         else:
             found = design_points(seen, problem.dimension, starts, guesses)
+            if not allowance.refused:
+                seen.trace_undefined()
             planes = _in_series(found, seen, problem, allowance.refused)
     except BudgetSpent:
         planes = Planes((), np.full(len(problem.study.modes), np.nan), problem.parallel)
     if allowance.refused:
         return replace(planes, doubts=(CUT_SHORT,), notes=())
-    if np.isfinite(seen.undefined):
-        text = (
-            f"The model is undefined at a point {seen.undefined:.2f} standard deviations from the "
-            "median. Design points cannot tell how much probability lies there; sampling can."
-        )
-        if seen.undefined < min((abs(p.beta) for p in planes.points), default=np.inf) - 0.05:
-            return replace(planes, doubts=(*planes.doubts, text))
-        return replace(planes, notes=(*planes.notes, text))
-    return planes
+    beta = min((abs(point.beta) for point in planes.points), default=7.0)
+    if seen.undefined**2 > beta**2 + _MATTERS:
+        return planes
+    text = (
+        f"The model is undefined at a point {seen.undefined:.2f} standard deviations from the "
+        "median. Design points cannot tell how much probability lies there; sampling can."
+    )
+    if seen.undefined < beta - 0.05:
+        return replace(planes, doubts=(*planes.doubts, text))
+    return replace(planes, notes=(*planes.notes, text))
 
 
 def bend(planes: Planes, allowance: Allowance, offsets: Array | None) -> tuple[Planes, Planes]:
@@ -131,7 +140,7 @@ def bend(planes: Planes, allowance: Allowance, offsets: Array | None) -> tuple[P
         for formula in (breitung, hohenbichler)
     )
     betas = np.array([point.beta for point in planes.points])
-    if (np.isnan(first) & (betas**2 < betas[0] ** 2 + 14)).any():
+    if (np.isnan(first) & (betas**2 < betas[0] ** 2 + _MATTERS)).any():
         doubt = (
             "The limit state bends too sharply for SORM at a design point, which is left "
             "uncorrected. Use a sampling method."
@@ -153,6 +162,7 @@ class _Witness:
     margins: Margins
     modes: int
     undefined: float = np.inf
+    undefined_at: Array | None = None
     nearest: Array = field(init=False)  # a row for failure and one for survival
 
     def __post_init__(self) -> None:
@@ -162,13 +172,21 @@ class _Witness:
         g, radius = self.margins(u), np.linalg.norm(u, axis=1)
         radii = np.where([g <= 0, g > 0], radius[:, None], np.inf)
         self.nearest = np.fmin(self.nearest, radii.min(axis=1, initial=np.inf))
-        self.undefined = min(self.undefined, radius[np.isnan(g).any(axis=1)].min(initial=np.inf))
+        radius = np.where(np.isnan(g).any(axis=1), radius, np.inf)
+        if radius.min(initial=np.inf) < self.undefined:
+            self.undefined, self.undefined_at = float(radius.min()), u[radius.argmin()].copy()
         return g
+
+    def trace_undefined(self) -> None:
+        """Look between the origin and the nearest undefined point for a nearer one."""
+        if self.undefined_at is not None:
+            with suppress(BudgetSpent):
+                self(np.outer(np.arange(1, 16) / 16, self.undefined_at))
 
 
 def _in_series(found: DesignPoints, seen: _Witness, problem: Problem, cut_short: bool) -> Planes:
     points, doubts, notes, hopeless = list(found.points), [], [], False
-    reach = min((abs(point.beta) for point in points), default=np.inf) ** 2 + 14
+    reach = min((abs(point.beta) for point in points), default=np.inf) ** 2 + _MATTERS
     for i, mode in enumerate(problem.study.modes):
         safe = found.centre[i] > 0
         best = min((abs(point.beta) for point in found.points if point.mode == i), default=np.inf)

@@ -113,7 +113,7 @@ def _recipes() -> Mapping[str, Method]:
 def _outside(problem: Problem) -> list[str]:
     ranges = {name: field.range for name, field in problem.study.state.items()}
     return [
-        f"{name} = {problem.state[name]:g} lies outside the study's range, {low:g} to {high:g}."
+        f"{name} lies outside the study's range, {low:g} to {high:g}."
         for name, (low, high) in ranges.items()
         if not low <= problem.state[name] <= high
     ]

@@ -1,6 +1,6 @@
 """The sampling methods at one point of the interval box."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -9,9 +9,9 @@ from scipy import special
 
 from ground.analysis.allowance import CUT_SHORT, Allowance
 from ground.analysis.approximation import Planes, describe, find_planes
-from ground.analysis.effort import ACCEPTED_COV, sampling_goal
+from ground.analysis.effort import ACCEPTED_COV, sampling_goal, second_effort
 from ground.analysis.problem import Problem
-from ground.analysis.result import Analysis, Step
+from ground.analysis.result import Analysis, DesignPoint, Step
 from ground.arrays import Array
 from ground.models.evaluator import BudgetSpent
 from ground.reliability.adaptive import LEAST_SAMPLES, adaptive_sampling
@@ -26,6 +26,7 @@ from ground.reliability.sensitivity import failure_spread
 from ground.reliability.subset import subset_simulation
 
 _MODE_SAMPLE = 3000
+_MEAGRE = 200  # with fewer points than this, FORM is nearer the truth than a sample
 
 
 @dataclass(eq=False)
@@ -71,7 +72,10 @@ def _by_subsets(run: _Run) -> Estimate:
 def _around_design_points(run: _Run) -> Estimate:
     """A tenth of the draws are spread wide, to meet a region that has no design point."""
     size = run.problem.dimension
-    planes = run.planes = find_planes(run.allowance.part(0.6), run.offsets)
+    meagre = run.allowance.rows is not None and run.allowance.rows < _MEAGRE
+    planes = run.planes = find_planes(run.allowance.part(1.0 if meagre else 0.5), run.offsets)
+    if meagre and planes.points:
+        raise BudgetSpent
     density: Density = Sphere(size)
     if planes.points and (planes.pf() or 0) < 0.3:
         centres = np.array([p.u if planes.parallel else p.beta * p.alpha for p in planes.points])
@@ -92,6 +96,8 @@ def _adaptive(run: _Run) -> Estimate:
         return _around_design_points(run)
     margins = run.allowance.at(run.offsets)
     found = adaptive_sampling(margins, problem.dimension, run.rng, goal, problem.parallel)
+    if found.estimate.pf and found.estimate.cov > 2 * goal.cov and (more := second_effort(problem)):
+        found = adaptive_sampling(margins, problem.dimension, run.rng, more, problem.parallel)
     run.anchors = found.anchors
     return found.estimate
 
@@ -113,9 +119,15 @@ def simulate(method: str, allowance: Allowance, offsets: Array | None) -> Analys
     try:
         estimate = SAMPLERS[method](run)
     except BudgetSpent:
-        return Analysis(False, warnings=(CUT_SHORT,), pf=run.planes.pf() if run.planes else None)
+        pf = run.planes.pf() if run.planes else None
+        warnings = (CUT_SHORT,) if pf is None else (CUT_SHORT, "That is the FORM value.")
+        return Analysis(False, warnings=warnings, pf=pf)
     history = _history(problem, estimate)
-    analysis = _judged(estimate, problem.cov or ACCEPTED_COV)
+    points = describe(problem, planes, offsets) if (planes := _settled(run)) else ()
+    if estimate.pf:
+        analysis = _judged(estimate, problem.cov or ACCEPTED_COV)
+    else:
+        analysis = _unseen(estimate.unseen, points, searched=run.anchors is not None)
     if allowance.refused or (limited and estimate.cov > goal.cov):
         analysis = replace(analysis, converged=False, warnings=(CUT_SHORT, *analysis.warnings))
     failures = estimate.sample.failures()
@@ -123,7 +135,7 @@ def simulate(method: str, allowance: Allowance, offsets: Array | None) -> Analys
     return replace(
         analysis,
         warnings=analysis.warnings + run.notes,
-        design_points=describe(problem, planes, offsets) if (planes := _settled(run)) else (),
+        design_points=points,
         importance={} if spread is None else problem.importance(spread, offsets),
         modes=_modes(run, failures, estimate.pf),
         history=history,
@@ -131,13 +143,17 @@ def simulate(method: str, allowance: Allowance, offsets: Array | None) -> Analys
     )
 
 
+def _unseen(bound: float, points: Sequence[DesignPoint], searched: bool) -> Analysis:
+    """No failure in the sample. After a full search for one, the bound is the answer."""
+    seen = "No failure was sampled" + ("" if points else " and no design point was found")
+    known = f"pf is below {bound:.2g} with 95% confidence" if bound < 1 else "pf is unknown"
+    converged = searched and bound < 1 and all((point.beta or 0) > 8 for point in points)
+    return Analysis(converged, warnings=(f"{seen}; {known}.",), pf_lower=0.0, pf_upper=bound)
+
+
 def _judged(estimate: Estimate, accepted: float) -> Analysis:
     """The probability, with bounds and a warning for whatever the sample leaves unknown."""
     pf, cov, unseen, undefined = estimate.pf, estimate.cov, estimate.unseen, estimate.undefined
-    if not pf:
-        bound = f"pf is below {unseen:.2g} with 95% confidence" if unseen < 1 else "pf is unknown"
-        warning = f"No failure was seen and there is no design point to show; {bound}."
-        return Analysis(False, warnings=(warning,), pf_lower=0.0, pf_upper=unseen)
     analysis, warnings = Analysis(bool(cov <= accepted), pf=pf, cov=cov), []
     if cov > accepted:
         warnings.append(

@@ -29,6 +29,7 @@ class Axis:
 class Sweep:
     axes: tuple[Axis, ...]
     results: tuple[Analysis, ...]  # the last axis varies fastest
+    notes: tuple[str, ...] = ()  # the evaluator's warnings, which concern all states
 
     @property
     def converged(self) -> bool:
@@ -45,7 +46,8 @@ class Sweep:
         for result in self.results:
             for text in result.warnings:
                 places.setdefault(text, []).append(result)
-        return [f"At {self._where(results)}: {text}" for text, results in places.items()]
+        placed = (f"At {self._where(results)}: {text}" for text, results in places.items())
+        return [*placed, *self.notes]
 
     def as_dict(self) -> dict[str, Any]:
         return {
@@ -95,7 +97,9 @@ def sweep(problem: Problem, method: str, axes: Sequence[Axis]) -> Iterator[Analy
                 evaluator.max_calls = evaluator.calls + share
             state = {**problem.state, **{a.field: v for a, v in zip(axes, values, strict=True)}}
             found = solve(replace(problem, state=state), method)
-            yield replace(found, sample=None, training=None)
+            shared = evaluator.warnings()
+            own = tuple(text for text in found.warnings if text not in shared)
+            yield replace(found, warnings=own, sample=None, training=None)
     finally:
         evaluator.max_calls = limit
 

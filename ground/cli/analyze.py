@@ -111,7 +111,7 @@ def _over_states(
             results.append(result)
             swept = {axis.field: result.state[axis.field] for axis in axes}
             stderr.print(f"done {state_text(problem.study, swept)}", soft_wrap=True)
-    found = Sweep(tuple(axes), tuple(results))
+    found = Sweep(tuple(axes), tuple(results), tuple(problem.evaluator.warnings()))
     if as_json:
         print_json(found.as_dict())
     else:

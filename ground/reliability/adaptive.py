@@ -117,24 +117,34 @@ class _Run:
     def _learn(self, scouted: Scouted, points: Array) -> tuple[Density, Sample]:
         """Cross-entropy rounds. The first guesses stay in the blend, so no region is dropped."""
         guesses: list[Density] = []
+        normals = [anchor.alpha for anchor in scouted.anchors] * (len(scouted.anchors) <= 4)
         if scouted.anchors:
             centres = np.array([anchor.beta * anchor.alpha for anchor in scouted.anchors])
             guesses.append(Shifts.at(centres[squares(centres) < squares(centres).min() + 40]))
-        if len(points):
-            unweighted = Sample(points, np.zeros(len(points)), np.ones(len(points)))
-            guesses.append(fit_mixture(unweighted, self.rng, dependence=4))
+        for u in (u for u in (points, scouted.strays) if len(u)):
+            unweighted = Sample(u, np.zeros(len(u)), np.ones(len(u)))
+            guesses.append(fit_mixture(unweighted, self.rng, normals, dependence=4))
         beta = -special.ndtri(np.clip(scouted.subset.weight.sum(), 1e-9, 0.1))
         guards = [(0.15, Sphere.reaching(self.dimension, beta)), (0.05, Sphere(self.dimension))]
         density = Blend.of(*((0.4, guess) for guess in guesses), *guards)
-        size, found = max(self.effort // 80, 100), []
-        for done in range(1, _ROUNDS + 1):
-            found.append(_failures(self.g, density, size, self.rng))
-            known = Sample.join([*found[-2:], scouted.subset.scaled(0.1)])
-            if done < _ROUNDS and len(known.g):
-                fitted = fit_mixture(known, self.rng)
+        size = max(self.effort // 80, 100)
+        found = [_failures(self.g, density, size, self.rng)]
+        while len(found) < _ROUNDS or self._worth_learning(found, size):
+            if len((known := Sample.join([*found[-2:], scouted.subset.scaled(0.1)])).g):
+                fitted = fit_mixture(known, self.rng, normals)
                 density = Blend.of((1, fitted), *((0.3, guess) for guess in guesses), *guards)
+            size += size // 2 * (len(found) >= _ROUNDS)
+            found.append(_failures(self.g, density, size, self.rng))
         known = Sample.join([found[-1], scouted.subset.scaled(0.3)])
         return density.tuned(known.u, known.weight) if len(known.g) else density, found[-1]
+
+    def _worth_learning(self, found: list[Sample], size: int) -> bool:
+        """Whether the last round's density falls short of the goal, with calls left to mend it."""
+        weight = found[-1].weight
+        if not weight.sum() or len(found) >= 2 * _ROUNDS or self.spent > self.goal.samples / 2:
+            return False
+        needed = (size * (weight @ weight) / weight.sum() ** 2 - 1) / max(self.goal.cov, 0.01) ** 2
+        return bool(needed > self.rest.samples / 3)
 
     def _finish(self, estimate: Estimate) -> Estimate:
         """Count the history from the start of the whole run."""

@@ -99,4 +99,5 @@ def squares(u: Array) -> Array:
 def log_sum(terms: Array) -> Array:
     """ln Σ exp over the first axis; several times faster than SciPy's."""
     top = terms.max(axis=0)
-    return top + np.log(np.exp(np.maximum(terms - top, -60)).sum(axis=0))
+    below = np.maximum(terms - top, -60, dtype=np.float32)
+    return top + np.log(np.exp(below, out=below).sum(axis=0))

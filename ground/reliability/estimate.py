@@ -39,16 +39,23 @@ class Sample:
         return Sample(self.u[rows], self.g[rows], counts[rows] * self.weight.sum() / size)
 
     def thinned(self, size: int, rng: np.random.Generator) -> "Sample":
-        """About `size` rows: a third each of the failed, the nearly failed and the rest."""
+        """About `size` rows: a third each of the failed, the nearly failed and the rest.
+
+        Heavy rows are likelier to stay, so that thinning again and again leaves weights even.
+        """
         if len(self.g) <= size:
             return self
         order = np.argsort(np.nan_to_num(self.g, nan=-np.inf))
         count, share = int(failed(self.g).sum()), max(size // 3, 1)
         rows, weights = [], []
-        for stratum in np.split(order, [count, count + max(count, share)]):
-            kept = rng.choice(stratum, min(share, len(stratum)), replace=False)
-            rows.append(kept)
-            weights.append(self.weight[kept] * len(stratum) / max(len(kept), 1))
+        strata = np.split(order, [count, count + max(count, share)])
+        for stratum, power in zip(strata, (1.0, 0.5, 0.5), strict=True):
+            odds = self.weight[stratum] ** power + 1e-300
+            chance = np.minimum(share * odds / odds.sum(), 1) if len(odds) > share else odds > 0
+            passed = np.floor(np.cumsum(chance) + rng.random())  # systematic sampling
+            kept = np.diff(passed, prepend=0) > 0
+            rows.append(stratum[kept])
+            weights.append(self.weight[stratum[kept]] / chance[kept])
         chosen = np.concatenate(rows)
         return Sample(self.u[chosen], self.g[chosen], np.concatenate(weights))
 

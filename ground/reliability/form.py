@@ -16,7 +16,7 @@ MAX_ITERATIONS = 100
 STEP = 0.02  # of central differences; wide enough for a solver that prints few digits
 _WIDEST_STEP = 0.3
 _STRIDE = 4.0
-_HORIZON = 30.0  # Φ(−30) is 5e-198
+_HORIZON = 200.0  # beyond this a search has run away
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +95,7 @@ def distinct(points: Sequence[Mpp]) -> list[Mpp]:
 
 
 def hlrf(
-    margins: Margins, starts: Array, modes: Indices, iterations: int = MAX_ITERATIONS
+    margins: Margins, starts: Array, modes: Indices, iterations: int | None = None
 ) -> list[Mpp]:
     """u ← (α·u + g/‖∇g‖) α with α = −∇g/‖∇g‖, from all starts at once, each on its mode.
 
@@ -116,7 +116,7 @@ def hlrf(
     converged, step, rows = np.zeros(count, dtype=bool), np.full(count, STEP), np.arange(count)
     with suppress(BudgetSpent), np.errstate(all="ignore"):
         value = g(u, rows)
-        for _ in range(iterations):
+        for _ in range(iterations or MAX_ITERATIONS):
             rows = rows[np.isfinite(value[rows]) & (np.linalg.norm(u[rows], axis=1) < _HORIZON)]
             if not len(rows):
                 break
@@ -168,7 +168,8 @@ def _line_search(
 ) -> Mask:
     """Update `u` and `value` to lower ½‖u‖² + c|g|, and tell which rows could not."""
     start = u[rows]
-    share = np.minimum(_STRIDE / np.linalg.norm(move, axis=1), 1)
+    stride = np.maximum(np.linalg.norm(start, axis=1), _STRIDE)
+    share = np.minimum(stride / np.linalg.norm(move, axis=1), 1)
     reach = np.maximum(np.linalg.norm(start, axis=1), np.linalg.norm(start + move, axis=1))
     penalty = 1.5 * reach / norm
     merit = (start**2).sum(axis=1) / 2 + penalty * np.abs(value[rows])

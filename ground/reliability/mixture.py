@@ -4,6 +4,7 @@ Full covariances cannot be learnt in many dimensions, so the mixture lives in th
 where the points differ from noise, and is round in the rest.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,7 @@ from ground.reliability.densities import log_sum, squares
 from ground.reliability.estimate import Sample
 
 MAX_COMPONENTS = 16
-MAX_DIRECTIONS = 16
+MAX_DIRECTIONS = 64
 _MAX_POINTS = 6000
 _WIDTH_SHARES = np.array([0.55, 0.3, 0.15])
 
@@ -52,11 +53,16 @@ class Mixture:
         return log_sum(terms.reshape(3 * len(self.shares), len(u))) + (inside + across) / 2
 
 
-def fit_mixture(failures: Sample, rng: np.random.Generator, dependence: float = 1.0) -> Mixture:
-    """Weighted EM. `dependence` is how many of the points are worth one independent point."""
+def fit_mixture(
+    failures: Sample, rng: np.random.Generator, known: Sequence[Array] = (), dependence: float = 1.0
+) -> Mixture:
+    """Weighted EM. The `known` directions, such as those of design points, are kept exactly.
+
+    `dependence` is how many of the points are worth one independent point.
+    """
     u, weight = _tempered(failures, rng)
     effective = 1 / float(weight @ weight) / dependence
-    basis, bulk = _directions(u, weight, effective)
+    basis, bulk = _directions(u, weight, effective, known)
     y, rank = basis.T @ u.T, basis.shape[1]
     count = int(np.clip(effective / (rank**2 + 4 * len(basis) + 20), 1, MAX_COMPONENTS))
     belonging = _seed_clusters(y, weight, count, rng)
@@ -78,7 +84,9 @@ def _tempered(failures: Sample, rng: np.random.Generator) -> tuple[Array, Array]
     return failures.u[kept], weight / weight.sum()
 
 
-def _directions(u: Array, weight: Array, effective: float) -> tuple[Array, float]:
+def _directions(
+    u: Array, weight: Array, effective: float, known: Sequence[Array]
+) -> tuple[Array, float]:
     """The mean's direction, and those whose variance lies outside the Marchenko-Pastur band."""
     size = u.shape[1]
     if size <= 6:
@@ -89,9 +97,10 @@ def _directions(u: Array, weight: Array, effective: float) -> tuple[Array, float
     noise = 1.3 * np.sqrt(size / effective) + 0.05
     unusual = np.abs(np.sqrt(values / np.median(values)) - 1) > noise
     order = np.argsort(-np.abs(np.log(values / np.median(values))))
-    chosen = order[unusual[order]][: min(MAX_DIRECTIONS, size - 2)] if noise < 1 else order[:0]
-    basis = np.linalg.qr(np.column_stack([vectors[:, chosen], mean]))[0]
-    spare = size - basis.shape[1]
+    chosen = order[unusual[order]][:MAX_DIRECTIONS] if noise < 1 else order[:0]
+    basis = np.linalg.qr(np.column_stack([*known, vectors[:, chosen], mean]))[0]
+    if not (spare := size - basis.shape[1]):
+        return basis, 1.0
     bulk = weight @ (squares(u) - squares(u @ basis)) / spare
     trust = effective / (effective + 10)
     return basis, float(max(trust * bulk + 1 - trust, 1e-6))
@@ -116,8 +125,8 @@ def _components(y: Array, mass: Array, effective: float) -> tuple[Array, Array, 
     centred = y - means[:, :, None]
     scatter = (centred * mass[:, None]) @ centred.transpose(0, 2, 1)
     prior = scatter.sum(axis=0) + np.eye(rank) * min((rank + 1) / effective, 1) ** 4
-    pull = (rank + 2) / effective
-    variances, axes = np.linalg.eigh((scatter + pull * prior) / (shares + pull)[:, None, None])
+    lean = (1 + shares * effective / (2 * rank + 4))[:, None, None] ** -2.0
+    variances, axes = np.linalg.eigh((1 - lean) * scatter / shares[:, None, None] + lean * prior)
     return shares / shares.sum(), means, axes, np.maximum(variances, 1e-14)
 
 

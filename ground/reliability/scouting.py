@@ -5,6 +5,7 @@ narrow regions. Wide sampling needs no slope, and finds regions behind a plateau
 one. Design points pin a region down exactly, which sampling cannot do in many dimensions.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,8 @@ from ground.reliability.subset import conditional_step, subset_run
 _SCALES = (1.3, 1.7, 2.2, 3.0, 4.5)
 _WALK = 48
 _ITERATIONS = 12
+_FARTHEST = 25.0  # beyond this β the square of a weight underflows
+_WAVES, _WAVE = 40, 12  # of searches for design points: how many, and of what size
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,7 @@ class Scouted:
     points: Array  # failed points from every region found, in no fair proportion
     subset: Sample  # the failures of one subset run, whose weights are fair
     anchors: tuple[Mpp, ...]
+    strays: Array  # failed points that no design point explains, however few they were at first
 
 
 def balanced(margins: Margins, dimension: int, parallel: bool) -> LimitState:
@@ -43,32 +47,48 @@ def scout(
     g = balanced(margins, dimension, parallel)
     size = int(np.clip(budget // 250, 100, 20_000))
     subset = subset_run(g, dimension, size, rng)[0].failures()
-    wide = _from_afar(g, dimension, size, rng)
+    wide, far = _from_afar(g, dimension, size, rng)
     points = np.vstack([subset.u[rng.permutation(len(subset.u))[: size // 2]], wide])
     if parallel:
-        return Scouted(_not_remote(points), subset, ())
+        return Scouted(_not_remote(points), subset, (), points[:0])
     modes = margins(np.zeros((1, dimension))).shape[1]
     for mode in range(modes if 1 < modes <= 8 else 0):
         alone = subset_run(_column(margins, mode), dimension, max(size // (2 * modes), 100), rng)
         points = np.vstack([points, alone[0].failures().u])
     points = _not_remote(points)
-    searches = min(budget // (40 * (2 * dimension + 2)), 8 * dimension + 40)
-    return Scouted(points, subset, _anchors(margins, modes, points, searches, rng))
+    anchors, left = _anchors(margins, modes, np.vstack([points, far]), budget // 4, rng)
+    if anchors and len(left):
+        left = np.resize(rng.permutation(left), (size // 16, dimension))
+        deep = _deep(margins, anchors)
+        for anchor in (anchor for anchor in anchors[:4] if anchor not in deep):
+            left = _slide(g, left, anchor.alpha, rng)
+        return Scouted(points, subset, anchors, _not_remote(_walk(g, left, rng)))
+    return Scouted(points, subset, anchors, points[:0])
 
 
 def _column(margins: Margins, mode: int) -> LimitState:
     return lambda u: margins(u)[:, mode]
 
 
-def _from_afar(g: LimitState, dimension: int, size: int, rng: np.random.Generator) -> Array:
-    """Fail under inflated variance, then walk within the failure region to where it is likely."""
-    starts, chains = [], max(size // 80, 2)
+def _from_afar(
+    g: LimitState, dimension: int, size: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Fail under inflated variance, then walk within the failure region to where it is likely.
+
+    Gives the ends of the walks, and the many more first failures that they were chosen from.
+    """
+    starts, far, chains = [], [], max(size // 80, 2)
     for scale in _SCALES:
         u = rng.normal(0, scale, (2 * size, dimension))
         u = u[failed(g(u))]
+        far.append(u)
         nearest = np.argsort(squares(u))[: 8 * chains]
         starts += [u[:chains], u[nearest[:chains]], _spread_out(u[nearest], chains)]
-    u = np.vstack(starts)
+    return _walk(g, np.vstack(starts), rng), np.vstack(far)[: 2 * size]
+
+
+def _walk(g: LimitState, u: Array, rng: np.random.Generator) -> Array:
+    """Points from the second half of a Markov chain that starts at each row and stays failed."""
     value, spread, trail = np.zeros(len(u)), np.full((len(u), 1), 0.3), []
     for step in range(_WALK if len(u) else 0):
         u, value, moved = conditional_step(g, u, value, 0.0, spread, rng)
@@ -76,6 +96,13 @@ def _from_afar(g: LimitState, dimension: int, size: int, rng: np.random.Generato
         if step >= _WALK // 2 and step % 6 == 5:
             trail.append(u)
     return np.vstack(trail) if trail else u
+
+
+def _slide(g: LimitState, u: Array, normal: Array, rng: np.random.Generator) -> Array:
+    """Redraw each point within its plane. A walk in a thin layer takes steps too short for that."""
+    trial = rng.standard_normal(u.shape)
+    trial += np.outer((u - trial) @ normal, normal)
+    return np.where(failed(g(trial))[:, None], trial, u)
 
 
 def _spread_out(u: Array, count: int) -> Array:
@@ -96,20 +123,38 @@ def _not_remote(points: Array) -> Array:
 
 
 def _anchors(
-    margins: Margins, modes: int, points: Array, searches: int, rng: np.random.Generator
-) -> tuple[Mpp, ...]:
-    """Design points from the origin, then in waves from failed points that none yet explains."""
-    if searches < modes:
-        return ()
-    starts, theirs = rng.normal(0, 0.02, (modes, points.shape[1])), np.arange(modes)
+    margins: Margins, modes: int, points: Array, budget: int, rng: np.random.Generator
+) -> tuple[tuple[Mpp, ...], Array]:
+    """Design points from the origin, then in waves from failed points that none yet explains.
+
+    The waves go on while they pay. On a sphere, say, each design point explains only itself.
+    The points that are still unexplained come back too.
+    """
+    size = points.shape[1]
+    cost = 2 * size + 3  # of one iteration
+    if 4 * cost * modes > budget:
+        return (), points
+    starts, theirs = rng.normal(0, 0.02, (modes, size)), np.arange(modes)
     anchors: list[Mpp] = []
-    for wave in range(6):
-        found = [p for p in hlrf(margins, starts, theirs, _ITERATIONS) if p.gap < 0.1]
-        before, anchors = len(anchors), distinct(anchors + [p for p in found if p.beta > 0])
-        for anchor in anchors:
+    for wave in range(_WAVES):
+        ended = hlrf(margins, starts, theirs, _ITERATIONS)
+        budget -= ended[0].path[-1][0] if ended[0].path else len(starts)
+        found = [point for point in ended if point.gap < 0.1 and 0 < point.beta < _FARTHEST]
+        anchors, before = distinct(anchors + found), len(points)
+        for anchor in _deep(margins, found):
             points = points[points @ anchor.alpha < anchor.beta - 0.3]
-        if not len(points) or (wave and len(anchors) == before):
+        count = min(budget // (4 * cost), _WAVE, len(points))
+        paying = before - len(points) >= 2 * len(starts)
+        if count < 1 or (wave > 1 and not paying) or len(anchors) > 2 * size + modes + 24:
             break
-        starts = points[rng.permutation(len(points))[: max(searches // 5, 1)]]
+        starts = points[rng.permutation(len(points))[:count]]
         theirs = np.nan_to_num(margins(starts), nan=np.inf).argmin(axis=1)
-    return tuple(anchors)
+    return tuple(anchors), points
+
+
+def _deep(margins: Margins, points: Sequence[Mpp]) -> list[Mpp]:
+    """Those with more than a thin layer of failure behind them, which their plane stands for."""
+    if not points:
+        return []
+    behind = margins(np.array([(point.beta + 0.3) * point.alpha for point in points]))
+    return [point for point, g in zip(points, behind, strict=True) if not g[point.mode] > 0]

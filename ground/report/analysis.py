@@ -32,7 +32,7 @@ def analysis_page(problem: Problem, analysis: Analysis) -> Page:
     if plots[0] and (len(study.intervals) if problem.convex else problem.dimension) > 2:
         page.text("The limit state is cut by this plane, and points are projected onto it.")
     if study.intervals and study.random:
-        page.text("The figures and design points take each interval at its middle.")
+        page.text("The plots and design points take each interval at its middle.")
     for table in tables(study, analysis):
         _add(page, table)
     return page

@@ -37,7 +37,7 @@ def limit_state(problem: Problem, analysis: Analysis) -> figure | None:
     rng = np.random.default_rng(0)
     sample = None if problem.convex or not analysis.sample else analysis.sample.thinned(_DOTS, rng)
     shown = [
-        points[:4],
+        points[: 1 if problem.convex else 4],
         *([sample.failures().resampled(200, rng).u] if sample and analysis.pf else []),
     ]
     reach = np.abs(np.vstack(shown) @ view.basis).max(initial=0)
@@ -92,7 +92,7 @@ def _view(problem: Problem, analysis: Analysis, points: Array) -> _View:
 def _direction(problem: Problem, direction: Array) -> str:
     order = np.argsort(-np.abs(direction))
     large = [i for i in order[:3] if abs(direction[i]) > 0.05]
-    terms = " ".join(f"{direction[i]:+.2f} {problem.axes[i][:16]}" for i in large)
+    terms = " ".join(f"{direction[i]:+.2f} {problem.axes[i][:20]}" for i in large)
     return terms + (" …" if (direction[large] ** 2).sum() < 0.98 else "")
 
 
@@ -134,7 +134,7 @@ def _boundary(
         z = np.ma.masked_invalid(g.reshape(len(side), len(side)))
         plot.contour(side, side, z, [0.0], line_color=INK, line_width=2)
         plot.contour(side, side, z, [z.min() - 1, 0.0], fill_color=RED, fill_alpha=0.08)
-        plot.line([], [], color=INK, line_width=2, legend_label=label)
+        plot.line([0, 0], [0, 0], color=INK, line_width=2, legend_label=label)
 
 
 def _bounds(plot: figure, problem: Problem, analysis: Analysis, view: _View) -> None:

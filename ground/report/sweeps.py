@@ -85,7 +85,9 @@ def _map(study: Study, sweep: Sweep, name: str, values: Array) -> figure:
     for label, (level, dash) in levels.items():
         if z.count() and z.min() < level < z.max():
             plot.contour(first, second, z, [level], line_color=INK, line_width=2, line_dash=dash)
-            plot.line([], [], color=INK, line_dash=dash, legend_label=f"{label}, {level:g}")
+            plot.line(
+                x[[0, 0]], y[[0, 0]], color=INK, line_dash=dash, legend_label=f"{label}, {level:g}"
+            )
     if (doubtful := _doubtful(sweep)).any():
         plot.scatter(
             x[doubtful], y[doubtful], marker="x", size=9, color=INK, legend_label="not converged"

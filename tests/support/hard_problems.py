@@ -112,5 +112,17 @@ PROBLEMS = {
         lambda u: 3 + 50 * np.abs(u[:, 1]) - u[:, 0],
         over(stats.chi(1), lambda x: PHI(-3 - 50 * x)),
     ),
+    "two corners in 20": (
+        20,
+        lambda u: np.minimum(3.5 - u[:, :2].min(axis=1), np.maximum(4 + u[:, 2], 3 + u[:, 3])),
+        PHI(-3.5) ** 2 + PHI(-4) * PHI(-3),
+    ),
+    "3 of 10": (10, lambda u: 3.3 - np.sort(u)[:, -3], stats.binom(10, PHI(-3.3)).sf(2)),
+    "undefined far out": (
+        3,
+        lambda u: np.where(u[:, 1] < -4.7, np.nan, 4.7 - u[:, 0]),
+        2 * PHI(-4.7),
+    ),
+    "noisy plane": (10, lambda u: 5 - slant(u) + 0.01 * np.sin(1e4 * u[:, 0]), PHI(-5)),
     "steep scale": (3, lambda u: np.exp(40) - np.exp(8 * slant(u)), PHI(-5)),
 }
