@@ -105,6 +105,7 @@ def find_planes(
         if problem.parallel:
             planes = _in_parallel(seen, problem)
         else:
+            starts = min(starts, 1) if problem.costly else starts  # one is the opposite side
             found = design_points(seen, problem.dimension, starts, guesses)
             if not allowance.refused:
                 seen.trace_undefined()

@@ -43,6 +43,11 @@ class Problem:
         return not self.study.random
 
     @property
+    def costly(self) -> bool:
+        """Whether a call starts a program or takes a person's time."""
+        return any(model.command or model.exchange for model in self.study.models.values())
+
+    @property
     def parallel(self) -> bool:
         return self.study.system == "parallel" and len(self.study.modes) > 1
 

@@ -168,9 +168,9 @@ def _judged(estimate: Estimate, accepted: float) -> Analysis:
         )
         analysis = replace(analysis, converged=analysis.converged and undefined < 0.995)
         analysis = replace(analysis, pf_lower=max(pf - undefined, 0.0), pf_upper=pf)
-    elif pf == 1 and failed(estimate.sample.g).all():
+    elif 1 - pf < 1e-14 and failed(estimate.sample.g).all():
         warnings.append(f"Every sample failed; pf is above 1 − {unseen:.2g} with 95% confidence.")
-        analysis = replace(analysis, cov=None, pf_lower=1 - unseen, pf_upper=1.0)
+        analysis = replace(analysis, pf=1.0, cov=None, pf_lower=1 - unseen, pf_upper=1.0)
     return replace(analysis, warnings=tuple(warnings))
 
 

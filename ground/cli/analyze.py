@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _METHODS = (
     "auto for cheap models, active for costly ones; form, sorm, mc, is, subset, aptrs; "
-    "ak-mcs, two-stage, dalhs-aptrs, ak-sys, ego, semi-surrogate, single-loop."
+    "ak-mcs, two-stage, dalhs-aptrs, ak-sys, ego, semi-surrogate, single-loop and more."
 )
 
 
@@ -152,8 +152,7 @@ def _check_writable(report: Path, study: Path) -> None:
 def _advise(problem: "Problem", method: str) -> None:
     from ground.analysis.sampling import SAMPLERS
 
-    costly = any(model.command or model.exchange for model in problem.study.models.values())
-    if costly and method in SAMPLERS and problem.remaining is None:
+    if problem.costly and method in SAMPLERS and problem.remaining is None:
         many = "thousands of" if problem.convex else "100,000 or more"
         advice = f"note: {method} makes {many} model calls; --method active makes about 100."
         stderr.print(advice, soft_wrap=True)
