@@ -5,8 +5,6 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ground.analysis.methods import analyze
 
-__all__ = ["analyze"]
-
 
 def __getattr__(name: str) -> Any:
     """Import on first use: the learning recipes that `analyze` runs import this package."""

@@ -1,5 +1,6 @@
 """What all commands share: results on stdout, progress on stderr, errors without tracebacks."""
 
+import io
 import json
 import math
 import sys
@@ -28,6 +29,8 @@ def new_app(description: str) -> typer.Typer:
 
 def run(app: typer.Typer) -> None:
     """Run a command. Bad input ends it with a message and exit code 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal has β and µ
     try:
         app()
     except (InputError, PackError) as error:

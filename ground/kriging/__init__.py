@@ -3,5 +3,3 @@
 from ground.kriging.fit import fit_kriging
 from ground.kriging.model import Kriging
 from ground.kriging.trend import Trend
-
-__all__ = ["Kriging", "Trend", "fit_kriging"]

@@ -7,8 +7,6 @@ from ground.models.evaluator import Evaluator
 from ground.models.options import Running
 from ground.study import Study
 
-__all__ = ["Running", "open_evaluator"]
-
 _CLUSTER_BATCH = 8  # fixed, so that a result does not depend on how many workers are alive
 _EXCHANGE_BATCH = 16  # each round costs a person's time
 

@@ -3,5 +3,3 @@
 from ground.recording.layout import Entry
 from ground.recording.reader import Recording, is_recording
 from ground.recording.recorder import Recorder
-
-__all__ = ["Entry", "Recorder", "Recording", "is_recording"]

@@ -1,5 +1,3 @@
 """The ground station: a page that shows a running monitor, or a recording of one."""
 
 from ground.station.process import launch
-
-__all__ = ["launch"]

@@ -3,5 +3,3 @@
 from ground.study.load import load_study
 from ground.study.study import Interval, Mode, Study
 from ground.study.transform import Transform
-
-__all__ = ["Interval", "Mode", "Study", "Transform", "load_study"]

@@ -3,5 +3,3 @@
 from hil.device.connection import Connection, DeviceLost
 from hil.device.device import Device
 from hil.device.setup import Setup, open_device
-
-__all__ = ["Connection", "Device", "DeviceLost", "Setup", "open_device"]

@@ -3,5 +3,3 @@
 from hil.pacing.lockstep import Lockstep
 from hil.pacing.pace import Pace
 from hil.pacing.realtime import RealTime
-
-__all__ = ["Lockstep", "Pace", "RealTime"]

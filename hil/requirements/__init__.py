@@ -6,8 +6,6 @@ from hil.requirements import behaviour, timing, truth
 from hil.requirements.requirement import ChannelRequirement, Evidence, Finding, Requirement
 from hil.tables import by_kind
 
-__all__ = ["AnyRequirement", "ChannelRequirement", "Evidence", "Finding", "Requirement"]
-
 AnyRequirement = Annotated[
     Requirement,
     by_kind(

@@ -2,5 +2,3 @@
 
 from sims.flight.plan import Plan, PullUp
 from sims.flight.simulator import UNITS, Flight, Sample
-
-__all__ = ["UNITS", "Flight", "Plan", "PullUp", "Sample"]
