@@ -108,8 +108,3 @@ def _cause(fault: Any) -> str:
     if fault["type"] in ("model_type", "dict_type"):
         return f"should be a table, not {fault['input']!r:.60}"
     return f"{fault['msg'].removeprefix('Input ')}, not {fault['input']!r:.60}"
-
-
-def load_toml(path: str | Path, model: type[Model]) -> Model:
-    """Read and validate `path`, or raise an `InputError` with the file, line, key and cause."""
-    return TomlFile.read(path).parse(model)

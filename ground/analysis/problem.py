@@ -86,10 +86,6 @@ class Problem:
                     columns[name][rows] = column
         return columns | {name: column for name, column in values.items() if name in columns}
 
-    def respond(self, u: Array, offsets: Array | None = None, t: Array | None = None) -> Responses:
-        """One true call for each row, at that row's time. Its g is crisp."""
-        return self._call(self.physical(u, offsets), t)
-
     def thresholds(self, u: Array) -> Array:
         """For each row and mode, the g at or below which it fails: m⁻¹(Φ(z)), or 0 if crisp."""
         levels = np.zeros((len(u), len(self.study.modes)))

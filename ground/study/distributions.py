@@ -2,14 +2,16 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import optimize, special
+from scipy import interpolate, optimize, special
 
 from ground.arrays import Array
 
 _POSITIVE = ("lognormal", "weibull", "gamma")
+_KNOTS = np.linspace(-12, 12, 1201)
 
 
 @dataclass(frozen=True)
@@ -86,11 +88,23 @@ def _weibull(z: Array, mean: float, std: float) -> Array:
 
 
 def _gamma(z: Array, mean: float, std: float) -> Array:
-    shape, tail = (mean / std) ** 2, special.ndtr(-np.abs(z))
-    x = np.empty_like(z)
+    shape = (mean / std) ** 2
+    if z.size > 100 and shape >= 0.2 and np.abs(z).max() <= _KNOTS[-1]:
+        return np.exp(_log_gamma_spline(shape)(z)) * mean / shape
+    return _standard_gamma(z, shape) * mean / shape
+
+
+@lru_cache(maxsize=256)
+def _log_gamma_spline(shape: float) -> Callable[[Array], Array]:
+    """The inverse of the incomplete gamma function is too slow for a large sample."""
+    return interpolate.CubicSpline(_KNOTS, np.log(_standard_gamma(_KNOTS, shape)))
+
+
+def _standard_gamma(z: Array, shape: float) -> Array:
+    x, tail = np.empty_like(z), special.ndtr(-np.abs(z))
     x[z < 0] = special.gammaincinv(shape, tail[z < 0])
     x[~(z < 0)] = special.gammainccinv(shape, tail[~(z < 0)])
-    return x * mean / shape
+    return x
 
 
 FAMILIES: dict[str, Callable[[Array, float, float], Array]] = {

@@ -10,14 +10,6 @@ from ground.arrays import Array
 from ground.study.schema import Fuzzy
 
 
-def membership(fuzzy: Fuzzy, g: Array) -> Array:
-    """The degree of failure m(g), which is 1 for g ≤ 0."""
-    x = np.maximum(g, 0) / fuzzy.width
-    if fuzzy.shape == "linear":
-        return np.maximum(1 - x, 0)
-    return np.exp(-(x**2)) if fuzzy.shape == "normal" else 1 / (1 + x**2)
-
-
 def threshold(fuzzy: Fuzzy, z: Array) -> Array:
     """m⁻¹(Φ(z)): the value of g at or below which this sample fails."""
     if fuzzy.shape == "linear":

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 from support.example_studies import example, failure_probability, margins, normal_sample
+from support.membership import membership
 
 from ground.models.evaluator import Evaluator
-from ground.study.fuzzy import membership
 
 
 def nearest(g, dimension):

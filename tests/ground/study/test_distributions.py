@@ -3,9 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
+from support.membership import membership
 
 from ground.study.distributions import FAMILIES, Distribution
-from ground.study.fuzzy import membership, threshold
+from ground.study.fuzzy import threshold
 from ground.study.schema import Fuzzy
 from ground.study.transform import Transform, copula_correlation
 
@@ -60,3 +61,11 @@ def test_samples_have_the_pearson_correlation_asked_for():
 def test_a_fuzzy_threshold_inverts_its_membership(shape, z):
     fuzzy = Fuzzy(shape=shape, width=3.0)
     assert membership(fuzzy, threshold(fuzzy, np.array(z))) == pytest.approx(stats.norm.cdf(z))
+
+
+@pytest.mark.parametrize("cov", [0.01, 0.3, 2.0])
+def test_a_large_gamma_sample_matches_scipy(cov):
+    z = np.random.default_rng(0).uniform(-9, 0, 3000)
+    gamma, exact = Distribution("gamma", 5, 5 * cov), stats.gamma(cov**-2, scale=5 * cov**2)
+    assert gamma.from_normal(z) == pytest.approx(exact.ppf(stats.norm.cdf(z)), rel=1e-8, abs=0)
+    assert gamma.from_normal(-z) == pytest.approx(exact.isf(stats.norm.cdf(z)), rel=1e-8, abs=0)
