@@ -32,10 +32,12 @@ class Undefined:
 
     @cached_property
     def suspects(self) -> Indices:
-        """The failed calls with no success beside them."""
+        """The failed calls with no success beside them, and those on the edge of a region."""
         failed = np.flatnonzero(self.failures)
-        beside = self._distances(self.samples.x[failed]) < _BESIDE
-        return failed[~(beside & ~self.failures).any(axis=1)]
+        distances = self._distances(self.samples.x[failed])
+        cleared = (distances[:, ~self.failures] < _BESIDE).any(axis=1)
+        crowded = (distances[:, failed] < 2 * _BESIDE).sum(axis=1) >= _PROOF
+        return failed[crowded | ~cleared]
 
     @cached_property
     def proven(self) -> bool:
