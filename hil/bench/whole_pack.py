@@ -1,33 +1,39 @@
 """A whole pack's slowest ticks beside the budget."""
 
 import gc
+from time import perf_counter
 
 import numpy as np
 
 from hil.bench.comparison import Comparison, Disagreement
-from hil.bench.subjects import tick_times, tour
+from hil.bench.subjects import tour
 from onboard import Monitor, Status
 from onboard.pack import Pack
 
 BUDGET_US = 1000.0
+_TARGET = 0.25
 
 
 def compare(pack: Pack, ticks: int = 100_000) -> Comparison:
-    """With no phase given, every channel is active. The collector is off, as in the service."""
-    monitor, states = Monitor(pack, BUDGET_US), tour(pack.channels, ticks)
+    """With no phase given, every channel is active. The collector is off, as in the service.
+
+    A degraded tick was not the work asked for, so it counts as taking the whole budget at least.
+    """
+    monitor, times, degraded = Monitor(pack, BUDGET_US), np.empty(ticks), np.empty(ticks, bool)
+    states = tour(pack.channels, ticks)
     gc.disable()
     try:
-        times = tick_times(monitor, states)
-        monitor.reset()
-        worst = [
-            {channel.status for channel in monitor.update(state, 0.01 * i).channels.values()}
-            for i, state in enumerate(states)
-        ]
+        for i, state in enumerate(states):
+            start = perf_counter()
+            estimate = monitor.update(state, 0.01 * i)
+            times[i] = 1e6 * (perf_counter() - start)
+            statuses = {channel.status for channel in estimate.channels.values()}
+            if max(statuses) >= Status.OUTSIDE:
+                raise Disagreement(f"a channel gave no numbers at {state}")
+            degraded[i] = Status.DEGRADED in statuses
     finally:
         gc.enable()
-    if any(max(statuses) >= Status.OUTSIDE for statuses in worst):
-        raise Disagreement("a channel gave no numbers inside its envelope")
-    degraded = sum(Status.DEGRADED in statuses for statuses in worst)
-    note = f"p50 {np.median(times):.0f} µs; {degraded} of {ticks:,} ticks had a degraded channel"
+    slow = float(np.quantile(np.maximum(times, degraded * BUDGET_US), 0.999))
+    note = f"p50 {np.median(times):.0f} µs; {degraded.sum()} of {ticks:,} ticks degraded"
     work = f"{len(pack.channels)} channels, mission and headroom, p99.9"
-    return Comparison(work, float(np.quantile(times, 0.999)), "the budget", BUDGET_US, 0.25, note)
+    return Comparison(work, slow, "the budget", BUDGET_US, _TARGET, note)
