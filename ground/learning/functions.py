@@ -68,10 +68,9 @@ class Greatest:
 
     def __call__(self, outlook: Outlook, count: int, rng: np.random.Generator) -> Indices:
         verdicts = outlook.verdicts
-        doubt = np.abs(verdicts.index)
-        rows = np.flatnonzero(doubt < self.reach)
+        rows = outlook.doubtful[np.abs(verdicts.index[outlook.doubtful]) < self.reach]
         if len(rows) < 4 * count:
-            rows = np.argsort(doubt)[: 4 * count]
+            rows = np.argsort(np.abs(verdicts.index))[: 4 * count]
         worth = self.worth(verdicts.mean[rows], verdicts.deviation[rows], outlook.u[rows])
         if count == 1:
             return rows[[worth.argmax()]]

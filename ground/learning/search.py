@@ -25,6 +25,7 @@ _STEADY = 0.06  # how far pf may have moved in the last quarter of the rounds
 _LEAST_TRIALS = 3
 _MOST_BLIND = 10  # rounds that go on, whatever the stop rule says, while no failure is in sight
 _HOPELESS = 60  # calls after which no more are spent on a model that goes in steps
+_LONG = 500_000  # rows above which a pool is kept by column, where NumPy scales it faster
 _STILL = 0.02  # a move in the box that is too small to make
 
 
@@ -41,7 +42,8 @@ class Site:
 
     def look(self, judge: Judge, u: Array, weights: Array) -> Outlook:
         if not (self._inputs and self._inputs[0] is u and self._inputs[1] is self.offsets):
-            self._inputs = u, self.offsets, judge.surrogate.responses.space.inputs(u, self.offsets)
+            x = judge.surrogate.responses.space.inputs(u, self.offsets)
+            self._inputs = u, self.offsets, np.asfortranarray(x) if len(x) > _LONG else x
         x = self._inputs[2]
         self.outlook = Outlook(judge.surrogate, u, x, weights, *judge(x), self.floor)
         return self.outlook

@@ -13,7 +13,7 @@ Stop = Callable[[Outlook, float], bool]
 
 def by_u(outlook: Outlook, leeway: float) -> bool:
     """Every point has U ≥ 2 (Echard et al. 2011)."""
-    return bool(np.abs(outlook.verdicts.index).min() >= 2)
+    return bool(np.abs(outlook.verdicts.index[outlook.doubtful]).min(initial=2) >= 2)
 
 
 def by_relative_error(outlook: Outlook, leeway: float) -> bool:
