@@ -3,6 +3,7 @@
 The ramp pack has beta = 7 - load with an error of 0.125, caution at 3 and warning at 2.
 """
 
+import shutil
 import threading
 from contextlib import contextmanager
 from pathlib import Path
@@ -46,6 +47,8 @@ class Tab:
 
 @pytest.fixture(scope="module")
 def browser():
+    if not shutil.which("chromium"):
+        pytest.skip("needs chromium")
     with chromium() as browser:
         yield browser
 

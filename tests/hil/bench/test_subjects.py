@@ -1,0 +1,49 @@
+"""The benchmarks' own parts. Their times are not tested."""
+
+import math
+from pathlib import Path
+
+import pytest
+
+from hil.bench import round_trip, whole_pack
+from hil.bench.comparison import Comparison, Disagreement, require_agreement
+from hil.bench.subjects import NO_HURRY, pack_of, plain, tour, with_points
+from onboard import Monitor
+from onboard.pack import read_pack
+
+PACK = read_pack(Path(__file__).parents[2] / "samples" / "pack-v1.bwp")
+CHANNEL = next(spec for spec in PACK.channels if spec.method == "mpp")
+
+
+def test_repeating_the_training_points_keeps_the_answers():
+    specs = (CHANNEL, with_points(plain(CHANNEL), 300))
+    before, after = (Monitor(pack_of(spec), NO_HURRY) for spec in specs)
+    assert specs[1].arrays["points"].shape[-1] == 300
+    for state in tour([CHANNEL], 50):
+        old, new = (m.update(state, 0.0).channels[CHANNEL.name].beta for m in (before, after))
+        assert new == pytest.approx(old, abs=1e-6)
+
+
+@pytest.mark.parametrize("difference", [0.011, math.nan])
+def test_sides_that_disagree_are_not_compared(difference):
+    with pytest.raises(Disagreement, match="the mean differs"):
+        require_agreement("the mean", difference, 0.01)
+
+
+def test_a_target_is_the_largest_ratio_allowed():
+    assert Comparison("work", 2.0, "peer", 100.0, 1 / 50).met
+    assert not Comparison("work", 2.1, "peer", 100.0, 1 / 50).met
+
+
+def test_degraded_ticks_miss_the_whole_pack_s_target(monkeypatch):
+    monkeypatch.setattr("onboard.budget.Budget.tier", lambda *_: 0)
+    monkeypatch.setattr(whole_pack, "BUDGET_US", NO_HURRY)
+    found = whole_pack.compare(pack_of(CHANNEL), ticks=20)
+    assert "20 of 20 ticks degraded" in found.note
+    assert not found.met
+
+
+def test_the_monitor_and_the_echo_both_answer_every_frame():
+    found = list(round_trip.compare(CHANNEL, frames=20))
+    assert [c.target for c in found] == [1.3, 1.5]
+    assert all(0 < c.ratio < math.inf for c in found)
