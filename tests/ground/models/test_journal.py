@@ -47,7 +47,7 @@ def test_the_same_command_goes_on_and_repeats_no_call(tmp_path, capsys, stop):
     with started(*GROUND, *command, stderr=subprocess.PIPE, text=True) as process:
         until((tmp_path / "pid").exists)
         process.send_signal(stop)
-        assert "Traceback" not in process.communicate()[1]
+        assert "Traceback" not in process.communicate(timeout=60)[1]
     until(lambda: not is_running(int((tmp_path / "pid").read_text())))
 
     (tmp_path / "hang").unlink()
