@@ -44,6 +44,11 @@ def fail(message: str, code: int) -> NoReturn:
     sys.exit(code)
 
 
+def printable(text: str) -> str:
+    """Text from a file or the wire, with nothing in it that a terminal would act on."""
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
+
+
 def print_json(value: Any) -> None:
     """Print strict JSON: a number that is not finite becomes null."""
     print(json.dumps(_finite(value), indent=2, allow_nan=False))

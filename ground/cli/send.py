@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ground.cli.console import fail, print_json
+from ground.cli.console import fail, print_json, printable
 from ground.errors import InputError, suggestion
 from onboard import wire
 from onboard.client import AddressError, load_credentials, send_command
@@ -56,7 +56,7 @@ def send(
         fail(f"the answer from {address} is not a monitor's: {error}", 1)
     if as_json:
         print_json(ack)
-    text = _printable(str(ack.get("text")))
+    text = printable(str(ack.get("text")))
     if ack.get("ok") is not True:
         fail(f"refused: {text}", 1)
     if not as_json:
@@ -92,8 +92,4 @@ def _summary(ack: wire.Message, text: str) -> str:
         text += f", channels {', '.join(health['channels'])}"
     elif digest := ack.get("digest"):
         text += f" (digest {digest})"
-    return _printable(text)
-
-
-def _printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() else "?" for letter in text)
+    return printable(text)

@@ -4,11 +4,9 @@ The step is that of AK-MCS on the oscillator: count the failures, and find the p
 """
 
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
-import sims
 from ground.analysis.problem import Problem
 from ground.arrays import Array
 from ground.kriging import Kriging
@@ -20,6 +18,7 @@ from ground.learning.space import Space
 from ground.models.evaluator import Evaluator
 from ground.study import load_study
 from hil.bench.comparison import Comparison, race, require_agreement
+from hil.scenario import STUDIES
 
 _BLOCK = 2048  # scikit-learn is fastest on pieces that stay in the cache
 
@@ -28,7 +27,7 @@ class Step:
     """Our step, on a surrogate that is already fitted."""
 
     def __init__(self, pool: int, points: int = 128) -> None:
-        study = load_study(Path(sims.__file__).parent / "studies" / "oscillator.toml")
+        study = load_study(STUDIES / "oscillator.toml")
         space, rng = Space(Problem(study, {}, Evaluator(study))), np.random.default_rng(0)
         recipe = Recipe(size=points, pool=partial(MonteCarlo, size=pool, most=pool))
         responses, self.search = recipe.responses(space), Search(space, recipe, None, rng)

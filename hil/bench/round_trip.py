@@ -73,9 +73,7 @@ def compare(channel: ChannelSpec, frames: int = 60_000) -> Iterator[Comparison]:
 def _monitor(stack: ExitStack, context: Context, spec: ChannelSpec) -> _Peer:
     path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "channel.bwp")
     path.write_bytes(encode_pack([spec], seed=0))
-    endpoint = stack.enter_context(closing(MonitorProcess(path, []))).ready(600.0)
-    if endpoint is None:
-        raise DeviceLost("the monitor did not get ready")
+    endpoint = stack.enter_context(closing(MonitorProcess(path, []))).wait_until_ready()
     return _Peer(context, endpoint.state, endpoint.publish)
 
 

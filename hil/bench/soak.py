@@ -12,8 +12,9 @@ import typer
 import zmq
 
 from ground.cli.console import new_app, run
+from hil.bench.subjects import State, tour
 from hil.bench.usage import cpu_seconds, resident_mib
-from hil.device.connection import PATIENCE, Connection, DeviceLost, Endpoint
+from hil.device.connection import PATIENCE, Connection, DeviceLost
 from hil.device.process import MonitorProcess
 from onboard import Status, client, wire
 from onboard.pack import read_pack
@@ -21,9 +22,6 @@ from onboard.pack import read_pack
 OUTCOMES = ("answered", "drained", "malformed", "duplicate", "reordered", "expired")
 WARM_UP_TICKS = 5000
 BURST_PERIOD = 0.001  # s
-COMPILE_TIME = 600.0  # s
-
-State = dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -64,12 +62,12 @@ class Soak:
 
 def soak(pack: Path, ticks: int = 1_000_000, overload: float = 10.0, seconds: float = 5.0) -> Soak:
     """Start twice, so that the second start is cached; then fly in lockstep, and then flood."""
-    states = _tour(pack)
+    states = tour(read_pack(pack).channels, 10_007, reach=1.0002)  # now and then outside
     with closing(MonitorProcess(pack, [])) as first:
-        _ready(first)
+        first.wait_until_ready()
     began = perf_counter()
     with closing(MonitorProcess(pack, [])) as monitor:
-        endpoint = _ready(monitor)
+        endpoint = monitor.wait_until_ready()
         start_seconds = perf_counter() - began
         with closing(Connection(endpoint)) as link:
             link.wait_until_linked(reset=True)
@@ -81,23 +79,6 @@ def soak(pack: Path, ticks: int = 1_000_000, overload: float = 10.0, seconds: fl
             flood = _flood(link, states, overload * capacity, seconds)
         flooded = resident_mib(monitor.pid)
     return Soak(start_seconds, resident, resident - warm, capacity, flood, flooded)
-
-
-def _ready(monitor: MonitorProcess) -> Endpoint:
-    if endpoint := monitor.ready(COMPILE_TIME):
-        return endpoint
-    raise DeviceLost("the monitor did not get ready")
-
-
-def _tour(pack: Path, count: int = 10_007) -> list[State]:
-    """A smooth path through the envelope, which leaves it now and then."""
-    fields = {field.name: field for spec in read_pack(pack).channels for field in spec.fields}
-    turns = np.linspace(0, 2 * np.pi, count, endpoint=False)
-    columns = {}
-    for k, (name, field) in enumerate(fields.items()):
-        share = 0.5 + 0.5001 * np.sin((2 * k + 3) * turns + k)
-        columns[name] = field.lower + share * (field.upper - field.lower)
-    return [{name: float(column[i]) for name, column in columns.items()} for i in range(count)]
 
 
 def _lockstep(link: Connection, states: list[State], seqs: range) -> None:

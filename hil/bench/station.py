@@ -76,8 +76,7 @@ def soak(pack: Path, seconds: float, rate: float) -> Soak:
     stop, epoch = threading.Event(), time.time()
     read_pack(pack)
     with TemporaryDirectory() as scratch, closing(MonitorProcess(pack, [])) as monitor:
-        if (endpoint := monitor.ready(300)) is None:
-            raise TimeoutError("the monitor did not start")
+        endpoint = monitor.wait_until_ready()
         record = Path(scratch, "soak.mcap")
         feed = threading.Thread(target=_feed, args=(pack, endpoint.state, rate, epoch, stop))
         with launch(endpoint.publish, pack, record) as station, chromium() as browser:

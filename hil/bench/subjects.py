@@ -36,11 +36,15 @@ def with_points(spec: ChannelSpec, count: int) -> ChannelSpec:
 
 
 def tour(specs: Sequence[ChannelSpec], count: int, reach: float = 1.0) -> list[State]:
-    """A smooth closed path through the envelope that the channels share, or `reach` times it."""
+    """A smooth closed path through the envelope that the channels share, or `reach` times it.
+
+    Where they share none of a field's range, the later channel's is taken.
+    """
     ranges: dict[str, tuple[float, float]] = {}
     for field in (field for spec in specs for field in spec.fields):
         lower, upper = ranges.get(field.name, (-np.inf, np.inf))
-        ranges[field.name] = max(lower, field.lower), min(upper, field.upper)
+        lower, upper = max(lower, field.lower), min(upper, field.upper)
+        ranges[field.name] = (lower, upper) if lower < upper else (field.lower, field.upper)
     turns = np.linspace(0, 2 * np.pi, count, endpoint=False)
     columns = [
         (lower + (upper - lower) * (1 + reach * np.sin((2 * k + 3) * turns + k)) / 2).tolist()

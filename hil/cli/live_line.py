@@ -3,7 +3,7 @@
 import shutil
 from typing import Self, TextIO
 
-from hil.cli.printing import printable
+from ground.cli.console import printable
 from hil.trace import read_estimate
 from onboard.estimate import Alarm, Status
 from onboard.wire import Message

@@ -5,18 +5,13 @@ from typing import TYPE_CHECKING
 
 from rich.text import Text
 
-from ground.cli.console import stderr, stdout
+from ground.cli.console import printable, stderr, stdout
 
 if TYPE_CHECKING:
     from hil.harness import Flown
     from hil.verdict import Line
 
 _STYLES = {"pass": "green", "fail": "bold red", "skip": "dim"}
-
-
-def printable(text: str) -> str:
-    """Text from a user's file, with nothing in it that a terminal would act on."""
-    return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
 def print_lines(lines: Sequence["Line"]) -> None:

@@ -11,10 +11,9 @@ from typing import TYPE_CHECKING, Annotated
 from rich.console import Console
 from typer import Argument, Exit, Option
 
-from ground.cli.console import stderr, stdout
+from ground.cli.console import printable, stderr, stdout
 from ground.errors import InputError
 from ground.numerals import readings
-from hil.cli.printing import printable
 
 if TYPE_CHECKING:
     from hil.replay.estimates import Cells, Replay

@@ -11,6 +11,7 @@ from pathlib import Path
 from hil.device.connection import DeviceLost, Endpoint
 
 ANY_PORT = "tcp://127.0.0.1:*"
+_COMPILE_TIME = 600.0  # s
 
 
 class MonitorProcess:
@@ -35,6 +36,12 @@ class MonitorProcess:
             raise DeviceLost(f"the monitor did not start: {self.complaints()}")
         given = dict(word.split("=", 1) for word in words[1:])
         return Endpoint(given["state"], given["publish"], given["commands"])
+
+    def wait_until_ready(self) -> Endpoint:
+        """Its addresses, allowing for a first start that compiles."""
+        if endpoint := self.ready(_COMPILE_TIME):
+            return endpoint
+        raise DeviceLost("the monitor did not get ready")
 
     @property
     def pid(self) -> int:
