@@ -8,8 +8,8 @@ from pathlib import Path
 
 import zmq
 
-from onboard import wire
-from onboard.client import connect
+from onboard.transport import wire
+from onboard.transport.client import connect
 
 TRIM = {"altitude": 25908, "velocity": 2040, "alpha": 1.52, "elevator": 11.46}
 EXACT_PF = 384.0e-6

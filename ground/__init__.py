@@ -7,7 +7,7 @@ from ground.errors import InputError, TrainingError
 from ground.extras import needs_extra
 
 if TYPE_CHECKING:
-    from ground.analysis.methods import analyze
+    from ground.analysis.registry import analyze
     from ground.models.exchange import RunsWanted
     from ground.models.options import Running
     from ground.study import load_study
@@ -18,7 +18,7 @@ __all__ = ["InputError", "Running", "RunsWanted", "TrainingError", "analyze", "l
 _HOMES = {
     "Running": "models.options",
     "RunsWanted": "models.exchange",
-    "analyze": "analysis.methods",
+    "analyze": "analysis.registry",
     "load_study": "study",
     "train": "training.pipeline",
 }

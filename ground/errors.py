@@ -12,6 +12,10 @@ class TrainingError(RuntimeError):
     """A channel could not be made accurate enough, so no pack was written."""
 
 
+class BudgetSpent(Exception):
+    """The calls asked for would exceed `max_calls`. None of them was made."""
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A tail for a message about an unknown word: the likely one, or else the choices."""
     names = list(known)

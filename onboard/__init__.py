@@ -3,17 +3,17 @@
 from typing import TYPE_CHECKING
 
 from onboard.estimate import Alarm, ChannelEstimate, Estimate, Status
-from onboard.pack import PackError
+from onboard.pack.reader import PackError
 
 if TYPE_CHECKING:
-    from onboard.monitor import Monitor
+    from onboard.monitor.monitor import Monitor
 else:
 
     def __getattr__(name: str) -> type:
         """Load Numba only for programs that run a monitor, not for those that talk to one."""
         if name != "Monitor":
             raise AttributeError(f"module 'onboard' has no attribute {name!r}")
-        from onboard.monitor import Monitor
+        from onboard.monitor.monitor import Monitor
 
         return Monitor
 

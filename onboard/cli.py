@@ -7,21 +7,21 @@ from argparse import Namespace
 from collections.abc import Callable, Sequence
 from time import monotonic
 
-from onboard.background import Background
-from onboard.budget import BudgetError
-from onboard.checkpoint import Checkpointer, CheckpointError
-from onboard.client import AddressError, Context
-from onboard.commands import Commands
-from onboard.keys import KeyFileError, read_allow_list, read_key_pair
-from onboard.loop import Loop
-from onboard.monitor import Monitor
-from onboard.options import build_parser
-from onboard.pack import PackError
-from onboard.realtime import quieten_interpreter, request_realtime
-from onboard.security import Security, require_local
-from onboard.service import Service
-from onboard.sockets import Addresses, Sockets
-from onboard.spec import Tier
+from onboard.monitor.budget import BudgetError
+from onboard.monitor.monitor import Monitor
+from onboard.pack.reader import PackError
+from onboard.pack.spec import Tier
+from onboard.service.background import Background
+from onboard.service.checkpoint import Checkpointer, CheckpointError
+from onboard.service.commands import Commands
+from onboard.service.loop import Loop
+from onboard.service.options import build_parser
+from onboard.service.realtime import quieten_interpreter, request_realtime
+from onboard.service.service import Service
+from onboard.transport.client import AddressError, Context
+from onboard.transport.keys import KeyFileError, read_allow_list, read_key_pair
+from onboard.transport.security import Security, require_local
+from onboard.transport.sockets import Addresses, Sockets
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -7,15 +7,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import special
 
-from ground.analysis.allowance import CUT_SHORT, Allowance
-from ground.analysis.problem import Problem
-from ground.analysis.result import Analysis, DesignPoint, Step
 from ground.arrays import Array
-from ground.models.evaluator import BudgetSpent
+from ground.errors import BudgetSpent
+from ground.problem.budget import CUT_SHORT, CallBudget
+from ground.problem.problem import Problem
+from ground.problem.result import Analysis, DesignPoint, Step
 from ground.reliability.form import DesignPoints, Mpp, design_points
 from ground.reliability.limit_state import Margins
-from ground.reliability.planes import joint_design_point, parallel_probability, series_probability
 from ground.reliability.sorm import breitung, curvatures, hohenbichler
+from ground.reliability.systems import joint_design_point, parallel_probability, series_probability
 
 _LEAST_PF = 1e-300
 _MATTERS = 14  # a point whose β² is greater by this much is a thousand times less likely
@@ -43,7 +43,7 @@ class Planes:
 
 
 def approximate(
-    allowance: Allowance, offsets: Array | None, second_order: bool = False
+    allowance: CallBudget, offsets: Array | None, second_order: bool = False
 ) -> tuple[Analysis, Planes]:
     problem = allowance.problem
     start = problem.evaluator.calls
@@ -97,7 +97,7 @@ def describe(problem: Problem, planes: Planes, offsets: Array | None) -> tuple[D
 
 
 def find_planes(
-    allowance: Allowance, offsets: Array | None, guesses: Sequence[Mpp] = (), starts: int = 8
+    allowance: CallBudget, offsets: Array | None, guesses: Sequence[Mpp] = (), starts: int = 8
 ) -> Planes:
     problem = allowance.problem
     seen = _Witness(allowance.at(offsets), len(problem.study.modes))
@@ -126,7 +126,7 @@ def find_planes(
     return replace(planes, notes=(*planes.notes, text))
 
 
-def bend(planes: Planes, allowance: Allowance, offsets: Array | None) -> tuple[Planes, Planes]:
+def bend(planes: Planes, allowance: CallBudget, offsets: Array | None) -> tuple[Planes, Planes]:
     """The planes moved to hold the probability of each paraboloid: Breitung's, Hohenbichler's."""
     if planes.parallel:
         note = "SORM has no correction for a parallel system, so this is the FORM value."

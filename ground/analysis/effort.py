@@ -1,7 +1,7 @@
 """How much a sampling method may do. It follows from the study and never from the clock."""
 
-from ground.analysis.problem import Problem
-from ground.reliability.estimate import Goal
+from ground.problem.problem import Problem
+from ground.reliability.sampling.estimate import Goal
 
 ACCEPTED_COV = 0.05  # what counts as converged, unless the user asked for a CoV
 

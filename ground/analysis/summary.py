@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ground.analysis.result import Analysis
 from ground.analysis.sweep import Sweep
+from ground.problem.result import Analysis
 from ground.study import Study
 
 _POINTS, _VARIABLES = 4, 12

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ground.analysis.effort import sampling_goal
-from ground.analysis.methods import CLASSIC, solve
-from ground.analysis.problem import Problem
-from ground.analysis.result import Analysis
+from ground.analysis.registry import CLASSIC, solve
 from ground.errors import InputError, suggestion
+from ground.problem.problem import Problem
+from ground.problem.result import Analysis
 from ground.study import Study
 
 MAX_STATES = 2500

@@ -10,15 +10,15 @@ from rich.live import Live
 from rich.text import Text
 
 from ground.cli.console import print_json, stderr, stdout
-from ground.cli.running import with_running
+from ground.cli.run_options import with_running
 from ground.errors import InputError
 from ground.models.options import Running
 
 if TYPE_CHECKING:
-    from ground.analysis.problem import Problem
-    from ground.analysis.result import Analysis
     from ground.analysis.summary import Table
     from ground.analysis.sweep import Axis, Sweep
+    from ground.problem.problem import Problem
+    from ground.problem.result import Analysis
 
 _METHODS = (
     "auto for cheap models, active for costly ones; form, sorm, mc, is, subset, aptrs; "
@@ -53,10 +53,10 @@ def analyze(
     running: Running,
 ) -> None:
     """Find a study's failure probability at one state, or over a sweep of states."""
-    from ground.analysis.methods import checked
-    from ground.analysis.problem import Problem
+    from ground.analysis.registry import checked
     from ground.analysis.sweep import parse_axes
-    from ground.models.running import open_evaluator
+    from ground.models.evaluator import open_evaluator
+    from ground.problem.problem import Problem
     from ground.study import load_study
 
     study, given = load_study(path), _assignments(at or [])
@@ -78,7 +78,7 @@ def analyze(
 
 
 def _at_one_state(problem: "Problem", method: str, as_json: bool, report: Path | None) -> bool:
-    from ground.analysis.methods import solve
+    from ground.analysis.registry import solve
     from ground.analysis.summary import headline, state_text, tables
 
     with _counting(problem):
@@ -93,7 +93,7 @@ def _at_one_state(problem: "Problem", method: str, as_json: bool, report: Path |
             _print_table(table)
         _print_warnings(result.warnings)
     if report:
-        from ground.report.analysis import analysis_page
+        from ground.report.analysis_page import analysis_page
 
         analysis_page(problem, result).write(report)
     return result.converged
@@ -119,7 +119,7 @@ def _over_states(
         _print_table(sweep_table(problem.study, found))
         _print_warnings(found.warnings)
     if report:
-        from ground.report.analysis import sweep_page
+        from ground.report.analysis_page import sweep_page
 
         sweep_page(problem, found).write(report)
     else:
@@ -150,7 +150,7 @@ def _check_writable(report: Path, study: Path) -> None:
 
 
 def _advise(problem: "Problem", method: str) -> None:
-    from ground.analysis.sampling import SAMPLERS
+    from ground.analysis.samplers import SAMPLERS
 
     if problem.costly and method in SAMPLERS and problem.remaining is None:
         many = "thousands of" if problem.convex else "100,000 or more"

@@ -10,7 +10,7 @@ import typer
 from rich.console import Console
 
 from ground.errors import InputError
-from onboard.pack import PackError
+from onboard.pack.reader import PackError
 
 # Markup is off so that names from users' files are printed as they are.
 stdout = Console(markup=False, highlight=False, emoji=False)

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ground.cli.console import stderr, stdout
-from ground.starter import Kind, write_starter
+from ground.cli.starter import Kind, write_starter
 
 
 def init(

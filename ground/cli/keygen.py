@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ground.errors import InputError
-from onboard.keys import KeyFileError, write_key_pair
+from onboard.transport.keys import KeyFileError, write_key_pair
 
 
 def keygen(

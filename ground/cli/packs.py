@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ground.cli.console import print_json, stderr, stdout
-from ground.cli.running import with_running
+from ground.cli.run_options import with_running
 from ground.errors import InputError, suggestion
 from ground.models.options import Running
-from onboard.pack import read_pack
-from onboard.spec import ChannelSpec
+from onboard.pack.reader import read_pack
+from onboard.pack.spec import ChannelSpec
 
 if TYPE_CHECKING:
     from ground.training.audit import Audit
@@ -61,7 +61,7 @@ def verify(
     """Check a pack's integrity, its stored answers, and with studies its accuracy."""
     import numpy as np
 
-    from ground.models.running import open_evaluator
+    from ground.models.evaluator import open_evaluator
     from ground.study import load_study
     from ground.training.audit import audit_model, audit_stored
 

@@ -7,9 +7,9 @@ import typer
 
 from ground.cli.console import fail, print_json, printable
 from ground.errors import InputError, suggestion
-from onboard import wire
-from onboard.client import AddressError, load_credentials, send_command
-from onboard.keys import KeyFileError
+from onboard.transport import wire
+from onboard.transport.client import AddressError, load_credentials, send_command
+from onboard.transport.keys import KeyFileError
 
 # Each command's one argument, in brackets if it may be left out.
 ARGUMENTS = {

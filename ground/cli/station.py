@@ -12,11 +12,11 @@ from rich.progress import Progress
 
 from ground.cli.console import fail, stderr
 from ground.errors import InputError
-from ground.recording import Recorder, Recording
-from onboard.client import AddressError, load_credentials
-from onboard.keys import KeyFileError
-from onboard.pack import read_pack
-from onboard.wire import PUBLISH_ADDRESS
+from ground.station.recording import Recorder, Recording
+from onboard.pack.reader import read_pack
+from onboard.transport.client import AddressError, load_credentials
+from onboard.transport.keys import KeyFileError
+from onboard.transport.wire import PUBLISH_ADDRESS
 
 if TYPE_CHECKING:
     from ground.station.reliability_map import Maps
@@ -120,7 +120,7 @@ def _play(recording: Recording, pack: Path | None, host: str, port: int) -> None
 
 
 def _export(recording: Recording, path: Path, topic: str) -> None:
-    from ground.recording.export import export_csv
+    from ground.station.recording.csv_export import export_csv
 
     rows = export_csv(recording, path, topic)
     _warn(recording.warnings)

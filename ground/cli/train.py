@@ -10,7 +10,7 @@ import typer
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 from ground.cli.console import fail, print_json, stderr, stdout
-from ground.cli.running import with_running
+from ground.cli.run_options import with_running
 from ground.models.options import Running
 from ground.training.results import TrainingResult
 

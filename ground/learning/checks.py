@@ -6,11 +6,11 @@ import numpy as np
 from scipy import special
 
 from ground.arrays import Array, Mask
+from ground.learning.classification import Judge, Outlook
+from ground.learning.failed_runs import answered
+from ground.learning.inputs import ProblemInputs
 from ground.learning.loop import Samples
-from ground.learning.outlook import Judge, Outlook
 from ground.learning.probes import probes
-from ground.learning.space import Space
-from ground.learning.undefined import answered
 
 UNDEFINED_SHARE = 0.01  # of pf, up to which it matters little where the model is undefined
 _MOST_RETRIES = 16  # once a region of failed calls is proven
@@ -24,7 +24,7 @@ _AUDITS = 3
 class Checks:
     """Each method returns the calls that it wants, and none once it is content."""
 
-    space: Space
+    space: ProblemInputs
     rng: np.random.Generator
     retried: int = 0
     probed: int = 0

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from ground.arrays import Array, Indices
-from ground.learning.outlook import Outlook
+from ground.learning.classification import Outlook
 
 _SHORTLIST = 512
 

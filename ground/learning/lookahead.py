@@ -6,8 +6,8 @@ Both are sums over pairs of doubtful points, so they are taken on a weighted few
 import numpy as np
 
 from ground.arrays import Array, Indices
+from ground.learning.classification import Outlook
 from ground.learning.functions import density, given
-from ground.learning.outlook import Outlook
 
 _FEW = 256
 _UNCANCELLED = 0.3  # the share of the misjudged probability that is not trusted to cancel

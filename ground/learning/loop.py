@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from ground.arrays import Array
-from ground.models.evaluator import BudgetSpent
+from ground.errors import BudgetSpent
 
 Surrogate = TypeVar("Surrogate")
 Finding = TypeVar("Finding")

@@ -6,9 +6,9 @@ from typing import Protocol
 import numpy as np
 
 from ground.arrays import Array
-from ground.learning.outlook import Look, Outlook
-from ground.reliability.estimate import Estimate, Goal
+from ground.learning.classification import Look, Outlook
 from ground.reliability.limit_state import LimitState
+from ground.reliability.sampling.estimate import Estimate, Goal
 
 GOAL = 0.05  # the sampling CoV at which a pool is large enough
 _FIRST = 2**14

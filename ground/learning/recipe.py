@@ -7,21 +7,21 @@ from functools import partial
 
 import numpy as np
 
-from ground.analysis.allowance import CUT_SHORT
-from ground.analysis.result import Step
 from ground.arrays import Array, Indices
+from ground.errors import BudgetSpent
+from ground.learning.classification import Outlook
 from ground.learning.designs import Design, lhs
-from ground.learning.emulator import Form
+from ground.learning.failed_runs import answered
 from ground.learning.functions import U
+from ground.learning.inputs import ProblemInputs
 from ground.learning.loop import Learned, Samples
-from ground.learning.outlook import Outlook
+from ground.learning.margins import Surrogate, fit_surrogate
 from ground.learning.pools import MonteCarlo, NewPool
 from ground.learning.responses import EachMode
-from ground.learning.space import Space
 from ground.learning.stops import Stop, by_u
-from ground.learning.surrogate import Surrogate, fit_surrogate
-from ground.learning.undefined import answered
-from ground.models.evaluator import BudgetSpent
+from ground.problem.budget import CUT_SHORT
+from ground.problem.result import Step
+from ground.surrogates.selection import Form
 
 _LEAST_ANSWERS = 4
 
@@ -35,7 +35,7 @@ class Recipe:
     design: Design = lhs
     size: int = 12  # of the initial design, unless there are too many inputs for so few
     radius: float = 4.0  # of the initial design, in standard deviations along each axis
-    responses: Callable[[Space], EachMode] = EachMode
+    responses: Callable[[ProblemInputs], EachMode] = EachMode
     forms: tuple[Form, ...] = (Form(),)
     pool: NewPool = MonteCarlo
     choose: Choose = U
@@ -45,7 +45,9 @@ class Recipe:
     lesser_floor: float = 0.05  # over intervals, pf is not learnt below this share of the worst
     max_calls: int = 600
 
-    def initial_design(self, space: Space, at: Array | None, rng: np.random.Generator) -> Array:
+    def initial_design(
+        self, space: ProblemInputs, at: Array | None, rng: np.random.Generator
+    ) -> Array:
         """Whole batches of inputs, spread over the interval set unless they are `at` one point."""
         problem, batch = space.problem, space.problem.evaluator.batch
         count = -(-max(self.size, len(space.names) + 4) // batch) * batch
@@ -87,7 +89,7 @@ def with_enough_answers(samples: Samples) -> Samples:
     return samples
 
 
-def doubts(learned: Learned[Surrogate, Step], space: Space) -> list[str]:
+def doubts(learned: Learned[Surrogate, Step], space: ProblemInputs) -> list[str]:
     """Why what was learnt should not be trusted, whatever it was after."""
     samples, found = learned.samples, []
     if not learned.converged:

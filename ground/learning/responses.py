@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from ground.arrays import Array
+from ground.learning.inputs import ProblemInputs
 from ground.learning.loop import Samples
-from ground.learning.space import Space
 from ground.models.evaluator import Responses
 from ground.reliability.limit_state import system
 
@@ -19,7 +19,7 @@ _FEW_OUTPUTS = 8
 class EachMode:
     """One surrogate for each mode's g. A fuzzy threshold shifts its mean and adds no input."""
 
-    space: Space
+    space: ProblemInputs
 
     @property
     def width(self) -> int:
@@ -95,12 +95,12 @@ class EachSide(EachMode):
         return super().margins(x, g)
 
 
-def whole_system(space: Space) -> EachMode:
+def whole_system(space: ProblemInputs) -> EachMode:
     """Parallel modes may fail at different times, which no one margin at one time can show."""
     return EachMode(space) if space.problem.parallel and space.study.time else WholeSystem(space)
 
 
-def smoothest(space: Space) -> EachMode:
+def smoothest(space: ProblemInputs) -> EachMode:
     """The models' outputs, unless there are none or far more of them than modes."""
     by_output = EachOutput(space)
     most = max(_FEW_OUTPUTS, 2 * len(space.study.modes))

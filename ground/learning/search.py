@@ -5,18 +5,18 @@ from functools import partial
 
 import numpy as np
 
-from ground.analysis.result import Step
 from ground.arrays import Array
 from ground.learning.checks import Checks
-from ground.learning.extremes import locate
+from ground.learning.classification import SURE, Judge, Outlook
+from ground.learning.failed_runs import Undefined
+from ground.learning.inputs import ProblemInputs
 from ground.learning.lookahead import surrogate_error
 from ground.learning.loop import Review, Samples
-from ground.learning.outlook import SURE, Judge, Outlook
+from ground.learning.margins import Surrogate
 from ground.learning.pools import Pool
 from ground.learning.recipe import Recipe, mostly_repeats
-from ground.learning.space import Space
-from ground.learning.surrogate import Surrogate
-from ground.learning.undefined import Undefined
+from ground.learning.worst_case import locate
+from ground.problem.result import Step
 
 FLOOR = 1e-10  # probabilities below this are not told apart
 _LESSER = 3.0  # how much wider the tolerance is away from the worst case
@@ -63,7 +63,7 @@ class Search:
     """The review for `learn`. The first site is the one that matters most."""
 
     def __init__(
-        self, space: Space, recipe: Recipe, at: Array | None, rng: np.random.Generator
+        self, space: ProblemInputs, recipe: Recipe, at: Array | None, rng: np.random.Generator
     ) -> None:
         self.space, self.recipe, self.rng = space, recipe, rng
         roles = (1, 0, -1) if at is None and len(space.middle) else (0,)

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ground.learning.classification import Outlook
 from ground.learning.lookahead import surrogate_error
-from ground.learning.outlook import Outlook
 
 # The second argument multiplies the tolerance, for a result that matters less.
 Stop = Callable[[Outlook, float], bool]

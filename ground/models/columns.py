@@ -4,7 +4,7 @@ import re
 import unicodedata
 
 from ground.errors import InputError
-from ground.sheet import Column, Sheet
+from ground.io.csv import Column, Sheet
 from ground.study import Study
 
 

@@ -9,14 +9,14 @@ import numpy as np
 
 from ground.arrays import Array
 from ground.errors import InputError, suggestion
+from ground.io.text import detect_encoding
 from ground.models.outputs import MAX_BYTES, STDOUT
 from ground.models.program import INPUTS, ProgramJob, find_program
-from ground.models.schema import Model, Reading
 from ground.models.sources import Sources, digest_of, imported_files, is_file, listed_files
 from ground.models.template import Template
 from ground.study import Study
 from ground.study.expressions import Expression
-from ground.text import detect_encoding
+from ground.study.model_schema import Model, Reading
 
 _SUFFIX = ".template"
 _SCRIPTS = (".py", ".sh", ".bash", ".pl", ".rb", ".jl", ".r", ".js", ".tcl")

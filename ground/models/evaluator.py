@@ -1,6 +1,7 @@
 """The one door to a study's true model. Every call passes here and is counted."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ground.arrays import Array
+from ground.errors import BudgetSpent
 from ground.models.digits import Digits
 from ground.models.exchange import Exchange
 from ground.models.launcher import Launcher
@@ -15,9 +17,8 @@ from ground.models.options import Running
 from ground.models.table import RunTable
 from ground.study import Study
 
-
-class BudgetSpent(Exception):
-    """The calls asked for would exceed `max_calls`. None of them was made."""
+_CLUSTER_BATCH = 8  # fixed, so that a result does not depend on how many workers are alive
+_EXCHANGE_BATCH = 16  # each round costs a person's time
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,6 +128,19 @@ class Evaluator:
         for i, mode in enumerate(self.study.modes):
             g[:, i] = mode.g(values)
         return g
+
+
+@contextmanager
+def open_evaluator(study: Study, running: Running) -> Iterator[Evaluator]:
+    """Leaving the block, however that happens, stops every run that is still going."""
+    batch = _CLUSTER_BATCH if running.scheduler else running.workers
+    if any(model.exchange for model in study.models.values()):
+        batch = _EXCHANGE_BATCH
+    evaluator = Evaluator(study, running.max_calls, running.batch or batch, running)
+    try:
+        yield evaluator
+    finally:
+        evaluator.close()
 
 
 def _points(model: _Model, values: Mapping[str, Array], count: int) -> Array:

@@ -14,9 +14,9 @@ import numpy as np
 
 from ground.arrays import Array
 from ground.errors import InputError
+from ground.io.csv import Column, Row, Sheet, read_sheet, write_sheet
 from ground.models.columns import input_column
-from ground.models.failures import Failures
-from ground.sheet import Column, Row, Sheet, read_sheet, write_sheet
+from ground.models.failed_runs import Failures
 from ground.study import Study
 
 MAX_RUNS = 2000  # in one batch

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ground.errors import InputError
 from ground.models.command import Command, prepare_command
-from ground.models.executors import Executor, InProcess, LocalWorkers
+from ground.models.execution.executors import Executor, InProcess, LocalWorkers
 from ground.models.fingerprint import model_fingerprint
 from ground.models.journal import Journal
 from ground.models.options import RUNS_FOLDER, Running
@@ -56,7 +56,7 @@ class Launcher:
 
     def _executor(self) -> Executor:
         if self._shared is None and self.running.scheduler:
-            from ground.models.cluster import Cluster
+            from ground.models.execution.cluster import Cluster
 
             self._shared = Cluster(self.running.scheduler, self.running.report)
         self._shared = self._shared or LocalWorkers(self.running.workers)

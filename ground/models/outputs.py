@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from ground.errors import InputError, suggestion
-from ground.models.schema import Reading
-from ground.numerals import readings
-from ground.sheet import read_sheet
-from ground.text import detect_encoding
+from ground.io.csv import read_sheet
+from ground.io.numbers import readings
+from ground.io.text import detect_encoding
+from ground.study.model_schema import Reading
 
 STDOUT = "stdout.txt"
 MAX_BYTES = 1 << 28

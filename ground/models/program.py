@@ -18,11 +18,11 @@ import numpy as np
 
 from ground.arrays import Array
 from ground.errors import InputError
-from ground.models.job import Failure, Outcome
+from ground.models.execution.job import Failure, Outcome
 from ground.models.outputs import STDOUT, RunFailed, read_outputs
-from ground.models.schema import Reading
 from ground.models.sources import Sources
 from ground.models.template import Template
+from ground.study.model_schema import Reading
 
 INPUTS = "inputs.json"
 STDERR = "stderr.txt"

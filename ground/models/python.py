@@ -14,10 +14,10 @@ import numpy as np
 
 from ground.arrays import Array
 from ground.errors import InputError, suggestion
+from ground.models.execution.job import Failure, Outcome
 from ground.models.importing import describe, load_function
-from ground.models.job import Failure, Outcome
-from ground.models.schema import Model
 from ground.models.sources import Sources, listed_files
+from ground.study.model_schema import Model
 
 _UNDEFINED = (ArithmeticError, ValueError)
 _BUGS = (NameError, ImportError, SyntaxError)

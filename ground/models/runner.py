@@ -8,9 +8,9 @@ import numpy as np
 
 from ground.arrays import Array
 from ground.errors import InputError
-from ground.models.executors import Executor, Task
-from ground.models.failures import Failures
-from ground.models.job import Failure, Job, Outcome
+from ground.models.execution.executors import Executor, Task
+from ground.models.execution.job import Failure, Job, Outcome
+from ground.models.failed_runs import Failures
 from ground.models.journal import Entry, Journal
 
 COSTLY = 0.005  # mean seconds a call, from which a Python function's calls go into the journal

@@ -8,10 +8,10 @@ from threadpoolctl import threadpool_limits
 
 from ground.arrays import Array
 from ground.errors import InputError, suggestion
+from ground.io.csv import Column, Row, Sheet, read_sheet
 from ground.models.columns import input_column
-from ground.models.failures import Failures
+from ground.models.failed_runs import Failures
 from ground.models.table_fit import FOLDS, fit_table
-from ground.sheet import Column, Row, Sheet, read_sheet
 from ground.study import Study
 
 MAX_ROWS = 2000

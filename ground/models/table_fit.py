@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ground.arrays import Array, Mask
-from ground.kriging import Kriging, fit_kriging
+from ground.surrogates.kriging import Kriging, fit_kriging
 
 FOLDS = 10
 

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import resources
 
-from ground.analysis.methods import analyze
-from ground.analysis.result import Analysis
-from ground.models.running import Running
+from ground.analysis.registry import analyze
+from ground.models.options import Running
 from ground.papers.cases import Case, Claim
+from ground.problem.result import Analysis
 from ground.study import load_study
 
 _SHARE = 0.9  # of the seeds, which must come within the tolerance

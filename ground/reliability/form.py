@@ -8,9 +8,9 @@ from functools import cache
 import numpy as np
 
 from ground.arrays import Array, Indices, Mask
-from ground.models.evaluator import BudgetSpent
+from ground.errors import BudgetSpent
+from ground.reliability.intervals.region import even_normals
 from ground.reliability.limit_state import Margins
-from ground.reliability.region import even_normals
 
 MAX_ITERATIONS = 100
 STEP = 0.02  # of central differences; wide enough for a solver that prints few digits

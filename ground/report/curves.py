@@ -6,7 +6,7 @@ import numpy as np
 from bokeh.models import FactorRange, NumeralTickFormatter
 from bokeh.plotting import figure
 
-from ground.analysis.result import Analysis, Timeline
+from ground.problem.result import Analysis, Timeline
 from ground.report.style import BLUE, GREY, ORANGE, new_figure, plain
 
 _BARS = 15

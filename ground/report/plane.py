@@ -7,12 +7,12 @@ import numpy as np
 from bokeh.plotting import figure
 from scipy import interpolate, spatial
 
-from ground.analysis.problem import Problem
-from ground.analysis.result import Analysis
 from ground.arrays import Array
-from ground.models.evaluator import BudgetSpent
+from ground.errors import BudgetSpent
+from ground.problem.problem import Problem
+from ground.problem.result import Analysis
+from ground.reliability.intervals.region import Region
 from ground.reliability.limit_state import failed
-from ground.reliability.region import Region
 from ground.report.style import BLUE, GREEN, GREY, INK, ORANGE, RED, new_figure
 
 _DOTS = 3000

@@ -2,7 +2,7 @@
 
 from ground.station import figures
 from ground.station.telemetry import number, table, text
-from onboard.wire import Message
+from onboard.transport.wire import Message
 
 CLOCK_DRIFT = 2e-4
 DROPS = ("drained", "malformed", "duplicate", "reordered", "expired", "lost")

@@ -2,7 +2,7 @@
 
 import zmq
 
-from onboard import client, wire
+from onboard.transport import client, wire
 
 QUEUE = 10_000
 OPTIONS: dict[int, int | bytes] = {zmq.RCVHWM: QUEUE, zmq.MAXMSGSIZE: wire.MAX_OUTPUT_BYTES}

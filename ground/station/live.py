@@ -5,12 +5,12 @@ import time
 from collections import deque
 from itertools import islice
 
-from ground.recording import Recorder
 from ground.station.health import Row, count
 from ground.station.link import Link
+from ground.station.recording import Recorder
 from ground.station.slices import KEPT
 from ground.station.watch import EVENTS_KEPT, Watch
-from onboard.wire import Message, WireError
+from onboard.transport.wire import Message, WireError
 
 POLL = 0.005
 TURN = 0.02  # the longest that a flood may keep the pages waiting

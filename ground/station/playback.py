@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from ground.errors import InputError
-from ground.recording import Recording
+from ground.station.recording import Recording
 from ground.station.slices import SLICE
 from ground.station.telemetry import number
 from ground.station.watch import EVENTS_KEPT, Frame, Watch
-from onboard.wire import Message
+from onboard.transport.wire import Message
 
 MAX_HOURS = 24
 SPEEDS = (0.25, 1, 4, 16)

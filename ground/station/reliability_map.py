@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ground.station import figures
-from onboard.channel import Channel
-from onboard.pack import Pack
-from onboard.spec import ChannelSpec, Field, Tier
-from onboard.wire import Message
+from onboard.monitor.solver import ChannelSolver
+from onboard.pack.reader import Pack
+from onboard.pack.spec import ChannelSpec, Field, Tier
+from onboard.transport.wire import Message
 
 COLUMNS, ROWS = 33, 21
 REFRESH = 0.5
@@ -43,7 +43,7 @@ class Maps:
         specs = [spec for spec in pack.channels if len(spec.fields) >= 2]
         self.offer = [(spec.name, _headroom_first(spec)) for spec in specs]
         self._digest = pack.digest
-        self._channels = {spec.name: Channel(_bare(spec)) for spec in specs}
+        self._channels = {spec.name: ChannelSolver(_bare(spec)) for spec in specs}
         self._wanted: dict[Axes, dict[str, float]] = {}
         self._ready: dict[Axes, tuple[dict[str, float], Map]] = {}
 
@@ -91,7 +91,7 @@ class Maps:
         return None
 
 
-async def _survey(channel: Channel, axes: Axes, others: dict[str, float]) -> Map:
+async def _survey(channel: ChannelSolver, axes: Axes, others: dict[str, float]) -> Map:
     spec = channel.spec
     fields = {field.name: field for field in spec.fields}
     x, y = fields[axes.x], fields[axes.y]

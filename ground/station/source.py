@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from onboard.wire import Message
+from onboard.transport.wire import Message
 
 
 class Source(Protocol):

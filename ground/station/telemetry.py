@@ -5,8 +5,8 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from onboard.estimate import Alarm, Status
-from onboard.spec import Field, Settings
-from onboard.wire import Message
+from onboard.pack.spec import Field, Settings
+from onboard.transport.wire import Message
 
 MAX_NAMES = 256  # channels, or state fields, on one page
 MAX_TEXT = 300

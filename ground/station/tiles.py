@@ -8,7 +8,7 @@ from ground.station import figures
 from ground.station.slices import SEVERITY
 from ground.station.telemetry import Description, Reading, Span, named, number, table, text
 from onboard.estimate import Status
-from onboard.wire import Message
+from onboard.transport.wire import Message
 
 FAULTS = {Status.OUTSIDE: "OUTSIDE ENVELOPE", Status.INVALID: "INVALID", Status.STALE: "STALE"}
 PF_SIGNS = {"≥": "≤ ", "≤": "≥ ", "": ""}  # by the sign of the index

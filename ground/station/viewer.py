@@ -5,7 +5,7 @@ import orjson
 from ground.station.reliability_map import Map, Maps
 from ground.station.slices import KEPT
 from ground.station.source import Source
-from onboard.wire import Message
+from onboard.transport.wire import Message
 
 
 class Viewer:

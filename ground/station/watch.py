@@ -6,9 +6,9 @@ from datetime import UTC, datetime
 
 import orjson
 
-from ground.recording.serials import Serials
 from ground.station import figures, tiles
 from ground.station.health import Delay, Row, count, health_rows
+from ground.station.recording.serials import Serials
 from ground.station.slices import SEVERITY, SLICE, Slice
 from ground.station.telemetry import (
     Description,
@@ -21,7 +21,7 @@ from ground.station.telemetry import (
     text,
 )
 from ground.station.tiles import Blackout, Notice, Tile
-from onboard.wire import Message
+from onboard.transport.wire import Message
 
 LINK_TIMEOUT = 2.0  # two `health` periods
 GRACE = 0.25  # beyond the monitor's own stale timeout, after which it would have spoken

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from ground.errors import suggestion
+from ground.io.toml import Key, TomlFile
 from ground.study.distributions import Distribution
 from ground.study.expressions import Expression
 from ground.study.schema import ModeTable, StudyFile
 from ground.study.study import Mode, Study
-from ground.toml_file import Key, TomlFile
-from onboard.spec import Settings
+from onboard.pack.spec import Settings
 
 _BETA_DEFAULTS = {"caution": 3.0, "warning": 2.0, "band": (0.0, 6.0)}
 _ETA_DEFAULTS = {"caution": 1.5, "warning": 1.0, "band": (-2.0, 4.0)}

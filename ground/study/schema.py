@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, WrapValidator, model_validator
 
 from ground.errors import suggestion
-from ground.models.schema import Model
+from ground.io.toml import Table
 from ground.study.distributions import FAMILIES
-from ground.toml_file import Table
+from ground.study.model_schema import Model
 
 VERSION = 1
 MAX_VARIABLES = 200

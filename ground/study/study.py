@@ -10,12 +10,12 @@ import numpy as np
 
 from ground.arrays import Array
 from ground.errors import InputError, suggestion
-from ground.models.schema import Model
 from ground.study import schema
 from ground.study.distributions import Distribution
 from ground.study.expressions import Expression
+from ground.study.model_schema import Model
 from ground.study.transform import Transform
-from onboard.spec import Settings
+from onboard.pack.spec import Settings
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,14 @@ import numpy as np
 
 from ground.arrays import Array
 from ground.models.evaluator import Evaluator
+from ground.surrogates.space import InputSpace
+from ground.training.branch_fit import Response
 from ground.training.budget import Budget
-from ground.training.convex import solve_eta
-from ground.training.fitting import Response
+from ground.training.eta_model import solve_eta
 from ground.training.learner import branch_oracle
-from ground.training.space import Space
 from ground.training.verification import check_surrogate
-from onboard.channel import Channel
-from onboard.spec import ChannelSpec, Tier
+from onboard.monitor.solver import ChannelSolver
+from onboard.pack.spec import ChannelSpec, Tier
 
 _ETA_STATES = 8  # each takes a direct search on the true model
 _COVERAGE = 0.95
@@ -50,13 +50,15 @@ def audit_model(spec: ChannelSpec, evaluator: Evaluator, rng: np.random.Generato
         return Audit(spec.name, "true model", False, note=note)
     ranges = {field.name: {"range": (field.lower, field.upper)} for field in spec.fields}
     state = {name: field.model_copy(update=ranges[name]) for name, field in study.state.items()}
-    space = Space(replace(study, state=state, monitor=spec.settings))  # a table may narrow both
+    space = InputSpace(
+        replace(study, state=state, monitor=spec.settings)
+    )  # a table may narrow both
     if spec.index == "beta":
         _, oracle = branch_oracle(space, evaluator, rng)
         responses = [Response(**entry) for entry in spec.training["responses"]]
         cases, count = np.array(spec.training["cases"]), study.training.verification_calls
         count = count if evaluator.max_calls is None else Budget(oracle).checks
-        surrogate = Channel(spec).engine.surrogate
+        surrogate = ChannelSolver(spec).engine.surrogate
         checks = check_surrogate(surrogate, responses, cases, oracle, count, rng)
         states, errors = checks.states, checks.errors
         _, bounds = _published(spec, states)
@@ -81,6 +83,6 @@ def audit_model(spec: ChannelSpec, evaluator: Evaluator, rng: np.random.Generato
 
 
 def _published(spec: ChannelSpec, states: Array) -> tuple[Array, Array]:
-    channel = Channel(spec)
+    channel = ChannelSolver(spec)
     solutions = [channel.solve(state, Tier.FULL, spec.settings.warning) for state in states]
     return np.array([s.beta for s in solutions]), np.array([s.beta_error for s in solutions])

@@ -6,33 +6,33 @@ import numpy as np
 
 from ground.arrays import Array
 from ground.models.evaluator import Evaluator
+from ground.surrogates.space import InputSpace
 from ground.training.budget import Budget, worth_tabulating
-from ground.training.cases import choose_cases
 from ground.training.directions import draw_lines, find_centres
-from ground.training.export import STORED_CHECKS, describe_channel
-from ground.training.learner import Learner, Model
-from ground.training.oracle import as_rows
+from ground.training.evaluation import as_rows
+from ground.training.interval_cases import choose_cases
+from ground.training.learner import ChannelModel, Learner
+from ground.training.pack_writer import STORED_CHECKS, describe_channel
 from ground.training.results import Reporter, Trained
 from ground.training.sampler import Sampler
-from ground.training.space import Space
 from ground.training.tables import Tabulator
-from ground.training.verification import Checks, calibrate, check_surrogate
-from onboard.engine import build_surrogate
+from ground.training.verification import Verification, calibrate, check_surrogate
+from onboard.monitor.engine import build_surrogate
 
 
 @dataclass(frozen=True, eq=False)
 class _Verified:
-    model: Model
+    model: ChannelModel
     cases: Array
     shortfall: float
-    checks: Checks
+    checks: Verification
     verification_calls: int
     converged: bool
 
 
 def train_beta(evaluator: Evaluator, rng: np.random.Generator, report: Reporter) -> Trained:
     study = evaluator.study
-    verified = _learn_and_verify(Learner(Space(study), evaluator, rng, report), report)
+    verified = _learn_and_verify(Learner(InputSpace(study), evaluator, rng, report), report)
     model, checks = verified.model, verified.checks
     worst = f"{model.space.describe(checks.states[checks.errors.argmax()])}"
     calls, converged = verified.verification_calls, verified.converged
@@ -98,7 +98,7 @@ def _learn_and_verify(learner: Learner, report: Reporter) -> _Verified:
 
 
 def _interval_cases(
-    model: Model, report: Reporter, rng: np.random.Generator
+    model: ChannelModel, report: Reporter, rng: np.random.Generator
 ) -> tuple[Array, float]:
     space = model.space
     if not space.study.intervals:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from ground.study import Mode, Study
 from ground.study.expressions import Expression
-from onboard.layout import LIMITS
+from onboard.pack.layout import LIMITS
 
 _MOST_PARTS = 8
 

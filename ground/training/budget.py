@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from ground.errors import InputError
-from ground.models.evaluator import BudgetSpent, Evaluator
-from ground.training.oracle import Oracle
+from ground.errors import BudgetSpent, InputError
+from ground.models.evaluator import Evaluator
+from ground.training.evaluation import TrainingEvaluator
 
 MAX_POINTS = 1024  # fitting costs their cube, and a tick their number
 _FEWEST = 10
@@ -21,7 +21,7 @@ def worth_tabulating(evaluator: Evaluator) -> float:
 class Budget:
     """The study's `max_calls` caps the training points. `--max-calls` caps every call."""
 
-    oracle: Oracle
+    oracle: TrainingEvaluator
 
     def __post_init__(self) -> None:
         if min(self._reserve, self.points(0)) < _FEWEST:

@@ -8,13 +8,13 @@ import numpy as np
 from scipy import special, stats
 
 from ground.arrays import Array
-from ground.training.space import sobol
-from ground.training.survey import Survey
+from ground.surrogates.space import sobol
+from ground.training.mpp_search import MppSearch
 
 _CENTRES = 64  # and as many again at the origin, so that no direction is neglected
 
 
-def find_centres(survey: Survey, rng: np.random.Generator) -> Array:
+def find_centres(survey: MppSearch, rng: np.random.Generator) -> Array:
     """MPPs of every mode and case, drawn by how much they matter and sorted along their spread."""
     beta, u = survey.design_points(survey.telling_cases(rng), 6, rng)
     radius = np.linalg.norm(u, axis=-1)

@@ -5,20 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from ground.arrays import Array
-from ground.kriging import Kriging, fit_kriging
 from ground.learning.loop import Review, Samples, learn
 from ground.models.evaluator import Evaluator, Responses
 from ground.study.expressions import Expression
+from ground.surrogates.kriging import Kriging, fit_kriging
+from ground.surrogates.space import InputSpace, sobol
 from ground.training.branches import split_sides
 from ground.training.budget import Budget, worth_tabulating
-from ground.training.convex import OutputModel
-from ground.training.evidence import Evidence
-from ground.training.export import STORED_CHECKS, describe_channel
+from ground.training.check_points import CheckPoints
+from ground.training.eta_model import OutputModel
+from ground.training.evaluation import TrainingEvaluator, as_rows
 from ground.training.grid import choose_knots
-from ground.training.oracle import Oracle, as_rows
-from ground.training.probes import Probes
+from ground.training.pack_writer import STORED_CHECKS, describe_channel
 from ground.training.results import Reporter, Trained
-from ground.training.space import Space, sobol
+from ground.training.stopping import StoppingCriterion
 from ground.training.verification import cover
 
 _Table = tuple[dict[str, Array], float, Array]  # arrays, largest error, and where that is
@@ -28,7 +28,7 @@ _NO_CASES = np.zeros((1, 0))
 
 
 def train_eta(evaluator: Evaluator, rng: np.random.Generator, report: Reporter) -> Trained:
-    study, space = evaluator.study, Space(evaluator.study)
+    study, space = evaluator.study, InputSpace(evaluator.study)
     learner = _Learner(space, evaluator, rng, report)
     budget = Budget(learner.oracle)
     learned = learn(learner.initial(budget.points(0)), *learner.parts, budget.points(0))
@@ -105,17 +105,17 @@ class _Learner:
     """A sample's y is the point really used, the outputs, and each mode's standard deviation."""
 
     def __init__(
-        self, space: Space, evaluator: Evaluator, rng: np.random.Generator, report: Reporter
+        self, space: InputSpace, evaluator: Evaluator, rng: np.random.Generator, report: Reporter
     ) -> None:
         self.space, self.rng, self.report = space, rng, report
         used = {name for mode in space.study.modes for name in mode.g.names}
         self.outputs = [
             o for model in space.study.models.values() for o in model.outputs if o in used
         ]
-        self.oracle = Oracle(space, evaluator, self._read, rng)
+        self.oracle = TrainingEvaluator(space, evaluator, self._read, rng)
         self.parts = (self.call, self._fit, self._review)
-        self._evidence = Evidence(space.study.training.tolerance)
-        self._asked: tuple[OutputModel, Probes, int] | None = None
+        self._evidence = StoppingCriterion(space.study.training.tolerance)
+        self._asked: tuple[OutputModel, CheckPoints, int] | None = None
 
     def initial(self, most: int) -> Samples:
         space, count = self.space, min(self.oracle.first_batch, most)
@@ -127,7 +127,7 @@ class _Learner:
     def call(self, points: Array) -> Array:
         return as_rows(*self.oracle(points))
 
-    def errors(self, model: OutputModel, probes: Probes, y: Array, own: bool = False) -> Array:
+    def errors(self, model: OutputModel, probes: CheckPoints, y: Array, own: bool = False) -> Array:
         """`own` leaves out the doubt of a table of runs, which no learning lessens."""
         points, outputs, deviations = self._unpack(y)
         true = model.apply(

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import ndimage
 
 from ground.arrays import Array, Mask
-from onboard.engine import build_grid
 from onboard.kernels.reliability import ABOVE_BAND
 from onboard.kernels.table import interpolate, locate
+from onboard.monitor.engine import build_grid
 
 _SCAN_POINTS = {1: 1025, 2: 129}  # by the number of fields; 65 for more
 _MOST_KNOTS = 513

@@ -9,23 +9,23 @@ from scipy import special
 from ground.arrays import Array
 from ground.learning.loop import Review, Samples, learn
 from ground.models.evaluator import Evaluator, Responses
+from ground.surrogates.space import InputSpace, sobol
+from ground.surrogates.warps import candidate_warps
+from ground.training.branch_fit import BranchFit, BranchFitter
 from ground.training.branches import Branch, split_modes
-from ground.training.evidence import Evidence
-from ground.training.fitting import Fit, Fitter
-from ground.training.oracle import Oracle, as_rows
-from ground.training.probes import Probes
+from ground.training.check_points import CheckPoints
+from ground.training.evaluation import TrainingEvaluator, as_rows
+from ground.training.mpp_search import MppSearch
 from ground.training.results import Reporter
-from ground.training.space import Space, sobol
-from ground.training.survey import Survey
-from ground.training.warps import candidate_warps
-from onboard.engine import build_surrogate
+from ground.training.stopping import StoppingCriterion
+from onboard.monitor.engine import build_surrogate
 
 _SURVEY_STATES = 96
 
 
 def branch_oracle(
-    space: Space, evaluator: Evaluator, rng: np.random.Generator
-) -> tuple[list[Branch], Oracle]:
+    space: InputSpace, evaluator: Evaluator, rng: np.random.Generator
+) -> tuple[list[Branch], TrainingEvaluator]:
     """The branches, and an oracle for each one's capacity, demand and standard deviation."""
     study = space.study
     least = space.extent(8.0, space.trial_cases(np.random.default_rng(0)))[0]
@@ -42,16 +42,16 @@ def branch_oracle(
         ]
         return np.transpose(parts, (2, 1, 0))
 
-    return branches, Oracle(space, evaluator, read, rng)
+    return branches, TrainingEvaluator(space, evaluator, read, rng)
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class ChannelModel:
     """The fitted branches of a channel."""
 
-    space: Space
+    space: InputSpace
     branches: Sequence[Branch]
-    fits: Sequence[Fit]
+    fits: Sequence[BranchFit]
 
     def arrays(self, cases: Array) -> dict[str, Array]:
         """The pack's surrogate arrays, at these interval offsets."""
@@ -66,10 +66,10 @@ class Model:
             "mode": modes,
         }
 
-    def survey(self, cases: Array, states: Array) -> Survey:
-        return Survey(build_surrogate(self.arrays(cases)), states, self.space.study.monitor.band)
+    def survey(self, cases: Array, states: Array) -> MppSearch:
+        return MppSearch(build_surrogate(self.arrays(cases)), states, self.space.study.monitor.band)
 
-    def deviations(self, probes: Probes, inputs: Array) -> Array:
+    def deviations(self, probes: CheckPoints, inputs: Array) -> Array:
         """Kriging's own standard deviation at each probe."""
         deviation = np.empty(len(inputs))
         for b, fit in enumerate(self.fits):
@@ -84,7 +84,7 @@ class Learner:
     """
 
     def __init__(
-        self, space: Space, evaluator: Evaluator, rng: np.random.Generator, report: Reporter
+        self, space: InputSpace, evaluator: Evaluator, rng: np.random.Generator, report: Reporter
     ) -> None:
         self.space, self.rng, self.report = space, rng, report
         self.branches, self.oracle = branch_oracle(space, evaluator, rng)
@@ -94,11 +94,12 @@ class Learner:
         spreads = np.array([marginals[n].std if n in marginals else 0.0 for n in space.names])
         modes = space.study.modes
         self._fitters = [
-            Fitter(warps, spreads, modes[b.mode].fuzzy is not None, rng) for b in self.branches
+            BranchFitter(warps, spreads, modes[b.mode].fuzzy is not None, rng)
+            for b in self.branches
         ]
-        self._asked: tuple[Model, Probes, int] | None = None
-        self._evidence = Evidence(space.study.training.tolerance)
-        self._model: Model | None = None
+        self._asked: tuple[ChannelModel, CheckPoints, int] | None = None
+        self._evidence = StoppingCriterion(space.study.training.tolerance)
+        self._model: ChannelModel | None = None
         self._fitted = 0
 
     def initial(self, most: int) -> Samples:
@@ -116,7 +117,7 @@ class Learner:
     def call(self, points: Array) -> Array:
         return as_rows(*self.oracle(points))
 
-    def learn(self, samples: Samples, most: int) -> tuple[Samples, Model, bool]:
+    def learn(self, samples: Samples, most: int) -> tuple[Samples, ChannelModel, bool]:
         self._asked = None
         learned = learn(samples, self.call, self._fit, self._review, most)
         return learned.samples, learned.surrogate, learned.converged
@@ -125,7 +126,7 @@ class Learner:
         points, readings = np.split(y, [-3 * len(self.branches)], axis=1)
         return points, readings.reshape(len(y), 3, -1)
 
-    def _fit(self, samples: Samples, _: Model | None) -> Model:
+    def _fit(self, samples: Samples, _: ChannelModel | None) -> ChannelModel:
         if self._model and self._fitted == len(samples.y):
             return self._model
         points, readings = self._unpack(samples.y)
@@ -137,10 +138,10 @@ class Learner:
             fitter(inputs[good], readings[good, 0, b], readings[good, 1, b], before[b])
             for b, fitter in enumerate(self._fitters)
         ]
-        self._model, self._fitted = Model(self.space, self.branches, fits), len(samples.y)
+        self._model, self._fitted = ChannelModel(self.space, self.branches, fits), len(samples.y)
         return self._model
 
-    def _review(self, model: Model, samples: Samples) -> Review[float]:
+    def _review(self, model: ChannelModel, samples: Samples) -> Review[float]:
         points, readings = self._unpack(samples.y)
         undefined = self._excused(model, points, readings)
         self._score_last_batch(points, readings)
@@ -175,7 +176,7 @@ class Learner:
         ]
         self._evidence.add(probes.errors(np.array(misses)[probes.branch, np.arange(new)]))
 
-    def _excused(self, model: Model, points: Array, readings: Array) -> Array:
+    def _excused(self, model: ChannelModel, points: Array, readings: Array) -> Array:
         """The inputs with no answer, provided that none of them could be counted as safe."""
         inputs, failed = self.space.inputs(points), np.isnan(readings[:, 0, 0])
         if failed.any():

@@ -9,19 +9,19 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ground.errors import InputError, TrainingError
-from ground.models.evaluator import BudgetSpent, Evaluator
-from ground.models.running import Running, open_evaluator
+from ground.errors import BudgetSpent, InputError, TrainingError
+from ground.models.evaluator import Evaluator, open_evaluator
+from ground.models.options import Running
 from ground.study import Study, load_study
 from ground.training.beta_channel import train_beta
 from ground.training.eta_channel import train_eta
-from ground.training.export import encode_pack
+from ground.training.pack_writer import encode_pack
 from ground.training.results import ChannelResult, Reporter, Trained, TrainingResult
 from ground.training.support import narrower_bands, supported_envelope
 from onboard.files import write_atomically
-from onboard.layout import LIMITS
-from onboard.pack import MAGIC, MAX_CHANNELS, parse_pack
-from onboard.spec import ChannelSpec
+from onboard.pack.layout import LIMITS
+from onboard.pack.reader import MAGIC, MAX_CHANNELS, parse_pack
+from onboard.pack.spec import ChannelSpec
 
 Source = Study | str | PathLike[str]
 Progress = Callable[[str, str], None]  # a channel's name, and what is happening to it

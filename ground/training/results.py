@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from onboard.spec import ChannelSpec
+from onboard.pack.spec import ChannelSpec
 
 Reporter = Callable[[str], None]
 

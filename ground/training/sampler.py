@@ -6,19 +6,20 @@ import numpy as np
 from scipy import special
 
 from ground.arrays import Array
-from ground.training.space import Space
+from ground.surrogates.space import InputSpace
+from onboard.kernels.directional import ALL_MODES, Lines, lowest_field, probability
 from onboard.kernels.jit import bind
-from onboard.kernels.lines import ALL_MODES, Lines, lowest_field, probability
 from onboard.kernels.reliability import ABOVE_BAND, BELOW_BAND
 from onboard.kernels.surrogate import Surrogate, condition
-from onboard.sampling import prepare_lines, radii, spread_states
+from onboard.monitor.directional import prepare_lines, spread_states
+from onboard.pack.layout import radii
 
 
 @dataclass(frozen=True, eq=False)
 class Sampler:
     """It samples as the monitor does. If `fine`, it spends more to serve as the reference."""
 
-    space: Space
+    space: InputSpace
     rows: Array  # each line's direction and weight
     fine: bool = False
 

@@ -13,18 +13,18 @@ from scipy import special
 
 from ground.arrays import Array
 from ground.training.directions import draw_lines, find_centres
-from ground.training.export import describe_channel
 from ground.training.grid import Knots, choose_knots
-from ground.training.learner import Model
+from ground.training.learner import ChannelModel
+from ground.training.pack_writer import describe_channel
 from ground.training.sampler import Sampler
-from onboard.engine import build_engine, build_surrogate
 from onboard.kernels.jit import bind
 from onboard.kernels.pinning import pin
 from onboard.kernels.reliability import FULL, REFINE, answer, solve_case
 from onboard.kernels.surrogate import condition
 from onboard.kernels.table import locate
-from onboard.layout import MAX_FIELD_BYTES, field_bytes
-from onboard.spec import ChannelSpec
+from onboard.monitor.engine import build_engine, build_surrogate
+from onboard.pack.layout import MAX_FIELD_BYTES, field_bytes
+from onboard.pack.spec import ChannelSpec
 
 _CHECKS = 384
 _MARGIN = 1.25  # on the largest error seen at the check states
@@ -46,7 +46,7 @@ class Tabulated:
 
 
 class Tabulator:
-    def __init__(self, model: Model, cases: Array, rng: np.random.Generator) -> None:
+    def __init__(self, model: ChannelModel, cases: Array, rng: np.random.Generator) -> None:
         self.model, self.cases, self.rng = model, cases, rng
         self.study, self.band = model.space.study, model.space.study.monitor.band
         self.surrogate = build_surrogate(model.arrays(cases))

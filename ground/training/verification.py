@@ -6,18 +6,18 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from ground.arrays import Array
-from ground.training.fitting import Response
-from ground.training.oracle import Oracle
-from ground.training.probes import Probes
-from ground.training.space import Space
-from ground.training.survey import Survey
+from ground.surrogates.space import InputSpace
+from ground.training.branch_fit import Response
+from ground.training.check_points import CheckPoints
+from ground.training.evaluation import TrainingEvaluator
+from ground.training.mpp_search import MppSearch
 from onboard.kernels.surrogate import Surrogate, condition, margin
 
 _STAGE = 30
 
 
 @dataclass(frozen=True, eq=False)
-class Checks:
+class Verification:
     points: Array
     readings: Array
     states: Array
@@ -37,11 +37,11 @@ def check_surrogate(
     surrogate: Surrogate,
     responses: Sequence[Response],
     cases: Array,
-    oracle: Oracle,
+    oracle: TrainingEvaluator,
     count: int,
     rng: np.random.Generator,
     give_up: float = np.inf,
-) -> Checks:
+) -> Verification:
     """One true call at each of `count` fresh states, in stages: once an error is above
     `give_up`, or the model has no answer, the rest would be wasted.
 
@@ -50,27 +50,29 @@ def check_surrogate(
     """
     space = oracle.space
     states = space.states(4 * count, rng)
-    probes = Survey(surrogate, states, space.study.monitor.band).probes(rng, starts=3)
+    probes = MppSearch(surrogate, states, space.study.monitor.band).probes(rng, starts=3)
     probes = probes.draw(count, rng)
     stage = oracle.whole_rounds(max(_STAGE, 4 * oracle.evaluator.batch))
-    stages: list[Checks] = []
+    stages: list[Verification] = []
     for start in range(0, count, stage):
         some = probes[np.arange(start, min(start + stage, count))]
         points, readings = oracle(some.points(cases, states))
         stages.append(latest := _compare(surrogate, responses, some, points, readings, space))
         if latest.worst_own > give_up or np.isnan(latest.errors).any():
             break
-    return Checks(*(np.concatenate([getattr(s, f.name) for s in stages]) for f in fields(Checks)))
+    return Verification(
+        *(np.concatenate([getattr(s, f.name) for s in stages]) for f in fields(Verification))
+    )
 
 
 def _compare(
     surrogate: Surrogate,
     responses: Sequence[Response],
-    probes: Probes,
+    probes: CheckPoints,
     points: Array,
     readings: Array,
-    space: Space,
-) -> Checks:
+    space: InputSpace,
+) -> Verification:
     u, _, states = (np.ascontiguousarray(part) for part in space.split(points))
     misses, unsure = np.empty(len(u)), np.empty(len(u))
     for i, (case, b) in enumerate(zip(probes.case, probes.branch, strict=True)):
@@ -82,7 +84,9 @@ def _compare(
         unsure[i] = abs(responses[b](capacity, demand + deviation) - true)
     errors = probes.worst_errors(misses, unsure)
     excused = np.isnan(errors) & (np.linalg.norm(u, axis=1) >= space.study.monitor.band[1])
-    return Checks(points, readings, states, np.where(excused, 0.0, errors), probes.errors(misses))
+    return Verification(
+        points, readings, states, np.where(excused, 0.0, errors), probes.errors(misses)
+    )
 
 
 def cover(count: int) -> float:

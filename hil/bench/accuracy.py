@@ -7,11 +7,12 @@ import typer
 
 from ground.cli.console import new_app, run
 from ground.errors import InputError
-from ground.models.running import Running, open_evaluator
+from ground.models.evaluator import open_evaluator
+from ground.models.options import Running
 from ground.study import load_study
-from ground.training.space import Space
+from ground.surrogates.space import InputSpace
 from hil.bench.subjects import NO_HURRY
-from hil.true_model import Method, true_index
+from hil.verification.true_model import Method, true_index
 from onboard import Alarm, Monitor
 
 
@@ -22,7 +23,7 @@ def main(pack: Path, study: Path, states: int = 64, samples: int = 8192, seed: i
         raise InputError(f"{study}: {pack} has no channel {loaded.name!r}")
     rows, how = [], Method(samples=samples)
     with open_evaluator(loaded, Running(journal=False)) as evaluator:
-        for values in Space(loaded).states(states, np.random.default_rng([seed, 2])).tolist():
+        for values in InputSpace(loaded).states(states, np.random.default_rng([seed, 2])).tolist():
             state = dict(zip(loaded.state, values, strict=True))
             monitor.reset()
             said = monitor.update(state, 0.0).channels[loaded.name]

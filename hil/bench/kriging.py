@@ -11,7 +11,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 from smt.surrogate_models import KRG
 
 from ground.arrays import Array
-from ground.kriging import Kriging, fit_kriging
+from ground.surrogates.kriging import Kriging, fit_kriging
 from hil.bench.comparison import Comparison, race, require_agreement
 
 POINTS, INPUTS = 128, 6

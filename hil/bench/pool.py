@@ -7,18 +7,18 @@ from functools import partial
 
 import numpy as np
 
-from ground.analysis.problem import Problem
 from ground.arrays import Array
-from ground.kriging import Kriging
+from ground.learning.inputs import ProblemInputs
 from ground.learning.loop import Samples
 from ground.learning.pools import MonteCarlo
 from ground.learning.recipe import Recipe
 from ground.learning.search import Search
-from ground.learning.space import Space
 from ground.models.evaluator import Evaluator
+from ground.problem.problem import Problem
 from ground.study import load_study
+from ground.surrogates.kriging import Kriging
 from hil.bench.comparison import Comparison, race, require_agreement
-from hil.scenario import STUDIES
+from hil.scenario.schema import STUDIES
 
 _BLOCK = 2048  # scikit-learn is fastest on pieces that stay in the cache
 
@@ -28,7 +28,7 @@ class Step:
 
     def __init__(self, pool: int, points: int = 128) -> None:
         study = load_study(STUDIES / "oscillator.toml")
-        space, rng = Space(Problem(study, {}, Evaluator(study))), np.random.default_rng(0)
+        space, rng = ProblemInputs(Problem(study, {}, Evaluator(study))), np.random.default_rng(0)
         recipe = Recipe(size=points, pool=partial(MonteCarlo, size=pool, most=pool))
         responses, self.search = recipe.responses(space), Search(space, recipe, None, rng)
         self.samples = recipe.first_samples(responses, None, rng)

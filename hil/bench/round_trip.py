@@ -11,15 +11,15 @@ from time import perf_counter, sleep
 import numpy as np
 import zmq
 
-from ground.training.export import encode_pack
+from ground.training.pack_writer import encode_pack
 from hil.bench import echo
 from hil.bench.comparison import Comparison
 from hil.bench.subjects import State, plain, tour
-from hil.device.connection import PATIENCE, DeviceLost
-from hil.device.process import MonitorProcess
-from onboard import wire
-from onboard.client import Context, connect
-from onboard.spec import ChannelSpec
+from hil.rig.device.connection import PATIENCE, DeviceLost
+from hil.rig.device.process import MonitorProcess
+from onboard.pack.spec import ChannelSpec
+from onboard.transport import wire
+from onboard.transport.client import Context, connect
 
 RATE = 1000.0
 _WARM_UP = 500

@@ -15,8 +15,8 @@ from hil.bench import pool
 from hil.bench.comparison import race
 from hil.bench.subjects import NO_HURRY, pack_of, plain, tick_times, tour, with_points
 from onboard import Monitor
-from onboard.pack import Pack, read_pack
-from onboard.spec import ChannelSpec
+from onboard.pack.reader import Pack, read_pack
+from onboard.pack.spec import ChannelSpec
 
 Result = TypeVar("Result")
 

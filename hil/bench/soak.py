@@ -14,10 +14,11 @@ import zmq
 from ground.cli.console import new_app, run
 from hil.bench.subjects import State, tour
 from hil.bench.usage import cpu_seconds, resident_mib
-from hil.device.connection import PATIENCE, Connection, DeviceLost
-from hil.device.process import MonitorProcess
-from onboard import Status, client, wire
-from onboard.pack import read_pack
+from hil.rig.device.connection import PATIENCE, Connection, DeviceLost
+from hil.rig.device.process import MonitorProcess
+from onboard import Status
+from onboard.pack.reader import read_pack
+from onboard.transport import client, wire
 
 OUTCOMES = ("answered", "drained", "malformed", "duplicate", "reordered", "expired")
 WARM_UP_TICKS = 5000

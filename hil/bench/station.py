@@ -17,14 +17,14 @@ import zmq
 from playwright.sync_api import Page
 
 from ground.cli.console import new_app, run
-from ground.recording import Recording
 from ground.station import launch
+from ground.station.recording import Recording
 from ground.station.slices import KEPT, SLICE
 from hil.bench.browser import chromium
 from hil.bench.usage import cpu_seconds, resident_mib
-from hil.device.process import MonitorProcess
-from onboard import client, wire
-from onboard.pack import read_pack
+from hil.rig.device.process import MonitorProcess
+from onboard.pack.reader import read_pack
+from onboard.transport import client, wire
 
 MAX_LAG = 0.5
 MAX_GROWTH_MIB = 5.0

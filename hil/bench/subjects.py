@@ -7,10 +7,10 @@ from time import perf_counter
 import numpy as np
 
 from ground.arrays import Array
-from ground.training.export import encode_pack
+from ground.training.pack_writer import encode_pack
 from onboard import Monitor
-from onboard.pack import Pack, parse_pack
-from onboard.spec import ChannelSpec
+from onboard.pack.reader import Pack, parse_pack
+from onboard.pack.spec import ChannelSpec
 
 NO_HURRY = 1e9  # a budget in µs under which no tier is dropped
 

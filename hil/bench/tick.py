@@ -11,7 +11,7 @@ from ground.study import Study
 from hil.bench.comparison import Comparison, race, require_agreement
 from hil.bench.subjects import NO_HURRY, State, pack_of, plain, tour, with_points
 from onboard import Monitor
-from onboard.spec import ChannelSpec
+from onboard.pack.spec import ChannelSpec
 
 POINTS = 128
 _STATES = 300

@@ -8,7 +8,7 @@ import numpy as np
 from hil.bench.comparison import Comparison, Disagreement
 from hil.bench.subjects import tour
 from onboard import Monitor, Status
-from onboard.pack import Pack
+from onboard.pack.reader import Pack
 
 BUDGET_US = 1000.0
 _TARGET = 0.25

@@ -11,7 +11,7 @@ from pathlib import Path
 import typer
 
 from ground.cli.console import new_app, run
-from ground.starter import Kind, write_starter
+from ground.cli.starter import Kind, write_starter
 
 LEAST_SPEED_UP = 4.0
 MOST_CALLS = 1.5  # times those of one worker

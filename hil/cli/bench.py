@@ -17,7 +17,7 @@ from hil.bench.comparison import Comparison, Disagreement
 if TYPE_CHECKING:
     from ground.study import Study
     from hil.bench.scaling import Growth
-    from onboard.pack import Pack
+    from onboard.pack.reader import Pack
 
 
 class Part(StrEnum):
@@ -41,7 +41,7 @@ def bench(
     """
     from threadpoolctl import threadpool_limits
 
-    from hil.device.connection import DeviceLost
+    from hil.rig.device.connection import DeviceLost
 
     with needs_extra("bench"):
         from hil.bench import hardware, kriging, tick  # noqa: F401 - the peers' libraries
@@ -84,9 +84,9 @@ def _run(part: Part) -> Iterator["Comparison | Growth"]:
 
 def _demo() -> tuple[dict[str, "Study"], "Pack"]:
     from ground.study import load_study
-    from hil.packs import cached_pack
-    from hil.scenario import DEMO, load_scenario
-    from onboard.pack import read_pack
+    from hil.rig.packs import cached_pack
+    from hil.scenario.schema import DEMO, load_scenario
+    from onboard.pack.reader import read_pack
 
     studies = [load_study(path) for path in load_scenario(DEMO).studies]
     with tempfile.TemporaryDirectory() as spare, training_progress() as progress:

@@ -23,10 +23,10 @@ def campaign(
     """Fly many seeded flights in lockstep, and give the rate at which each requirement fails."""
     from rich.progress import Progress
 
-    from hil.campaign import run_campaign
     from hil.cli.session import find_pack, prepare
     from hil.reports.files import write_campaign
-    from hil.scenario import load_scenario
+    from hil.scenario.schema import load_scenario
+    from hil.verification.campaign import run_campaign
 
     loaded = load_scenario(scenario, {"pack": pack} if pack else None)
     loaded = loaded if seed is None else loaded.seeded(seed)

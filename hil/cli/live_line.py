@@ -4,9 +4,9 @@ import shutil
 from typing import Self, TextIO
 
 from ground.cli.console import printable
-from hil.trace import read_estimate
+from hil.rig.trace import read_estimate
 from onboard.estimate import Alarm, Status
-from onboard.wire import Message
+from onboard.transport.wire import Message
 
 PERIOD = 0.1  # s
 _COLOURS = {Alarm.NORMAL: 32, Alarm.CAUTION: 33, Alarm.WARNING: 91, Alarm.UNKNOWN: 90}

@@ -8,8 +8,8 @@ from rich.text import Text
 from ground.cli.console import printable, stderr, stdout
 
 if TYPE_CHECKING:
-    from hil.harness import Flown
-    from hil.verdict import Line
+    from hil.rig.harness import Flown
+    from hil.verification.verdict import Line
 
 _STYLES = {"pass": "green", "fail": "bold red", "skip": "dim"}
 

@@ -13,7 +13,7 @@ from typer import Argument, Exit, Option
 
 from ground.cli.console import printable, stderr, stdout
 from ground.errors import InputError
-from ground.numerals import readings
+from ground.io.numbers import readings
 
 if TYPE_CHECKING:
     from hil.replay.estimates import Cells, Replay
@@ -50,7 +50,7 @@ def replay(
     from hil.replay import read_flight
     from hil.replay.estimates import Replay, fields_of
     from hil.replay.reading import Layout
-    from onboard.pack import read_pack
+    from onboard.pack.reader import read_pack
 
     if rate is not None and not 0 < rate < math.inf:
         raise InputError(f"--rate must be a positive number, not {rate:g}")
@@ -92,7 +92,7 @@ def _number(name: str, text: str) -> float:
 
 def _write(result: "Replay", reading: "Reading", log: Path, output: Path | None) -> None:
     """Nothing is written or printed unless the whole file could be read."""
-    from ground.sheet import write_sheet
+    from ground.io.csv import write_sheet
 
     def rows() -> Iterator["Cells"]:
         yield from result.rows()

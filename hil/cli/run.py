@@ -37,7 +37,7 @@ def run(
     """Fly scenarios and write their reports. Exits with 1 if any fails."""
     from hil.cli.session import fly_all
     from hil.cli.showing import Showing
-    from hil.scenario import load_scenario
+    from hil.scenario.schema import load_scenario
 
     given = {"pack": pack, "key": key, "monitor_key": monitor_key}
     addresses = {"state": state, "publish": publish, "commands": commands}
@@ -57,7 +57,7 @@ def suite(
 ) -> None:
     """Fly every scenario in a folder. One marked must_fail passes by failing."""
     from hil.cli.session import fly_all
-    from hil.scenario import SCENARIOS, load_suite
+    from hil.scenario.schema import SCENARIOS, load_suite
 
     scenarios = load_suite(folder or SCENARIOS)
     raise Exit(0 if fly_all(scenarios, out, lockstep, as_suite=True) else 1)
@@ -72,7 +72,7 @@ def demo(
     """Train the example pack, and fly a climb, a separation and a pull-up in real time."""
     from hil.cli.session import fly_all
     from hil.cli.showing import Showing
-    from hil.scenario import DEMO, load_scenario
+    from hil.scenario.schema import DEMO, load_scenario
 
     scenario = load_scenario(DEMO)
     raise Exit(0 if fly_all([scenario], out, lockstep, showing=Showing(station, record)) else 1)

@@ -13,12 +13,12 @@ from ground.study import Study, load_study
 from hil.cli.live_line import LiveLine
 from hil.cli.printing import print_lines, print_timing
 from hil.cli.showing import Showing
-from hil.device import open_device
-from hil.harness import fly
-from hil.packs import cached_pack
 from hil.reports.files import write_run
-from hil.scenario import Scenario, check_lockstep
-from hil.verdict import Verdict, check_studies, judge
+from hil.rig.device import open_device
+from hil.rig.harness import fly
+from hil.rig.packs import cached_pack
+from hil.scenario.schema import Scenario, check_lockstep
+from hil.verification.verdict import Verdict, check_studies, judge
 from onboard.files import write_atomically
 
 

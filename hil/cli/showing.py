@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ground.cli.console import stderr
-from hil.device import Device, Setup
+from hil.rig.device import Device, Setup
 
 
 @dataclass(frozen=True)

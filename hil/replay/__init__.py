@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from ground.recording import Recording, is_recording
+from ground.station.recording import Recording, is_recording
 from hil.replay.log import read_log
 from hil.replay.reading import Layout, Reading
 from hil.replay.recorded import read_recording
-from onboard.spec import Field
+from onboard.pack.spec import Field
 
 
 def read_flight(path: Path, fields: Mapping[str, Field], layout: Layout) -> Reading:

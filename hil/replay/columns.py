@@ -7,10 +7,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from ground.errors import InputError
-from ground.sheet import Column, Sheet
+from ground.io.csv import Column, Sheet
+from ground.io.units import Conversion, UnitError, conversion
 from hil.replay.reading import PHASE, TIME, Layout
-from hil.units import Conversion, UnitError, conversion
-from onboard.spec import Field
+from onboard.pack.spec import Field
 
 TIME_NAMES = ("timestamp", TIME, "t", "elapsed time", "flight time", "datetime")
 

@@ -5,9 +5,9 @@ from collections import deque
 from collections.abc import Iterator, Mapping
 from statistics import median
 
-from hil.replay.oddities import Oddities
+from hil.replay.anomalies import Oddities
 from hil.replay.reading import Sample
-from onboard.spec import Field
+from onboard.pack.spec import Field
 
 RECENT = 25  # rows
 GAP = 3.0  # times the longest recent step

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterator
 
+from ground.io.units import by_name
 from hil.replay.reading import Reading, Sample
 from hil.replay.recorded import number
 from hil.replay.tally import Tally, recorded_worst_case, worst_case
-from hil.units import by_name
 from onboard import ChannelEstimate, Monitor, Status
-from onboard.pack import Pack
-from onboard.spec import ChannelSpec, Field
+from onboard.pack.reader import Pack
+from onboard.pack.spec import ChannelSpec, Field
 
 _NO_HURRY = 1e9  # µs, so that no number depends on the clock
 _KEYS = {

@@ -10,13 +10,13 @@ from itertools import islice
 from pathlib import Path
 
 from ground.errors import InputError
-from ground.numerals import is_missing, readings
-from ground.sheet import HEAD_ROWS, Row, Sheet, read_sheet
+from ground.io.csv import HEAD_ROWS, Row, Sheet, read_sheet
+from ground.io.numbers import is_missing, readings
+from hil.replay.anomalies import Oddities
 from hil.replay.columns import TIME_NAMES, Bound, Columns, header_remarks, match_columns
 from hil.replay.continuity import watch_continuity
-from hil.replay.oddities import Oddities
 from hil.replay.reading import PHASE, TIME, Layout, Reading, Sample
-from onboard.spec import Field
+from onboard.pack.spec import Field
 
 _CLOCK = re.compile(r"(?:(\d{1,4}):)?([0-5]?\d):([0-5]\d(?:[.,]\d{1,9})?)")
 _DIGIT = re.compile(r"\d")

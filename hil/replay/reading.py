@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ground.errors import InputError, suggestion
-from hil.replay.oddities import Oddities
-from onboard.wire import Message
+from hil.replay.anomalies import Oddities
+from onboard.transport.wire import Message
 
 TIME, PHASE = "time", "phase"
 

@@ -5,13 +5,13 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ground.errors import InputError, suggestion
-from ground.recording import Recording
-from ground.recording.layout import answers_a_state
-from hil.replay.oddities import Oddities
+from ground.io.units import Conversion, UnitError, conversion
+from ground.station.recording import Recording
+from ground.station.recording.layout import answers_a_state
+from hil.replay.anomalies import Oddities
 from hil.replay.reading import PHASE, TIME, Layout, Reading, Sample
-from hil.units import Conversion, UnitError, conversion
-from onboard.spec import Field
-from onboard.wire import Message
+from onboard.pack.spec import Field
+from onboard.transport.wire import Message
 
 
 def read_recording(recording: Recording, fields: Mapping[str, Field], layout: Layout) -> Reading:

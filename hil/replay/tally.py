@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from hil.replay.recorded import number
 from onboard.estimate import Alarm, ChannelEstimate, Status
-from onboard.wire import Message
+from onboard.transport.wire import Message
 
 
 def worst_case(channel: ChannelEstimate) -> float:

@@ -4,8 +4,8 @@ from bokeh.plotting import figure
 
 from ground.report.page import Page
 from ground.report.style import GREEN, GREY, RED, new_figure
-from hil.campaign import Campaign
 from hil.reports.run_page import announce, tabulate
+from hil.verification.campaign import Campaign
 
 _MOST_LISTED = 200
 

@@ -8,10 +8,10 @@ from bokeh.plotting import figure
 from scipy import special
 
 from ground.report.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, new_figure, plain
-from hil.reference import Reference
 from hil.reports.series import extremes, runs
-from hil.tables import Timed
-from hil.trace import Trace, Track
+from hil.rig.trace import Trace, Track
+from hil.scenario.tables import Timed
+from hil.verification.reference import Reference
 from onboard.estimate import Alarm, Status
 
 _STATES = {"normal": GREEN, "caution": ORANGE, "warning": RED, "unknown": GREY}

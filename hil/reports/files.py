@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from ground.report.page import Page
-from hil.campaign import Campaign
 from hil.reports.campaign_page import campaign_page
 from hil.reports.junit import junit
 from hil.reports.run_page import run_page
 from hil.reports.summary import summarise, summarise_campaign
-from hil.verdict import Line, Verdict
+from hil.verification.campaign import Campaign
+from hil.verification.verdict import Line, Verdict
 from onboard.files import write_atomically
 
 

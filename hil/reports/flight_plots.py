@@ -8,7 +8,7 @@ from bokeh.plotting import figure
 
 from ground.report.style import BLUE, GREY, INK, ORANGE, RED, new_figure
 from hil.reports.series import extremes
-from hil.trace import Trace
+from hil.rig.trace import Trace
 from sims.separation.record import Separation
 
 _ACROSS = 3

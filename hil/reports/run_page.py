@@ -6,10 +6,10 @@ import numpy as np
 from bokeh.models import Range1d
 
 from ground.report.page import Page, Tone, Toned
-from hil.harness import Flown
 from hil.reports import channel_plots, flight_plots, timing_plots
 from hil.reports.summary import PERCENTILES, Timing, timing
-from hil.verdict import Line, Verdict
+from hil.rig.harness import Flown
+from hil.verification.verdict import Line, Verdict
 
 _TONES: dict[str, Tone] = {"pass": "good", "fail": "bad", "skip": "caution"}
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ground.arrays import Array
-from hil.campaign import CONFIDENCE, Campaign
-from hil.trace import Trace
-from hil.verdict import Verdict
+from hil.rig.trace import Trace
+from hil.verification.campaign import CONFIDENCE, Campaign
+from hil.verification.verdict import Verdict
 
 VERSION = 1
 PERCENTILES = {"p50": 50, "p99": 99, "p99.9": 99.9, "max": 100}

@@ -8,7 +8,7 @@ from ground.arrays import Array
 from ground.report.style import BLUE, RED, TEAL, new_figure
 from hil.reports.series import extremes
 from hil.reports.summary import Timing
-from hil.trace import Trace
+from hil.rig.trace import Trace
 
 _SHARES = {1: "0", 2: "50%", 10: "90%", 100: "99%", 1000: "99.9%", 10_000: "99.99%"}
 

@@ -9,7 +9,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from onboard.cache import cached
+from onboard.kernels.cache import cached
 
 Array = NDArray[np.float64]
 Singles = NDArray[np.float32]

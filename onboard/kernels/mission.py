@@ -6,8 +6,15 @@ g over the flight is not positive. That least g is kept at every point of the mi
 
 from typing import NamedTuple
 
+from onboard.kernels.directional import (
+    ALL_MODES,
+    NOMINAL,
+    Lines,
+    keep_lowest,
+    lowest_field,
+    probability,
+)
 from onboard.kernels.jit import Array, Singles, kernel
-from onboard.kernels.lines import ALL_MODES, NOMINAL, Lines, keep_lowest, lowest_field, probability
 from onboard.kernels.normal import clip
 from onboard.kernels.surrogate import Surrogate
 

@@ -5,9 +5,16 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from onboard.kernels.directional import (
+    ALL_MODES,
+    NOMINAL,
+    Lines,
+    keep_lowest,
+    lowest_field,
+    probability,
+)
 from onboard.kernels.form import search, second_order_pf
 from onboard.kernels.jit import Array, Indices, Singles, internal, kernel
-from onboard.kernels.lines import ALL_MODES, NOMINAL, Lines, keep_lowest, lowest_field, probability
 from onboard.kernels.normal import clip, index_of, tail
 from onboard.kernels.surrogate import Surrogate, condition
 from onboard.kernels.table import Grid, interpolate, locate, nearest_node

@@ -20,7 +20,7 @@ class Workspace(NamedTuple):
 
 @kernel
 def tick(work: Workspace, tier: int, warning: float) -> tuple[Any, ...]:
-    """Returns the scalars of `onboard.channel.Solution`, and fills its `modes` and `rooms`."""
+    """Returns the scalars of the solver's `Solution`, and fills its `modes` and `rooms`."""
     e, history, state, modes = work.engine, work.history, work.state, work.modes
     found = answer(e, state, tier, EVERYTHING)
     low, high = e.band

@@ -9,8 +9,10 @@ from support.running_monitor import write_ramp_pack
 def clock(monkeypatch):
     """Puts the closed-form ramp and its clock in place of the numerics and the real clock."""
     clock = ramp.Clock()
-    monkeypatch.setattr("onboard.watch.Channel", partial(ramp.RampChannel, clock=clock))
-    monkeypatch.setattr("onboard.monitor.perf_counter", clock)
+    monkeypatch.setattr(
+        "onboard.monitor.channel.ChannelSolver", partial(ramp.RampChannel, clock=clock)
+    )
+    monkeypatch.setattr("onboard.monitor.monitor.perf_counter", clock)
     return clock
 
 

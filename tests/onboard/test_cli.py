@@ -6,7 +6,7 @@ import pytest
 from support.running_monitor import command_line
 
 from onboard.cli import main
-from onboard.keys import write_key_pair
+from onboard.transport.keys import write_key_pair
 
 
 @pytest.fixture

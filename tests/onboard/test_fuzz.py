@@ -17,13 +17,14 @@ import msgpack
 import numpy as np
 import pytest
 
-from ground.training.export import encode_pack
-from onboard import Monitor, PackError, Status, wire
-from onboard.layout import ARRAYS
-from onboard.pack import CHECKSUM_BYTES, HEADER, MAGIC, VERSION, parse_pack
-from onboard.service import Service
-from onboard.spec import ChannelSpec, Field, Settings, Tier
-from onboard.watch import Watch
+from ground.training.pack_writer import encode_pack
+from onboard import Monitor, PackError, Status
+from onboard.monitor.channel import ChannelMonitor
+from onboard.pack.layout import ARRAYS
+from onboard.pack.reader import CHECKSUM_BYTES, HEADER, MAGIC, VERSION, parse_pack
+from onboard.pack.spec import ChannelSpec, Field, Settings, Tier
+from onboard.service.service import Service
+from onboard.transport import wire
 
 PACKS = sorted((Path(__file__).parents[1] / "samples").glob("*.bwp"))
 ODD = [None, True, False, "", "7", "x" * 99, [], [1.0], {}, {"a": {}}, math.nan, math.inf, 1e308]
@@ -159,7 +160,7 @@ def damage_pack(content, rng, raw=0.8):
 
 
 def fly(spec, rng):
-    watch = Watch(spec)
+    watch = ChannelMonitor(spec)
     for tick, tier in enumerate([*Tier, Tier.FULL, Tier.FULL]):
         channel = watch.update(random_state(spec.fields, rng), tick * 0.1, None, tier)
         assert_sound(wire._channel_map(channel))

@@ -4,12 +4,12 @@ import math
 import struct
 from statistics import NormalDist
 
-from onboard import wire
-from onboard.channel import Solution
-from onboard.monitor import Monitor
-from onboard.pack import Pack
-from onboard.service import Service
-from onboard.spec import ChannelSpec, Field, Settings, Tier
+from onboard.monitor.monitor import Monitor
+from onboard.monitor.solver import Solution
+from onboard.pack.reader import Pack
+from onboard.pack.spec import ChannelSpec, Field, Settings, Tier
+from onboard.service.service import Service
+from onboard.transport import wire
 
 ERRORS = (0.5, 0.25, 0.125)  # by tier
 COSTS = (10e-6, 40e-6, 100e-6)

@@ -11,8 +11,9 @@ import numpy as np
 import zmq
 from support import ramp
 
-from ground.training.export import encode_pack
-from onboard import Status, client, wire
+from ground.training.pack_writer import encode_pack
+from onboard import Status
+from onboard.transport import client, wire
 
 ANY_PORT = "tcp://127.0.0.1:*"
 PATIENCE = 60.0  # s; only a failing test waits this long

@@ -11,7 +11,8 @@ from support.trained import write_study
 
 from ground import load_study
 from ground.cli import main
-from ground.models.running import Running, open_evaluator
+from ground.models.evaluator import open_evaluator
+from ground.models.options import Running
 
 GROUND = [sys.executable, "-c", "from ground.cli import main; main()"]
 TIE = """

@@ -1,7 +1,7 @@
 """Messages as a monitor publishes them, for a channel `spar` over the fields `load` and `heat`."""
 
-from onboard import wire
 from onboard.estimate import Alarm, ChannelEstimate, Estimate, Headroom, ModeEstimate, Status
+from onboard.transport import wire
 
 
 def channel(beta=4.0, alarm=Alarm.NORMAL, status=Status.OK, **more):

@@ -1,7 +1,7 @@
 import pytest
 
-from ground.analysis.problem import Problem
 from ground.models.evaluator import Evaluator
+from ground.problem.problem import Problem
 from ground.study import load_study
 
 

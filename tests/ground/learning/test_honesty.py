@@ -3,8 +3,8 @@
 import pytest
 from scipy.special import ndtr
 
-from ground.analysis.allowance import CUT_SHORT
-from ground.learning.recipes import RECIPES
+from ground.learning.methods.recipes import RECIPES
+from ground.problem.budget import CUT_SHORT
 
 active = RECIPES["active"]
 BOX = "interval = [-1, 1]"

@@ -8,13 +8,13 @@ from scipy import integrate, stats
 from scipy.spatial.distance import pdist
 
 from ground.learning import functions
+from ground.learning.classification import SURE, Outlook, Verdicts
 from ground.learning.designs import dalhs, lhs
+from ground.learning.inputs import ProblemInputs
 from ground.learning.lookahead import look_ahead
-from ground.learning.outlook import SURE, Outlook, Verdicts
 from ground.learning.pools import MonteCarlo
 from ground.learning.recipe import Recipe
 from ground.learning.search import Search
-from ground.learning.space import Space
 from ground.learning.stops import by_relative_error, by_u
 
 means, deviations = st.floats(-3, 3), st.floats(0.2, 3)
@@ -22,7 +22,7 @@ means, deviations = st.floats(-3, 3), st.floats(0.2, 3)
 
 def first_look(problem, size, points=12):
     """A judge after the initial design, and a site with a pool of this size."""
-    rng, space = np.random.default_rng(0), Space(problem)
+    rng, space = np.random.default_rng(0), ProblemInputs(problem)
     recipe = Recipe(size=points, pool=lambda dimension, rng: MonteCarlo(dimension, rng, size, size))
     responses, search = recipe.responses(space), Search(space, recipe, None, rng)
     samples = recipe.first_samples(responses, None, rng)

@@ -11,8 +11,8 @@ from support.solvers import is_running, loads, logged_calls, opened, shell_tie, 
 
 from ground import InputError
 from ground.models.outputs import RunFailed, read_outputs
-from ground.models.schema import Reading
 from ground.models.template import Template
+from ground.study.model_schema import Reading
 
 
 def test_a_run_gets_its_templates_files_and_arguments(tmp_path):

@@ -14,8 +14,8 @@ from playwright.sync_api import expect
 from support.ramp import loaded
 from support.running_monitor import PATIENCE, RunningMonitor, write_ramp_pack
 
-from ground.recording import Recording
 from ground.station import launch
+from ground.station.recording import Recording
 from hil.bench.browser import chromium
 
 TAG = "<img src=x onerror=alert(1)>"

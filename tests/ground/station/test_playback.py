@@ -7,8 +7,8 @@ import pytest
 from support import telemetry
 
 from ground.errors import InputError
-from ground.recording import Recorder, Recording
 from ground.station.playback import Playback
+from ground.station.recording import Recorder, Recording
 from ground.station.slices import KEPT
 from ground.station.viewer import Viewer
 from onboard import Alarm

@@ -5,7 +5,7 @@ import pytest
 from support.running_monitor import write_ramp_pack
 
 from ground.station.reliability_map import COLUMNS, ROWS, Maps
-from onboard.pack import read_pack
+from onboard.pack.reader import read_pack
 
 LIMITS = {"caution": 3.5, "warning": 2.5}
 

@@ -16,9 +16,9 @@ from tornado.httpclient import HTTPClientError, HTTPRequest
 from tornado.websocket import websocket_connect
 
 from ground.cli import main
-from ground.recording import Recording
 from ground.station import launch
-from onboard import wire
+from ground.station.recording import Recording
+from onboard.transport import wire
 
 SAMPLE = Path(__file__).parents[2] / "samples" / "recording-v1.mcap"
 

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.telemetry import channel, estimate, event, health
 
-from ground.recording.layout import without_nil
+from ground.station.recording.layout import without_nil
 from ground.station.watch import Watch
 from onboard.estimate import Alarm, ChannelEstimate, Status
 

@@ -9,7 +9,7 @@ from hil.bench import round_trip, whole_pack
 from hil.bench.comparison import Comparison, Disagreement, require_agreement
 from hil.bench.subjects import NO_HURRY, pack_of, plain, tour, with_points
 from onboard import Monitor
-from onboard.pack import read_pack
+from onboard.pack.reader import read_pack
 
 PACK = read_pack(Path(__file__).parents[2] / "samples" / "pack-v1.bwp")
 CHANNEL = next(spec for spec in PACK.channels if spec.method == "mpp")
@@ -36,7 +36,7 @@ def test_a_target_is_the_largest_ratio_allowed():
 
 
 def test_degraded_ticks_miss_the_whole_pack_s_target(monkeypatch):
-    monkeypatch.setattr("onboard.budget.Budget.tier", lambda *_: 0)
+    monkeypatch.setattr("onboard.monitor.budget.Budget.tier", lambda *_: 0)
     monkeypatch.setattr(whole_pack, "BUDGET_US", NO_HURRY)
     found = whole_pack.compare(pack_of(CHANNEL), ticks=20)
     assert "20 of 20 ticks degraded" in found.note

@@ -7,10 +7,10 @@ import numba
 import numpy as np
 import pytest
 
-from onboard.channel import Channel
 from onboard.kernels.jit import kernel
 from onboard.kernels.tick import tick
-from onboard.pack import read_pack
+from onboard.monitor.solver import ChannelSolver
+from onboard.pack.reader import read_pack
 
 SAMPLE = Path(__file__).parents[2] / "samples" / "pack-v1.bwp"
 VECTOR_ARITHMETIC = r"= (fmul|fadd|fcmp) [a-z ]*<\d+ x (double|float)>"
@@ -20,7 +20,7 @@ VECTOR_EXPONENT = r"= shl [a-z ]*<\d+ x i64>"  # how `decay` makes its power of 
 @pytest.fixture(scope="module")
 def code():
     """The tick and all that it calls. Numba cannot show cached code, so it is compiled anew."""
-    work = Channel(read_pack(SAMPLE).channels[0])._tick.args[0]
+    work = ChannelSolver(read_pack(SAMPLE).channels[0])._tick.args[0]
     options = {key: value for key, value in tick.targetoptions.items() if key != "nopython"}
     fresh = numba.njit(tick.py_func, **options)
     fresh(work, 0, 0.0)

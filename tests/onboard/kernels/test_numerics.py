@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from scipy import special, stats
 from scipy.interpolate import RegularGridInterpolator
 
-from onboard.engine import build_grid
 from onboard.kernels.exponential import decay
 from onboard.kernels.normal import index_of, tail
 from onboard.kernels.table import interpolate, locate
-from onboard.sampling import chi_survival
+from onboard.monitor.directional import chi_survival
+from onboard.monitor.engine import build_grid
 
 
 @given(st.floats(0, 300))

@@ -1,0 +1,1 @@
+"""Text, numbers, units, CSV and TOML, as people and programs really write them."""

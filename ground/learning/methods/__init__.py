@@ -1,0 +1,1 @@
+"""The named active-learning methods, built of the parts in `ground.learning`."""

@@ -1,0 +1,79 @@
+"""Running jobs on a Dask cluster. Dask itself runs a task again if its worker is lost."""
+
+import re
+import secrets
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from typing import Any
+
+from ground.arrays import Array
+from ground.errors import InputError
+from ground.extras import needs_extra
+from ground.models.execution.executors import Task, as_finished
+from ground.models.execution.job import Job, Outcome
+from ground.models.execution.worker import Worker
+
+_CONNECT_SECONDS = 10
+_AT_ONCE = 1024
+_ADDRESS = re.compile(r"(?:(?:tcp|tls|wss?)://)?(?:[\w.-]+|\[[\da-fA-F:.]+\]):(\d{1,5})")
+
+
+class Cluster:
+    def __init__(self, address: str, report: Callable[[str], None]) -> None:
+        if not (match := _ADDRESS.fullmatch(address)) or int(match[1]) > 65535:
+            raise InputError(f"--scheduler {address}: an address looks like tcp://127.0.0.1:8786")
+        with needs_extra("dask"):
+            import distributed
+        self._address, self._session = address, secrets.token_hex(8)
+        self._worker_died, self._report = distributed.KilledWorker, report
+        try:
+            self._client = distributed.Client(
+                address, timeout=_CONNECT_SECONDS, set_as_default=False
+            )
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            raise InputError(f"--scheduler {address}: cannot connect: {error}") from None
+
+    def run(self, job: Job, tasks: Iterable[Task]) -> Iterator[tuple[slice, Outcome]]:
+        def start(points: Array) -> Any:
+            return self._client.submit(_run, self._session, str(id(job)), job, points, pure=False)
+
+        try:
+            if not self._client.nthreads():
+                self._report(f"waiting for a worker to join {self._address}")
+            for rows, future in as_finished(start, tasks, _AT_ONCE):
+                try:
+                    yield rows, future.result()
+                except self._worker_died:
+                    cause = "each Dask worker that tried it died"
+                    yield rows, Outcome.lost(rows.stop - rows.start, len(job.outputs), cause)
+        except (CancelledError, ConnectionError, TimeoutError, RuntimeError) as error:
+            raise InputError(
+                f"--scheduler {self._address}: the cluster was lost, or its workers lack this "
+                f"release of betawatch ({type(error).__name__}: {error!s:.200})"
+            ) from None
+
+    def close(self) -> None:
+        with suppress(Exception):  # the cluster may be gone
+            self._client.run(_dismiss, self._session, on_error="ignore")
+        self._client.close()
+
+
+# On a Dask worker: each thread's own process for models, with the session that it serves.
+_workers: dict[int, tuple[str, Worker]] = {}
+
+
+def _run(session: str, key: str, job: Job, points: Array) -> Outcome:
+    thread = threading.get_ident()
+    served, worker = _workers.get(thread, ("", Worker()))
+    if served != session:
+        worker.close()
+        _workers[thread] = (session, worker := Worker())
+    return worker.run(key, job, points)
+
+
+def _dismiss(session: str) -> None:
+    for served, worker in list(_workers.values()):
+        if served == session:
+            worker.close()

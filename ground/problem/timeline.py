@@ -1,0 +1,76 @@
+"""The probability of failure against time, and a check that the time grid is fine enough."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ground.arrays import Array
+from ground.problem.problem import Problem
+from ground.problem.result import Analysis, Timeline
+from ground.reliability.limit_state import failed
+from ground.reliability.sampling.estimate import Sample
+
+OverTime = Callable[[Array, Array], Array]
+"""From rows of u and a list of times to g, indexed by row, time and mode."""
+
+FINE_ENOUGH = 0.98
+_TOO_COARSE = 0.9
+_BETWEEN = 3  # further times in each step of the grid
+_POINTS = 4500
+_CELLS = 200_000
+
+
+def over_time(
+    g: OverTime, sample: Sample, pf: float, times: Array, parallel: bool, rng: np.random.Generator
+) -> Timeline:
+    """The further times are jittered, so that no period can hide between them as well."""
+    steps = np.arange(_BETWEEN) + 0.5 + rng.random((len(times) - 1, _BETWEEN))
+    further = times[:-1, None] + np.diff(times)[:, None] * steps / (_BETWEEN + 1)
+    every = np.append(times, further)
+    pieces = np.array_split(sample.u, len(sample.u) * len(every) // _CELLS + 1)
+    fails = np.vstack([failed(g(u, every)) for u in pieces])
+    combine = np.all if parallel else np.any
+    on_grid = fails[:, : len(times)]
+    instant = sample.weight @ combine(on_grid, axis=2)
+    cumulative = sample.weight @ combine(np.logical_or.accumulate(on_grid, axis=1), axis=2)
+    finer = sample.weight @ combine(fails.any(axis=1), axis=1)
+    scale = pf / cumulative[-1] if cumulative[-1] else 0.0
+    return Timeline(
+        tuple(times.tolist()),
+        tuple((scale * instant).tolist()),
+        tuple((scale * cumulative).tolist()),
+        float(cumulative[-1] / finer) if finer else 1.0,
+    )
+
+
+def with_timeline(problem: Problem, analysis: Analysis, offsets: Array | None = None) -> Analysis:
+    """Follow some of the analysis's sample through time on the true model."""
+    if problem.study.time is None or analysis.sample is None:
+        return analysis
+    size = min(_POINTS, len(analysis.sample.g))
+    if problem.remaining is not None:
+        size = min(size, problem.remaining // (_BETWEEN + 1))
+    if size < 30:
+        warning = "No calls were left to check the time grid."
+        return replace(analysis, converged=False, warnings=(*analysis.warnings, warning))
+    rng = np.random.default_rng(problem.seed)
+    timeline = over_time(
+        lambda u, times: problem.over_time(u, offsets, times),
+        analysis.sample.thinned(size, rng),
+        *(analysis.pf or 0.0, problem.times, problem.parallel, rng),
+    )
+    return judged_grid(replace(analysis, timeline=timeline))
+
+
+def judged_grid(analysis: Analysis) -> Analysis:
+    """A grid that misses a tenth of pf makes the result unconverged."""
+    timeline = analysis.timeline
+    if timeline is None or timeline.grid_share >= FINE_ENOUGH:
+        return analysis
+    warning = (
+        f"The {len(timeline.times)} time nodes find only {timeline.grid_share:.0%} of the pf that "
+        "a finer grid finds. Raise nodes in [time]."
+    )
+    converged = analysis.converged and timeline.grid_share >= _TOO_COARSE
+    return replace(analysis, converged=converged, warnings=(*analysis.warnings, warning))

@@ -1,0 +1,83 @@
+"""The probability of a system whose limit states have been replaced by planes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import optimize, special
+
+from ground.arrays import Array
+from ground.reliability.form import STEP, Mpp
+from ground.reliability.intervals.region import even_normals
+from ground.reliability.limit_state import Margins
+
+_POINTS = 1 << 14
+
+
+def series_probability(points: Sequence[Mpp], centre: Array) -> float:
+    """A mode that is safe at the origin fails beyond any of its planes, another beyond all."""
+    if len(points) == 1:
+        return float(special.ndtr(-points[0].beta))
+    normals, betas, u = _in_span(points)
+    modes = np.array([point.mode for point in points])
+    if (centre[modes] > 0).all():
+        return _union(normals, betas, u)
+    if len(set(modes)) == 1:
+        return 1 - _union(-normals, -betas, u)
+    beyond = u @ normals.T >= betas
+    fails = [(np.any if centre[m] > 0 else np.all)(beyond[:, modes == m], 1) for m in set(modes)]
+    return max(float(np.any(fails, axis=0).mean()), float(special.ndtr(-betas.max())))
+
+
+def parallel_probability(points: Sequence[Mpp]) -> float:
+    """The probability beyond every plane, by sampling around their common design point."""
+    normals, betas, u = _in_span(points, 8 * _POINTS)
+    shift = np.linalg.lstsq(normals, [p.alpha @ p.u for p in points], rcond=1e-6)[0]
+    inside = ((u + shift) @ normals.T >= betas).all(axis=1)
+    return float(np.mean(inside * np.exp(-u @ shift - shift @ shift / 2)))
+
+
+def joint_design_point(margins: Margins, dimension: int) -> list[Mpp]:
+    """Each mode's plane at the nearest point where all fail; empty if there is none to be found."""
+    stencil = STEP * np.vstack([np.eye(dimension), -np.eye(dimension)])
+
+    def jacobian(u: Array) -> Array:
+        ahead, behind = np.split(margins(u + stencil), 2)
+        return (ahead - behind).T / (2 * STEP)
+
+    start = 0.05 * even_normals(1, dimension)[0]
+    scale = np.linalg.norm(jacobian(start), axis=1) + 1e-300
+    all_fail = {
+        "type": "ineq",
+        "fun": lambda u: -margins(u[None])[0] / scale,
+        "jac": lambda u: -jacobian(u) / scale[:, None],
+    }
+    found = optimize.minimize(
+        lambda u: u @ u / 2, start, jac=lambda u: u, method="SLSQP", constraints=all_fail
+    )
+    g, slopes = margins(found.x[None])[0], jacobian(found.x)
+    norms = np.linalg.norm(slopes, axis=1)
+    if not (np.isfinite(norms).all() and (g <= 1e-3 * norms).all()):
+        return []
+    return [
+        Mpp(found.x, -slope / norm, (g[i] - slope @ found.x) / norm, i, bool(found.success))
+        for i, (slope, norm) in enumerate(zip(slopes, norms, strict=True))
+        if norm > 0
+    ]
+
+
+def _in_span(points: Sequence[Mpp], count: int = _POINTS) -> tuple[Array, Array, Array]:
+    """The normals in coordinates of their own span, the βs, and normal points in that span."""
+    normals = np.linalg.qr(np.array([point.alpha for point in points]).T).R.T
+    return normals, np.array([p.beta for p in points]), even_normals(count, normals.shape[1])
+
+
+def _union(normals: Array, betas: Array, u: Array) -> float:
+    """Σ Pᵢ E[1/S | beyond plane i], where a point is beyond S planes (Owen et al. 2019)."""
+    tails, total = special.ndtr(-betas), 0.0
+    for normal, beta, tail in zip(normals, betas, tails, strict=True):
+        if tail > 1e-7 * tails.max():
+            along = u @ normal
+            depth = -special.ndtri_exp(special.log_ndtr(-beta) + special.log_ndtr(along))
+            beyond = (u + np.outer(depth - along, normal)) @ normals.T >= betas
+            total += tail * np.mean(1 / np.maximum(beyond.sum(axis=1), 1))
+    return min(float(total), 1.0)

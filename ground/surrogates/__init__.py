@@ -1,0 +1,1 @@
+"""Kriging, warps, the choice among surrogates, and the space of their inputs."""

@@ -1,0 +1,165 @@
+"""Maximum-likelihood fitting: Sobol multi-start with analytic gradients."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, optimize
+from scipy.stats import qmc
+
+from ground.arrays import Array
+from ground.surrogates.kriging.correlation import Family, correlations, slopes
+from ground.surrogates.kriging.model import Kriging, stretch
+from ground.surrogates.kriging.trend import Trend, basis, supported
+
+_JITTER = 2e-14  # times the number of points: keeps R positive definite with repeated points
+_THETA = (1e-7, 1e2)
+_NOISE = (1e-14, 1e1)
+_RIDGE_UNIT = 0.1  # makes a step in a ridge count about as much as one in ln θ
+
+
+def fit_kriging(
+    x: Array,
+    y: Array,
+    rng: np.random.Generator,
+    *,
+    trend: Trend = "constant",
+    previous: Kriging | None = None,
+    starts: int = 3,
+    iterations: int = 60,
+    slack: Array | None = None,
+    family: Family = "gaussian",
+    ridges: int = 0,
+    restricted: bool = False,
+) -> Kriging:
+    """Fit finite `y` at the rows of `x`.
+
+    The search for θ runs from `previous`, if given, and from the best `starts` of a Sobol scan.
+    With `previous`, `starts=0` and `iterations=0`, θ is kept. Without `slack` the model
+    interpolates. With it, point i has a noise variance proportional to `slack[i]`, and the
+    constant of proportion is fitted too. `ridges` oblique directions are fitted beside θ, for a
+    response that bends along a combination of inputs. The `restricted` likelihood (Patterson and
+    Thompson 1971) allows for the fitted trend, and so does not understate σ² on few points.
+    """
+    centre, spread = x.mean(axis=0), x.std(axis=0)
+    scale = np.where(np.ptp(x, axis=0) > 0, spread, 1.0)
+    points = (x - centre) / scale
+    shape = np.zeros(len(y)) if slack is None else slack
+    trend = supported(trend, points)
+    restricted &= len(y) > 1
+    likelihood = _Likelihood(centre, scale, points, y, trend, shape, family, ridges, restricted)
+    bounds = np.log([_THETA] * x.shape[1] + [_NOISE])
+    bounds = np.vstack([bounds, *[(-100.0, 100.0)] * (x.shape[1] * ridges)])
+    guesses = likelihood.scan(rng, max(starts, previous is None))
+    if previous is not None:
+        guesses.append(np.clip(likelihood.resume(previous), *bounds.T))
+    if iterations:
+        options = {"maxiter": iterations, "maxfun": 2 * iterations, "ftol": 1e-6, "maxls": 10}
+        guesses = [
+            optimize.minimize(
+                likelihood, guess, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+            ).x
+            for guess in guesses
+        ]
+    return min((likelihood.solve(guess)[0] for guess in guesses), key=lambda m: m.deviance)
+
+
+@dataclass(frozen=True, eq=False)
+class _Likelihood:
+    """The deviance as a function of (ln θ, ln noise, ridges)."""
+
+    centre: Array
+    scale: Array
+    points: Array
+    y: Array
+    trend: Trend
+    slack: Array
+    family: Family
+    ridges: int
+    restricted: bool
+
+    def scan(self, rng: np.random.Generator, keep: int) -> list[Array]:
+        """The best of some guesses that vary the overall length most and each axis a little."""
+        if not keep:
+            return []
+        dimension = self.points.shape[1]
+        unit = qmc.Sobol(dimension + 2, rng=rng).random_base2(4)
+        decades = -2.5 + 3.5 * unit[:, :1] + 1.5 * (unit[:, 2:] - 0.5) - np.log10(dimension)
+        guesses = np.log(10) * np.column_stack([decades, -10 + 8 * unit[:, 1]])
+        if self.ridges:
+            oblique = rng.standard_normal((len(unit), dimension * self.ridges))
+            guesses = np.hstack([guesses, oblique * 10 ** (decades[:, :1] / 2) / _RIDGE_UNIT])
+        return sorted(guesses, key=lambda guess: self.solve(guess)[0].deviance)[:keep]
+
+    def resume(self, previous: Kriging) -> Array:
+        """The parameters of an earlier fit, in this one's scale."""
+        ratio = self.scale / previous.scale
+        logs = np.log([*(previous.theta * ratio**2), previous.noise])
+        if previous.ridges is None:
+            return logs
+        return np.append(logs, previous.ridges * ratio[:, None] / _RIDGE_UNIT)
+
+    def solve(self, logs: Array) -> tuple[Kriging, Array]:
+        """The model with these parameters, and its correlation matrix without the nugget."""
+        count, dimension = self.points.shape
+        theta, noise = np.exp(logs[:dimension]), float(np.exp(logs[dimension]))
+        ridges = _RIDGE_UNIT * logs[dimension + 1 :].reshape(dimension, -1) if self.ridges else None
+        scaled = stretch(self.points, theta, ridges)
+        r = correlations(self.family, np.ascontiguousarray(scaled.T), scaled)
+        cholesky = _factor(r, noise * self.slack)
+        both = np.column_stack([basis(self.trend, self.points), self.y])
+        whitened = linalg.lapack.dtrtrs(cholesky, both, lower=1)[0]
+        q, t = np.linalg.qr(whitened[:, :-1])
+        projection = q.T @ whitened[:, -1]
+        residual = whitened[:, -1] - q @ projection
+        rounding = 1e-24 * float(self.y @ self.y) / count + 1e-300
+        free = count - len(t) * self.restricted
+        variance = float(residual @ residual) / free + rounding
+        determinant = np.log(np.diag(cholesky)).sum()
+        if self.restricted:
+            determinant += np.log(np.abs(np.diag(t))).sum()
+        model = Kriging(
+            centre=self.centre,
+            scale=self.scale,
+            points=self.points,
+            theta=theta,
+            noise=noise,
+            trend=self.trend,
+            coefficients=np.linalg.solve(t, projection),
+            weights=linalg.lapack.dtrtrs(cholesky, residual, lower=1, trans=1)[0],
+            variance=variance,
+            deviance=float(free * np.log(variance) + 2 * determinant),
+            cholesky=cholesky,
+            q=q,
+            t=t,
+            family=self.family,
+            ridges=ridges,
+        )
+        return model, r
+
+    def __call__(self, logs: Array) -> tuple[float, Array]:
+        """The deviance per point and its gradient, tr((R⁻¹ − w wᵀ/σ²) ∂R)."""
+        model, r = self.solve(logs)
+        lower = linalg.lapack.dpotri(model.cholesky, lower=1)[0]
+        m = lower + lower.T - np.outer(model.weights, model.weights / model.variance)
+        if self.restricted:
+            fitted = linalg.lapack.dtrtrs(model.cholesky, model.q, lower=1, trans=1)[0]
+            m -= fitted @ fitted.T
+        by_noise = model.noise * (np.diag(m) - np.diag(lower)) @ self.slack
+        m *= slopes(self.family, model.scaled_points.T, r)
+        np.fill_diagonal(m, 0.0)
+        spread = self.points.T @ (m.sum(axis=0)[:, None] * self.points - m @ self.points)
+        gradient = np.append(-2 * model.theta * np.diag(spread), by_noise)
+        if model.ridges is not None:
+            gradient = np.append(gradient, -4 * _RIDGE_UNIT * spread @ model.ridges)
+        return model.deviance / len(self.y), gradient / len(self.y)
+
+
+def _factor(r: Array, nugget: Array) -> Array:
+    """The Cholesky factor, with as little jitter as makes one exist."""
+    for jitter in _JITTER * len(r) * 100.0 ** np.arange(7):
+        matrix = r.copy()
+        matrix.flat[:: len(r) + 1] += nugget + jitter
+        cholesky, failed = linalg.lapack.dpotrf(matrix.T, lower=1, overwrite_a=1)
+        if not failed:
+            return cholesky
+    raise np.linalg.LinAlgError("the training inputs are not finite")

@@ -1,0 +1,140 @@
+"""A fitted Kriging model and what it predicts.
+
+With trend basis F, correlations R = L Lᵀ and L⁻¹F = Q T, the mean at x is fᵀb + rᵀw with
+w = R⁻¹(y − F b), and the variance is σ²(1 − ‖L⁻¹r‖² + ‖QᵀL⁻¹r − T⁻ᵀf‖²).
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from ground.arrays import Array
+from ground.surrogates.kriging.correlation import Family, correlations, weighted_sums
+from ground.surrogates.kriging.trend import Trend, basis, derivatives
+from onboard.kernels.correlation import weighted_hessian, weighted_sum
+
+_BLOCK = 32_768  # correlations handled at a time, so that they stay in the cache
+_MEAN_BLOCK = 2048  # queries at a time, where no correlation is stored
+
+
+def stretch(inputs: Array, theta: Array, ridges: Array | None) -> Array:
+    """Coordinates whose squared distance is Σ θₖ dₖ² + Σ (aⱼ · d)², for ridges aⱼ."""
+    scaled = inputs * np.sqrt(theta)
+    return scaled if ridges is None else np.hstack([scaled, inputs @ ridges])
+
+
+@dataclass(frozen=True, eq=False)
+class Kriging:
+    """Queries are rows in the caller's units. Inside, inputs are (x − centre) / scale."""
+
+    centre: Array
+    scale: Array
+    points: Array  # standardised training inputs
+    theta: Array
+    noise: float  # fitted size of the nugget, relative to the process variance
+    trend: Trend
+    coefficients: Array
+    weights: Array
+    variance: float  # σ²
+    deviance: float  # n ln σ² + ln|R|, the quantity that fitting minimises
+    cholesky: Array
+    q: Array
+    t: Array
+    family: Family = "gaussian"
+    ridges: Array | None = None  # columns: oblique directions that add to the distance
+
+    @cached_property
+    def scaled_points(self) -> Array:
+        """The training inputs as the onboard kernels take them."""
+        return np.ascontiguousarray(stretch(self.points, self.theta, self.ridges).T)
+
+    def mean(self, x: Array) -> Array:
+        mean = np.empty(len(x))
+        for start in range(0, len(x), _MEAN_BLOCK):
+            rows = slice(start, start + _MEAN_BLOCK)
+            inputs = self._standardise(x[rows])
+            queries = stretch(inputs, self.theta, self.ridges)
+            mean[rows] = basis(self.trend, inputs) @ self.coefficients
+            mean[rows] += weighted_sums(self.family, self.scaled_points, self.weights, queries)
+        return mean
+
+    def predict(self, x: Array) -> tuple[Array, Array]:
+        """The mean and the variance.
+
+        The variance is a difference of numbers near σ², so it cannot be known below rounding.
+        It is reported as no less than that, and never as zero.
+        """
+        mean, share = np.empty(len(x)), np.empty(len(x))
+        for rows, f, r in self._blocks(x):
+            mean[rows] = f @ self.coefficients + r @ self.weights
+            v, h = self._whiten(f, r)
+            share[rows] = 1 - np.vecdot(v, v) + np.vecdot(h, h)
+        return mean, self.variance * np.maximum(share, 1e-15)
+
+    def covariance(self, a: Array, b: Array) -> Array:
+        """The posterior covariance of each row of `a` with each row of `b`."""
+        a, b = self._standardise(a), self._standardise(b)
+        va, ha = self._whiten(basis(self.trend, a), self._correlations(a, self.scaled_points))
+        vb, hb = self._whiten(basis(self.trend, b), self._correlations(b, self.scaled_points))
+        prior = self._correlations(a, np.ascontiguousarray(stretch(b, self.theta, self.ridges).T))
+        return self.variance * (prior - va @ vb.T + ha @ hb.T)
+
+    def gradient(self, x: Array) -> Array:
+        """The mean's gradient at one point, or at each row."""
+        inputs, root = self._standardise(np.atleast_2d(x)), self._gaussian_root
+        terms, gradients = np.empty(len(self.weights)), np.empty(inputs.shape)
+        for query, out in zip(np.ascontiguousarray(inputs * root), gradients, strict=True):
+            weighted_sum(self.scaled_points, self.weights, query, terms, out)
+        slope, curvature = derivatives(self.trend, self.coefficients, len(root))
+        return ((gradients * root + slope + inputs @ curvature) / self.scale).reshape(x.shape)
+
+    def hessian(self, x: Array) -> Array:
+        """The mean's Hessian at one point."""
+        root = self._gaussian_root
+        query, terms = self._standardise(x) * root, np.empty(len(self.weights))
+        hessian = np.empty((len(root), len(root)))
+        weighted_sum(self.scaled_points, self.weights, query, terms, np.empty(len(root)))
+        weighted_hessian(self.scaled_points, query, terms, hessian)
+        _, curvature = derivatives(self.trend, self.coefficients, len(root))
+        return (hessian * np.outer(root, root) + curvature) / np.outer(self.scale, self.scale)
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        """Each point's error (true − predicted) and variance when left out (Dubrule 1983)."""
+        projected = self._inverse - self.q @ (self.q.T @ self._inverse)
+        precision = np.maximum((projected**2).sum(axis=0), 1e-300)
+        return self.weights / precision, self.variance / precision
+
+    @cached_property
+    def _gaussian_root(self) -> Array:
+        if self.family != "gaussian" or self.ridges is not None:
+            raise ValueError("only the Gaussian correlation without ridges has derivatives")
+        return np.sqrt(self.theta)
+
+    @cached_property
+    def _inverse(self) -> Array:
+        return np.asfortranarray(linalg.lapack.dtrtri(self.cholesky, lower=1)[0])
+
+    @cached_property
+    def _t_inverse(self) -> Array:
+        return np.asarray(np.linalg.inv(self.t), float)
+
+    def _standardise(self, x: Array) -> Array:
+        return (x - self.centre) / self.scale
+
+    def _correlations(self, inputs: Array, points: Array) -> Array:
+        return correlations(self.family, points, stretch(inputs, self.theta, self.ridges))
+
+    def _whiten(self, f: Array, r: Array) -> tuple[Array, Array]:
+        """Rows of L⁻¹r, which overwrite `r`, and of QᵀL⁻¹r − T⁻ᵀf."""
+        v = linalg.blas.dtrmm(1.0, self._inverse, r.T, lower=1, overwrite_b=1).T
+        return v, v @ self.q - f @ self._t_inverse
+
+    def _blocks(self, x: Array) -> Iterator[tuple[slice, Array, Array]]:
+        size = max(_BLOCK // len(self.weights), 128)
+        for start in range(0, len(x), size):
+            rows = slice(start, start + size)
+            inputs = self._standardise(x[rows])
+            yield rows, basis(self.trend, inputs), self._correlations(inputs, self.scaled_points)

@@ -1,0 +1,66 @@
+"""Writing a pack. `docs/pack-format.md` is the specification."""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ground.study import Study
+from onboard.pack.layout import ARRAYS
+from onboard.pack.reader import HEADER, MAGIC, VERSION
+from onboard.pack.spec import ChannelSpec, Field
+
+STORED_CHECKS = 16  # states kept with their answers, for a reader to test itself on
+
+
+def describe_channel(
+    study: Study, method: Any, arrays: Mapping[str, NDArray[Any]], **training: Any
+) -> ChannelSpec:
+    """A channel with its arrays rounded as the pack stores them."""
+    return ChannelSpec(
+        name=study.name,
+        index="beta" if study.random else "eta",
+        fields=tuple(Field(name, *f.range, f.unit) for name, f in study.state.items()),
+        modes=tuple(mode.name for mode in study.modes),
+        settings=study.monitor,
+        method=method,
+        arrays={name: np.asarray(a).astype("<" + ARRAYS[name][0]) for name, a in arrays.items()},
+        training=training,
+    )
+
+
+def encode_pack(channels: Sequence[ChannelSpec], seed: int) -> bytes:
+    data = bytearray()
+    entries = []
+    for spec in channels:
+        places = {}
+        for name in sorted(spec.arrays):
+            places[name] = {"offset": len(data), "shape": spec.arrays[name].shape}
+            data += spec.arrays[name].tobytes()
+            data += bytes(-len(data) % 8)
+        entries.append(
+            {
+                "name": spec.name,
+                "index": spec.index,
+                "method": spec.method,
+                "fields": [
+                    {"name": f.name, "range": [f.lower, f.upper], "unit": f.unit}
+                    for f in spec.fields
+                ],
+                "modes": spec.modes,
+                "settings": asdict(spec.settings),
+                "training": spec.training,
+                "arrays": places,
+            }
+        )
+    versions = {name: version(name) for name in ("betawatch", "numpy", "scipy", "numba")}
+    manifest = {"provenance": {"seed": seed, "versions": versions}, "channels": entries}
+    text = json.dumps(manifest, separators=(",", ":"), allow_nan=False).encode()
+    text += b" " * (-len(text) % 8)
+    body = HEADER.pack(MAGIC, VERSION, len(text), len(data)) + text + data
+    return body + hashlib.sha256(body).digest()

@@ -1,0 +1,36 @@
+"""When to stop learning a channel."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ground.arrays import Array
+
+_FEWEST = 8
+
+
+@dataclass
+class StoppingCriterion:
+    """Kriging is overconfident, so its own doubt is not enough. The latest calls, made where it
+    was least sure, must also have agreed with it."""
+
+    tolerance: float
+    errors: list[float] = field(default_factory=list)
+    history: list[tuple[int, float]] = field(default_factory=list)
+
+    def add(self, errors: Array) -> None:
+        self.errors += errors[~np.isnan(errors)].tolist()
+
+    def judge(self, doubts: Array, known: int) -> tuple[float, bool]:
+        """The present error in the index, and whether it leaves the tolerance a safe margin."""
+        recent = self.errors[-max(_FEWEST, known // 8) :]
+        error = max(float(np.quantile(doubts, 0.999)) / 2, *recent, 0.0)
+        self.history.append((known, error))
+        good = error <= self.tolerance / 5 or (error <= self.tolerance / 2 and self._stalled())
+        return error, good and len(recent) >= _FEWEST
+
+    def _stalled(self) -> bool:
+        """A third of the calls brought no gain, as when a solver prints few digits."""
+        known, error = self.history[-1]
+        earlier = [then for count, then in self.history if count <= known * 2 / 3]
+        return error >= 0.8 * min(earlier, default=np.inf)

@@ -1,0 +1,1 @@
+"""Flying a scenario against the device under test, and keeping the trace."""

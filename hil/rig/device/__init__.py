@@ -1,0 +1,5 @@
+"""The device under test."""
+
+from hil.rig.device.connection import Connection, DeviceLost
+from hil.rig.device.device import Device
+from hil.rig.device.setup import Setup, open_device

@@ -1,0 +1,67 @@
+"""A monitor that the bench starts itself."""
+
+import select
+import shlex
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from hil.rig.device.connection import DeviceLost, Endpoint
+
+ANY_PORT = "tcp://127.0.0.1:*"
+_COMPILE_TIME = 600.0  # s
+
+
+class MonitorProcess:
+    """`betawatch-onboard` on free loopback ports."""
+
+    def __init__(self, pack: Path, options: Sequence[str]) -> None:
+        addresses = [f"--{name}={ANY_PORT}" for name in ("state", "publish", "commands")]
+        command = [sys.executable, "-P", "-m", "onboard", str(pack.resolve()), *addresses, *options]
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115 - kept until `close`
+        self._process = subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=self._log, text=True
+        )
+
+    def ready(self, timeout: float) -> Endpoint | None:
+        """Its addresses, or None if it has not printed them within `timeout`."""
+        output = self._process.stdout
+        if not output or not select.select([output], [], [], timeout)[0]:
+            return None
+        words = shlex.split(output.readline())
+        if words[:1] != ["ready"]:
+            self._kill()
+            raise DeviceLost(f"the monitor did not start: {self.complaints()}")
+        given = dict(word.split("=", 1) for word in words[1:])
+        return Endpoint(given["state"], given["publish"], given["commands"])
+
+    def wait_until_ready(self) -> Endpoint:
+        """Its addresses, allowing for a first start that compiles."""
+        if endpoint := self.ready(_COMPILE_TIME):
+            return endpoint
+        raise DeviceLost("the monitor did not get ready")
+
+    @property
+    def pid(self) -> int:
+        return self._process.pid
+
+    @property
+    def exit_code(self) -> int | None:
+        return self._process.poll()
+
+    def complaints(self) -> str:
+        """The end of what it wrote to stderr."""
+        self._log.seek(0)
+        return self._log.read().decode(errors="replace")[-2000:].strip().removeprefix("error: ")
+
+    def _kill(self) -> None:
+        self._process.kill()
+        self._process.wait()
+
+    def close(self) -> None:
+        self._kill()
+        self._log.close()
+        if self._process.stdout:
+            self._process.stdout.close()

@@ -1,0 +1,170 @@
+"""Flying one scenario against a device, and keeping the trace."""
+
+import gc
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass
+from itertools import chain, islice
+
+from ground.errors import InputError, suggestion
+from ground.io.units import Conversion, UnitError, by_name, conversion
+from hil.rig.device import Device, DeviceLost
+from hil.rig.device.device import START_TIMEOUT
+from hil.rig.pacing import Lockstep, Pace, RealTime
+from hil.rig.pacing.pace import Listener
+from hil.rig.timeline import Edge, timeline
+from hil.rig.trace import Trace, build_trace, read_estimate
+from hil.scenario.faults.link import Packet
+from hil.scenario.faults.signal import SignalFault
+from hil.scenario.schema import MAX_FRAMES, Scenario
+from hil.scenario.sources.feed import Feed, Frame
+from hil.verification.requirements import ChannelRequirement
+from onboard.pack.spec import Field
+from onboard.transport.wire import Message
+from sims.separation.record import Separation
+
+
+@dataclass(frozen=True)
+class Flown:
+    """`abort` says why the run ended early, if it did."""
+
+    trace: Trace
+    health: Message
+    units: Mapping[str, str]  # of the fields that the pack reads
+    notes: tuple[str, ...]
+    separation: Separation | None
+    abort: str | None
+
+
+def fly(
+    scenario: Scenario, device: Device, lockstep: bool, listener: Listener | None = None
+) -> Flown:
+    file, source = scenario.file, scenario.file.source
+    health = _first_health(device)
+    _check_channels(scenario, health["channels"])
+    fields = chain(*(channel["fields"].items() for channel in health["channels"].values()))
+    wanted = by_name(Field(name, f["lower"], f["upper"], f["unit"]) for name, f in fields)
+    feed = Feed(file.rate, file.seed, scenario.folder, wanted)
+    frames: list[Frame] = []
+    events = timeline(
+        _draw(scenario, feed, frames), file.sensors, file.faults, file.rate, file.seed
+    )
+    ready = list(islice(events, 1 if source.closed_loop else None))
+
+    def hear(time: float, payload: bytes) -> None:
+        if source.closed_loop:
+            feed.latest = read_estimate(payload)
+        if listener:
+            listener(time, payload)
+
+    _synchronise(device, scenario.monitor.reset)
+    gc.collect()
+    if lockstep:
+        stale_ms = health["stale_ms"] if device.remote else scenario.monitor.stale_ms
+        pace: Pace = Lockstep(device, hear, stale_ms * 1e-3)
+    else:
+        pace = RealTime(device, hear, linger=0.5 / file.rate if source.closed_loop else 0.0)
+    abort = None
+    try:
+        _play(chain(ready, events), pace, device, scenario, frames)
+        if device.connection:
+            health = device.health()
+    except DeviceLost as error:
+        abort = str(error)
+    if isinstance(pace, Lockstep) and pace.stalls:
+        feed.notes.append("The monitor went stale while this computer stalled; numbers may differ.")
+    trace = build_trace(frames, pace.sent, pace.heard, health["channels"], file.rate, lockstep)
+    units = {name: field.unit or feed.units.get(name, "") for name, field in wanted.items()}
+    return Flown(trace, health, units, tuple(feed.notes), feed.separation, abort)
+
+
+def _play(
+    events: Iterable[Packet | Edge],
+    pace: Pace,
+    device: Device,
+    scenario: Scenario,
+    frames: list[Frame],
+) -> None:
+    with ExitStack() as running:
+        gc.disable()
+        running.callback(gc.enable)
+        outages: dict[int, ExitStack] = {}
+        for event in events:
+            pace.wait_until(event.due)
+            if isinstance(event, Packet):
+                pace.send(event)
+            elif event.begins:
+                outages[id(event.outage)] = outage = running.enter_context(ExitStack())
+                outage.enter_context(event.outage.inflict(device, scenario.folder))
+            else:
+                outages[id(event.outage)].close()
+        pace.finish(frames[-1].time)
+
+
+def _first_health(device: Device) -> Message:
+    try:
+        device.attach(START_TIMEOUT)
+        return device.health()
+    except DeviceLost as error:
+        raise InputError(f"{error}; check that the monitor runs there, and the keys") from None
+
+
+def _synchronise(device: Device, reset: bool) -> None:
+    try:
+        if device.connection:
+            device.connection.wait_until_linked(reset)
+    except DeviceLost as error:
+        raise InputError(str(error)) from None
+
+
+def _draw(scenario: Scenario, feed: Feed, kept: list[Frame]) -> Iterator[Frame]:
+    """The source's frames in the monitor's units. Each is also appended to `kept`."""
+    conversions = None
+    for frame in scenario.file.source.frames(feed):
+        if conversions is None:
+            _check_fields(scenario, feed, {*frame.state, *feed.units})
+            conversions = _conversions(scenario, feed)
+        if len(kept) >= MAX_FRAMES:
+            raise scenario.origin.error(("source",), f"has more than {MAX_FRAMES:,} frames")
+        state = {name: conversions.get(name, float)(value) for name, value in frame.state.items()}
+        kept.append(frame._replace(state=state))
+        yield kept[-1]
+    if not kept:
+        raise scenario.origin.error(("source",), "has no frames")
+
+
+def _conversions(scenario: Scenario, feed: Feed) -> dict[str, Conversion]:
+    conversions = {}
+    for name, field in feed.wanted.items():
+        if (unit := field.unit) and feed.units.get(name):
+            try:
+                conversions[name] = conversion(feed.units[name], unit)
+            except UnitError as error:
+                raise scenario.origin.error(("source",), f"{name}: {error}") from None
+            feed.units[name] = unit
+    return conversions
+
+
+def _check_fields(scenario: Scenario, feed: Feed, offered: set[str]) -> None:
+    file, error = scenario.file, scenario.origin.error
+    if missing := sorted(feed.wanted.keys() - offered):
+        cause = f"gives no {missing[0]!r}, which the pack needs"
+        raise error(("source",), f"{cause}; it has {', '.join(sorted(offered))}")
+    named: list[tuple[tuple[str | int, ...], str]] = [(("sensors", n), n) for n in file.sensors]
+    faults = enumerate(file.faults)
+    named += [(("faults", i, "field"), f.field) for i, f in faults if isinstance(f, SignalFault)]
+    for key, name in named:
+        if name not in feed.wanted:
+            raise error(key, f"the pack has no field {name!r}{suggestion(name, feed.wanted)}")
+
+
+def _check_channels(scenario: Scenario, channels: Mapping[str, Message]) -> None:
+    file = scenario.file
+    named: list[tuple[tuple[str | int, ...], str]] = [(("reference", n), n) for n in file.reference]
+    for i, requirement in enumerate(file.requirements):
+        if isinstance(requirement, ChannelRequirement):
+            named.append((("requirements", i, "channel"), requirement.channel))
+    for key, name in named:
+        if name not in channels:
+            cause = f"the pack has no channel {name!r}{suggestion(name, channels)}"
+            raise scenario.origin.error(key, cause)

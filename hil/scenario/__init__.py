@@ -1,0 +1,1 @@
+"""What a scenario describes: the source of states, the sensors and the faults."""

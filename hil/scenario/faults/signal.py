@@ -1,0 +1,40 @@
+"""Faults in one field of the state."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterator
+
+from numpy.random import Generator
+
+from hil.scenario.sources.feed import Frame
+from hil.scenario.tables import Fraction, Timed
+
+
+class SignalFault(Timed):
+    field: str
+
+    @abstractmethod
+    def apply(self, frames: Iterator[Frame], rng: Generator) -> Iterator[Frame]:
+        """The frames as the fault leaves them."""
+
+
+class NotANumber(SignalFault):
+    probability: Fraction = 1.0
+
+    def apply(self, frames: Iterator[Frame], rng: Generator) -> Iterator[Frame]:
+        for frame in frames:
+            if self.covers(frame.time) and rng.random() < self.probability:
+                frame = frame._replace(state={**frame.state, self.field: math.nan})
+            yield frame
+
+
+class Freeze(SignalFault):
+    """The field sticks at the value that it had when the fault began."""
+
+    def apply(self, frames: Iterator[Frame], rng: Generator) -> Iterator[Frame]:
+        stuck = None
+        for frame in frames:
+            if self.covers(frame.time):
+                stuck = frame.state.get(self.field, math.nan) if stuck is None else stuck
+                frame = frame._replace(state={**frame.state, self.field: stuck})
+            yield frame

@@ -1,0 +1,58 @@
+"""What the bench tells a source of states, and what it gets back."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from ground.io.toml import Table
+from onboard.pack.spec import Field
+from onboard.transport.wire import Message
+from sims.separation.record import Separation
+
+
+class Frame(NamedTuple):
+    """The vehicle's true state at one moment, before any sensor or fault."""
+
+    time: float
+    state: Mapping[str, float]
+    phase: str | None = None
+
+
+@dataclass
+class Feed:
+    """One run's exchange with its source. The source fills in `units`, `notes` and `separation`."""
+
+    rate: float
+    seed: int
+    folder: Path  # that paths in the scenario are relative to
+    wanted: Mapping[str, Field]  # by the monitor
+    latest: Message | None = None  # the newest estimate, for a source that closes the loop
+    units: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    separation: Separation | None = None
+
+    def times(self, duration: float) -> Iterator[float]:
+        """The time of each frame, from 0 to `duration`."""
+        return (index / self.rate for index in range(int(duration * self.rate + 1e-9) + 1))
+
+
+class Source(Table):
+    """A scenario's `[source]`."""
+
+    kind: str
+
+    @property
+    def closed_loop(self) -> bool:
+        """Whether frames depend on `Feed.latest`, so that they cannot be worked out ahead."""
+        return False
+
+    @property
+    def length(self) -> float | None:
+        """Seconds of flight, if known before it is flown."""
+        return None
+
+    @abstractmethod
+    def frames(self, feed: Feed) -> Iterator[Frame]:
+        """The flight, in order of time from 0."""

@@ -1,0 +1,1 @@
+"""Judging a flight: requirements, the true model, verdicts and campaigns."""

@@ -1,0 +1,96 @@
+"""The true model's index along a flight, worked out only at the frames that are asked for."""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from ground.arrays import Array, Indices, Mask
+from hil.rig.trace import Trace
+
+TrueIndex = Callable[[Mapping[str, float]], float]
+"""The worst-case β or η of a state; NaN if the analysis does not converge."""
+
+
+class Undecided(Exception):
+    """The true model gave no index at a frame that a requirement depends on."""
+
+
+class Reference:
+    """One channel's truth. `values` holds each frame that has been analysed."""
+
+    def __init__(self, trace: Trace, channel: str, solve: TrueIndex, points: int) -> None:
+        self.values: dict[int, float] = {}
+        self._trace = trace
+        self._channel = channel
+        self._fields = trace.tracks[channel].description["fields"]
+        self._solve = solve
+        self._points = points
+        self._solved: dict[tuple[float, ...], float] = {}
+
+    @cached_property
+    def applies(self) -> Mask:
+        return self._trace.applies(self._channel)
+
+    def at(self, frame: int) -> float:
+        state = {name: self._trace.frames[frame].state[name] for name in self._fields}
+        if (key := tuple(state.values())) not in self._solved:
+            self._solved[key] = self._solve(state)
+        if math.isnan(value := self._solved[key]):
+            time = self._trace.times[frame]
+            raise Undecided(
+                f"the true model's analysis did not converge at {time:g} s, in {state}; "
+                "give more samples or another method under [reference]"
+            )
+        self.values[frame] = value
+        return value
+
+    def survey(self, span: Mask) -> list[int]:
+        """The frames to judge a span by: its ends, the flight's landmarks, the monitor's lowest."""
+        frames = np.flatnonzero(span & self.applies)
+        if not frames.size:
+            return []
+        said = np.append(self._trace.tracks[self._channel].worst, np.nan)
+        lowest = np.nan_to_num(said[self._trace.first_answers()[frames]], nan=np.inf).argmin()
+        chosen = [*frames[[0, -1, lowest]], *np.intersect1d(frames, self._landmarks)]
+        return sorted(set(map(int, chosen)))
+
+    def crossings(self, frames: list[int], threshold: float) -> list[int]:
+        """Where the truth falls through `threshold` between two `frames`, the first frame under."""
+        usable, found = np.flatnonzero(self.applies), []
+        for above, under in pairwise(np.searchsorted(usable, frames).tolist()):
+            if self.at(int(usable[above])) > threshold >= self.at(int(usable[under])):
+                while under - above > 1:
+                    middle = (above + under) // 2
+                    is_under = self.at(int(usable[middle])) <= threshold
+                    above, under = (above, middle) if is_under else (middle, under)
+                found.append(int(usable[under]))
+        return found
+
+    @cached_property
+    def _landmarks(self) -> list[int]:
+        """Half even in time, and half spread over the states, so that brief extremes are met."""
+        frames = np.flatnonzero(self.applies)
+        flown = (self._trace.frames[frame].state for frame in frames.tolist())
+        states = [[state[name] for name in self._fields] for state in flown]
+        widths = [field["upper"] - field["lower"] for field in self._fields.values()]
+        even = spread(np.arange(frames.size), (self._points + 1) // 2)
+        return frames[_farthest_first(np.array(states) / widths, even, self._points)].tolist()
+
+
+def spread(items: Indices, count: int) -> list[int]:
+    """At most `count` of the items, evenly spaced from the first to the last."""
+    places = np.linspace(0, items.size - 1, min(count, items.size)).round().astype(int)
+    return items[places].tolist()
+
+
+def _farthest_first(points: Array, start: list[int], count: int) -> list[int]:
+    """Add to `start` the point farthest from those chosen, up to `count` (Gonzalez 1985)."""
+    chosen: list[int] = []
+    distance = np.full(len(points), np.inf)
+    while len(chosen) < len(start) or (len(chosen) < count and distance.max() > 0):
+        chosen.append(start[len(chosen)] if len(chosen) < len(start) else int(distance.argmax()))
+        distance = np.minimum(distance, np.linalg.norm(points - points[chosen[-1]], axis=1))
+    return chosen

@@ -1,0 +1,145 @@
+"""The arrays of a channel and the limits on them.
+
+Numba checks no bounds, so nothing reaches a kernel unless `check_channel` has passed it.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from onboard.pack.spec import ChannelSpec
+
+# name: (type, the name or size of each axis)
+ARRAYS: dict[str, tuple[str, tuple[str | int, ...]]] = {
+    "knot_counts": ("i4", ("fields",)),
+    "knots": ("f8", ("knots",)),
+    "index": ("f4", ("nodes", "outputs")),
+    "error": ("f4", ("nodes",)),
+    "tier_error": ("f8", (3,)),
+    "check_states": ("f8", ("checks", "fields")),
+    "check_index": ("f4", ("checks",)),
+    "residual": ("f4", ("nodes", "outputs")),
+    "form": ("f4", ("nodes",)),
+    "mpp": ("f4", ("nodes", "branches", "dimensions")),
+    "mixing": ("f8", ("cases", "variables", "dimensions")),
+    "marginals": ("f8", ("cases", "variables", "spline knots", 2)),
+    "thresholds": ("f8", ("fuzzy branches", "spline knots", 2)),
+    "shift": ("f8", ("branches", "inputs")),
+    "knee": ("f8", ("branches", "inputs")),
+    "origin": ("f8", ("branches", "inputs")),
+    "stretch": ("f8", ("branches", "inputs")),
+    "slope": ("f8", ("branches", "inputs")),
+    "intercept": ("f8", ("branches",)),
+    "points": ("f8", ("branches", "inputs", "points")),
+    "weights": ("f8", ("branches", "points")),
+    "mode": ("i4", ("branches",)),
+    "lines": ("f4", ("lines", "line columns")),
+    "mission_lines": ("f4", ("mission lines", "line columns")),
+    "sides": ("f4", ("nodes", "sides")),
+    "side_mode": ("i4", ("sides",)),
+}
+_NAMES = list(ARRAYS)
+_TABLE = _NAMES[: _NAMES.index("residual")]
+_SOLVED = _NAMES[: _NAMES.index("lines")]
+SURROGATE = _SOLVED[_SOLVED.index("mixing") :]
+
+LIMITS = {
+    "fields": 8,
+    "variables": 20,
+    "dimensions": 21,
+    "modes": 32,
+    "branches": 32,
+    "cases": 25,
+    "points": 1280,
+    "nodes": 1 << 17,
+    "lines": 8192,
+    "mission lines": 8192,
+    "sides": 256,
+    "checks": 1024,
+}
+MAX_RANK = 48
+MAX_FIELD_BYTES = 1 << 30  # the sampling shapes, if each branch needed the highest rank
+_MAX_MAGNITUDE = {"f4": 1e9, "f8": 1e100, "i4": 1 << 20}
+
+
+def check_channel(spec: ChannelSpec) -> None:
+    """Raise `ValueError` unless every shape, index and number is fit for the kernels."""
+    expected = list(_TABLE if spec.method == "table" else _SOLVED)
+    expected += ["sides", "side_mode"] * (spec.method == "table" and "sides" in spec.arrays)
+    expected += ["lines"] * (spec.method == "lines") + ["mission_lines"] * spec.settings.mission
+    _require(sorted(spec.arrays) == sorted(expected), f"it needs the arrays {', '.join(expected)}")
+    _require(spec.method != "table" or not spec.settings.mission, "a mission needs a surrogate")
+    _require(spec.method == "table" or spec.index == "beta", "η comes only from a table")
+    sizes = _sizes(spec)
+    _require(sizes["outputs"] == sizes["cases"] + sizes["modes"], "index has the wrong width")
+    _require(spec.method != "table" or sizes["cases"] == 1, "a table has only one case")
+    _check_table(spec, sizes)
+    if spec.method != "table":
+        _check_surrogate(spec, sizes)
+
+
+def radii(dimension: int, top: float, spacing: float = 0.5) -> NDArray[np.float64]:
+    """Radii that hold all but a negligible part of a failure probability as small as Φ(−top)."""
+    reach = math.hypot(max(top, 3.0), math.sqrt(dimension)) + 1.75
+    return spacing * np.arange(math.ceil(reach / spacing) + 1, dtype=np.float64)
+
+
+def field_bytes(lines: int, dimensions: int, top: float, fields: int) -> int:
+    """The most memory that `fields` sampling fields can take."""
+    return 4 * MAX_RANK * lines * len(radii(dimensions, top)) * fields
+
+
+def _require(condition: object, cause: str) -> None:
+    if not condition:
+        raise ValueError(cause)
+
+
+def _sizes(spec: ChannelSpec) -> dict[str, int]:
+    sizes = {"fields": len(spec.fields), "modes": len(spec.modes)}
+    for name, array in spec.arrays.items():
+        kind, axes = ARRAYS[name]
+        _require(array.ndim == len(axes), f"array {name} should have {len(axes)} axes")
+        for axis, size in zip(axes, array.shape, strict=True):
+            wanted = axis if isinstance(axis, int) else sizes.setdefault(axis, size)
+            _require(size == wanted, f"array {name} has the wrong shape, {array.shape}")
+        bound = _MAX_MAGNITUDE[kind]
+        in_range = ((array > -bound) & (array < bound)).all()
+        _require(in_range, f"array {name} holds a number that is not finite or is too large")
+    sizes.setdefault("cases", sizes["outputs"] - sizes["modes"])
+    for axis, size in sizes.items():
+        _require(size > 0 or axis in ("fields", "knots", "fuzzy branches"), f"it has no {axis}")
+        _require(size <= LIMITS.get(axis, size), f"it has more than {LIMITS.get(axis)} {axis}")
+    return sizes
+
+
+def _check_table(spec: ChannelSpec, sizes: dict[str, int]) -> None:
+    counts = spec.arrays["knot_counts"].tolist()
+    _require(all(2 <= count <= 1025 for count in counts), "a field needs 2 to 1,025 knots")
+    _require(sum(counts) == sizes["knots"], "the knots do not match their counts")
+    _require(math.prod(counts) == sizes["nodes"], "the table does not match its knots")
+    pieces = np.split(spec.arrays["knots"], np.cumsum(counts, dtype=int))
+    for field, knots in zip(spec.fields, pieces, strict=False):
+        spans = knots[0] == field.lower and knots[-1] == field.upper
+        _require(spans and (np.diff(knots) > 0).all(), f"{field.name}'s knots do not span it")
+    for name in {"mode", "side_mode"} & spec.arrays.keys():
+        covered = set(spec.arrays[name].tolist()) == set(range(sizes["modes"]))
+        _require(covered, f"the entries of {name} do not match its modes")
+    for name in ("error", "tier_error"):
+        _require((spec.arrays[name] >= 0).all(), f"array {name} is negative")
+
+
+def _check_surrogate(spec: ChannelSpec, sizes: dict[str, int]) -> None:
+    _require(sizes["inputs"] == sizes["variables"] + sizes["fields"], "its inputs do not add up")
+    _require(sizes["spline knots"] >= 2, "a spline needs two knots")
+    _require(sizes["fuzzy branches"] in (0, sizes["branches"]), "thresholds has the wrong shape")
+    _require((spec.arrays["knee"] >= 0).all(), "array knee is negative")
+    for name, cases in (("lines", sizes["cases"]), ("mission_lines", 1)):
+        if (rows := spec.arrays.get(name)) is None:
+            continue
+        _require(rows.shape[1] == sizes["dimensions"] + 1, f"array {name} has the wrong shape")
+        unit = np.allclose(np.linalg.norm(rows[:, :-1], axis=1), 1, atol=1e-4)
+        _require(unit and (rows[:, -1] > 0).all(), f"{name} need unit length and positive weight")
+        top, fields = spec.settings.band[1], cases * sizes["branches"]
+        needed = field_bytes(len(rows), sizes["dimensions"], top, fields)
+        _require(needed <= MAX_FIELD_BYTES, f"its {name} would take too much memory")

@@ -1,0 +1,1 @@
+"""The monitor as a process: its loop, link, commands, health and checkpoint."""

@@ -1,0 +1,115 @@
+"""Every expected value is typed beside the file that holds it."""
+
+import math
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ground.errors import InputError
+from ground.io.csv import MAX_LINE, read_sheet, write_sheet
+from ground.io.numbers import numeral, readings
+
+CLEAN = "load (N),Temp [°C],note\n1200.5,-20.25,ok\n1.234,3e-2,café\n"
+GERMAN = CLEAN.replace(",", ";").replace(".", ",")
+VALUES = [[1200.5, -20.25], [1.234, 0.03]]
+
+SAVED = {
+    "clean": CLEAN.encode(),
+    "bom and crlf": CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
+    "old mac": CLEAN.replace("\n", "\r").encode(),
+    "unicode text": CLEAN.replace(",", "\t").encode("utf-16"),
+    "code page": CLEAN.encode("cp1252"),
+    "decimal commas": GERMAN.encode(),
+    "thousands": GERMAN.replace("1200", "1.200").encode(),
+    "quoted thousands": CLEAN.replace("1200.5", '"1,200.5"').encode(),
+    "sep line": f"sep=;\n{GERMAN}".encode(),
+    "title": f"Results, second try\nDate,2024\n\n{CLEAN}".encode(),
+    "padded title": f"Results;;\n;;\n{GERMAN};;\n".encode(),
+    "case and spaces": CLEAN.replace("load", " LOAD ").replace(",", " , ").encode(),
+    "row of units": CLEAN.replace(" (N),Temp [°C],note", ",Temp,note\nN,°C,-").encode(),
+    "stray tab": CLEAN.replace("ok", "o\tk").encode(),
+    "aligned": "load(N)  Temp[°C]\n  1200.5  −20.25\n  1.234   3D-2\n".encode(),
+}
+
+
+def read(tmp_path, content, names=("load", "temp"), expect=()):
+    path = tmp_path / "sheet.csv"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    sheet = read_sheet(path, expect)
+    columns = [sheet.column(name) for name in names]
+    return sheet, [[sheet.number(row, column) for column in columns] for row in sheet.rows()]
+
+
+@pytest.mark.parametrize("expect", [(), ("load", "temp")])
+@pytest.mark.parametrize("form", SAVED)
+def test_a_file_as_it_is_saved_gives_the_clean_values(tmp_path, form, expect):
+    sheet, values = read(tmp_path, SAVED[form], expect=expect)
+    assert values == VALUES
+    assert [column.unit for column in sheet.columns[:2]] == ["N", "°C"]
+
+
+def test_rows_carry_the_line_they_start_on(tmp_path):
+    sheet, _ = read(tmp_path, 'Title\n\nload,temp,note\n1,2,"a\nb"\n\n3,4\n')
+    assert list(sheet.rows()) == [(4, ["1", "2", "a\nb"]), (7, ["3", "4", ""])]
+
+
+def test_ragged_rows_can_be_had_as_they_are(tmp_path):
+    (tmp_path / "a.csv").write_text("a,b\n1,2\n3\n4,5,6\n7,8\n")
+    rows = read_sheet(tmp_path / "a.csv").rows(ragged=True)
+    assert [len(row.cells) for row in rows] == [2, 1, 3, 2]
+
+
+def test_one_column_may_have_decimal_commas(tmp_path):
+    assert read(tmp_path, "load\n1,5\n2,25\n", ["load"])[1] == [[1.5], [2.25]]
+
+
+def test_case_and_units_tell_columns_apart(tmp_path):
+    text = "E,e,alt(ft),alt(m)\n1,2,3,4\n"
+    assert read(tmp_path, text, ["e", "E", "Alt (m)"])[1] == [[2, 1, 4]]
+    with pytest.raises(InputError, match=r"'alt' could be 'alt\(ft\)' .* or 'alt\(m\)'"):
+        read(tmp_path, text, ["alt"])
+
+
+@pytest.mark.parametrize("cell", ["", "-", "NaN", "n/a", "#DIV/0!"])
+def test_a_cell_without_a_value_is_nan(tmp_path, cell):
+    assert math.isnan(read(tmp_path, f"load,temp\n1,2\n1,{cell}\n")[1][1][1])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("load;temp\n1,234;2\n", r"line 2, column 'load': '1,234' could be 1234 or 1.234"),
+        ("load;temp\n1.234;2,5\n0.5;1\n", "could be 1.234 or 1234"),
+        ("load,temp\n1,2\n1,5,2,5\n3,4\n", "line 3: 4 cells under a header of 2; are decimals"),
+        ("load,temp\n1,2\n5%,2\n", "line 3, column 'load': '5%' is not a number"),
+        ('load,temp\n1,2\n3,4\n"3,4\n5,6\n', "line 4: a quotation mark is never closed"),
+        ("lod,temp\n1,2\n", "no column 'load'; did you mean 'lod'"),
+        ("1,2\n3,4\n", "no row of column names"),
+        ("", "no row of column names"),
+        (b"PK\x03\x04rest", "save the sheet as CSV"),
+        pytest.param("a" * 2 * MAX_LINE, "characters long", id="long line"),
+    ],
+)
+def test_a_fault_is_named(tmp_path, content, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, content)
+
+
+def test_written_text_is_never_a_formula(tmp_path):
+    write_sheet(tmp_path / "a.csv", ["=A1", "x"], [["@sum", -1.5], ["a;+1", math.nan]])
+    assert (tmp_path / "a.csv").read_bytes() == b"'=A1,x\r\n'@sum,-1.5\r\na;'+1,\r\n"
+
+
+@given(st.floats(allow_nan=False))
+def test_a_written_number_reads_back(value):
+    assert readings(numeral(value))["."] == value
+
+
+@given(st.text('ab1.,;\t "\n(-e', max_size=40) | st.binary(max_size=40))
+def test_any_content_is_read_or_refused(tmp_path_factory, content):
+    try:
+        sheet, _ = read(tmp_path_factory.getbasetemp(), content, names=())
+    except InputError:
+        return
+    assert all(len(row.cells) == len(sheet.columns) for row in sheet.rows())

@@ -1,0 +1,38 @@
+import math
+from contextlib import suppress
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ground.io.units import UnitError, conversion
+
+
+@pytest.mark.parametrize(
+    ("source", "target", "two"),  # by the units' definitions
+    [
+        ("Ft-AGL", "m", 0.6096),
+        ("KM", "m", 2000),
+        ("kt", "m/s", 2 * 1852 / 3600),
+        ("Gs", "m/s^2", 2 * 9.80665),
+        ("g", "kg", 0.002),
+        ("°C", "K", 275.15),
+        ("rad", "deg", 360 / math.pi),
+        ("m/s²", "ft/s2", 2 / 0.3048),
+        ("mPa", "MPa", 2e-9),
+    ],
+)
+def test_conversion(source, target, two):
+    assert conversion(source, target)(2.0) == pytest.approx(two, rel=1e-12)
+
+
+@pytest.mark.parametrize(("source", "target"), [("kg", "m"), ("Hz", "rad/s"), ("9**9**9", "m")])
+def test_refusal(source, target):
+    with pytest.raises(UnitError, match="cannot convert"):
+        conversion(source, target)
+
+
+@given(st.text("mftsgK°/*^-12 ()", max_size=12))
+def test_any_spelling_converts_or_is_refused(text):
+    with suppress(UnitError):
+        assert math.isfinite(conversion(text, "m")(1.0))

@@ -1,0 +1,45 @@
+import errno
+import runpy
+
+import numba
+import pytest
+from numba.core.caching import IndexDataCacheFile
+
+from onboard.kernels.cache import cached
+
+
+@pytest.fixture
+def start(tmp_path, monkeypatch):
+    """Run a kernel as a new process would, and tell whether it came from the cache."""
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    (source := tmp_path / "twice.py").write_text("def twice(x):\n    return 2 * x\n")
+
+    def start():
+        twice = cached(numba.njit(runpy.run_path(str(source), run_name=__name__)["twice"]))
+        assert twice(21) == 42
+        return bool(twice.stats.cache_hits)
+
+    return start
+
+
+@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
+def test_cache_emptied_by_a_power_cut_is_rebuilt(start, tmp_path, pattern):
+    assert [start(), start()] == [False, True]
+    (file,) = tmp_path.rglob(pattern)
+    file.write_bytes(b"")
+    assert [start(), start()] == [False, True]
+
+
+def test_read_only_install_runs_without_a_cache(start, tmp_path, monkeypatch):
+    (blocked := tmp_path / "__pycache__").touch()  # permissions would not stop root
+    for name in ("HOME", "XDG_CACHE_HOME"):
+        monkeypatch.setenv(name, str(blocked))
+    assert [start(), start()] == [False, False]
+
+
+def test_full_disk_costs_only_the_cache(start, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(IndexDataCacheFile, "_open_for_write", full)
+    assert [start(), start()] == [False, False]
