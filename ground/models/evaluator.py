@@ -70,7 +70,7 @@ class Evaluator:
         given = {**self.study.constants, **inputs}
         columns = np.broadcast_arrays(*(np.array(v, dtype=float, ndmin=1) for v in given.values()))
         values, count = dict(zip(given, columns, strict=True)), len(columns[0])
-        if self.max_calls is not None and self.calls + count > self.max_calls:
+        if self.affordable(count) < count:
             raise BudgetSpent
         self.calls += count
         for name, model in self._models.items():
@@ -84,6 +84,15 @@ class Evaluator:
             self._digits[name].add(found)
             values |= zip(outputs, found.T, strict=True)
         return Responses(values, self._margins(values, count))
+
+    @property
+    def remaining(self) -> int | None:
+        """The calls that `max_calls` still allows, or None if there is no limit."""
+        return None if self.max_calls is None else self.max_calls - self.calls
+
+    def affordable(self, calls: int) -> int:
+        """`calls`, or as many as `max_calls` still allows."""
+        return calls if self.remaining is None else min(calls, self.remaining)
 
     def uncertainty(self, responses: Responses) -> Array:
         """The standard deviation of each g. Only a table has one; its outputs' errors add up."""
