@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg
 
 from ground.arrays import Array
 from ground.errors import BudgetSpent, InputError
@@ -22,8 +22,8 @@ from ground.learning.responses import EachMode
 from ground.learning.surrogate_problem import Emulated
 from ground.problem.problem import Problem
 from ground.problem.result import Analysis, Step
-from ground.reliability.form import Mpp, design_points, hlrf
-from ground.reliability.intervals.box import minimise
+from ground.reliability.form import Mpp, design_points
+from ground.reliability.intervals.first_order import first_order_extreme
 from ground.reliability.intervals.region import Region
 from ground.reliability.systems import series_probability
 
@@ -176,12 +176,6 @@ def _extreme(emulated: Emulated, middle: Case, seeks: int) -> Array:
     """Where the design points, each followed from the middle's, give the extreme pf."""
     starts = np.array([point.u for point in middle.points])
     modes = np.array([point.mode for point in middle.points])
-
-    def index(offsets: Array) -> float:
-        betas = [p.beta for p in hlrf(lambda u: emulated.margins(u, offsets), starts, modes, 15)]
-        return float(-seeks * special.logsumexp(special.log_ndtr(-np.array(betas))))
-
-    groups = emulated.study.interval_groups
-    return minimise(
-        lambda rows: np.array([index(row) for row in rows]), groups, 16, 2, 0.01
-    ).offsets
+    return first_order_extreme(
+        emulated.margins, emulated.study.interval_groups, starts, modes, seeks
+    )

@@ -1,0 +1,39 @@
+"""Where in the interval set FORM gives the greatest or the least failure probability."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from ground.arrays import Array, Indices
+from ground.reliability.form import hlrf
+from ground.reliability.intervals.box import minimise
+from ground.reliability.intervals.region import Groups
+
+# HL-RF iterations, points scanned, pattern searches, and their last step in half-widths.
+_FINE = (15, 16, 2, 0.01)  # for a surrogate, whose calls are free
+_COARSE = (3, 4, 1, 0.1)  # for a true model
+
+
+def first_order_extreme(
+    margins: Callable[[Array, Array], Array],
+    groups: Groups,
+    starts: Array,
+    modes: Indices,
+    sign: int = 1,
+    coarse: bool = False,
+) -> Array:
+    """The offsets at which Σ Φ(−βᵢ) is greatest (`sign` = 1) or least (−1).
+
+    `margins` takes rows of u and one vector of offsets. At each point of the set, HL-RF finds βᵢ
+    from the design point `starts[i]` of mode `modes[i]`. It seeks no new design point.
+    """
+    iterations, scan, searches, tolerance = _COARSE if coarse else _FINE
+
+    def objective(offsets: Array) -> float:
+        points = hlrf(lambda u: margins(u, offsets), starts, modes, iterations)
+        return -sign * special.logsumexp(special.log_ndtr([-point.beta for point in points]))
+
+    return minimise(
+        lambda rows: np.array([*map(objective, rows)]), groups, scan, searches, tolerance
+    ).offsets
