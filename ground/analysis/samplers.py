@@ -18,7 +18,12 @@ from ground.reliability.form import Mpp
 from ground.reliability.limit_state import failed, system
 from ground.reliability.sampling.adaptive import LEAST_SAMPLES, adaptive_sampling
 from ground.reliability.sampling.aptrs import aptrs
-from ground.reliability.sampling.densities import Blend, Density, Shifts, Sphere
+from ground.reliability.sampling.densities import (
+    Density,
+    MixtureDensity,
+    ScaledNormal,
+    ShiftedNormals,
+)
 from ground.reliability.sampling.estimate import Estimate, Goal, Sample
 from ground.reliability.sampling.exploration import balanced
 from ground.reliability.sampling.importance import importance_sampling, monte_carlo
@@ -76,11 +81,13 @@ def _around_design_points(run: _Run) -> Estimate:
     planes = run.planes = find_planes(run.allowance.part(1.0 if meagre else 0.5), run.offsets)
     if meagre and planes.points:
         raise BudgetSpent
-    density: Density = Sphere(size)
+    density: Density = ScaledNormal(size)
     if planes.points and (planes.pf() or 0) < 0.3:
         centres = np.array([p.u if planes.parallel else p.beta * p.alpha for p in planes.points])
         beta = float(np.linalg.norm(centres, axis=1).min())
-        density = Blend.of((0.9, Shifts.at(centres)), (0.1, Sphere.reaching(size, beta)))
+        density = MixtureDensity.of(
+            (0.9, ShiftedNormals.at(centres)), (0.1, ScaledNormal.reaching(size, beta))
+        )
     elif not planes.points:
         run.notes += ("With no design point to sample around, this is plain Monte Carlo.",)
     return importance_sampling(run.g, density, run.rng, run.affordable)

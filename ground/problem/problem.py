@@ -68,8 +68,8 @@ class Problem:
     @property
     def remaining(self) -> int | None:
         """How many more rows of u, at every time, the limit on calls allows."""
-        limit = self.evaluator.max_calls
-        return None if limit is None else (limit - self.evaluator.calls) // len(self.times)
+        calls = self.evaluator.remaining
+        return None if calls is None else calls // len(self.times)
 
     def physical(self, u: Array, offsets: Array | None = None) -> dict[str, Array]:
         """A column for each variable, random or interval."""

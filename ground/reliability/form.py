@@ -9,8 +9,8 @@ import numpy as np
 
 from ground.arrays import Array, Indices, Mask
 from ground.errors import BudgetSpent
-from ground.reliability.intervals.region import even_normals
 from ground.reliability.limit_state import Margins
+from ground.reliability.quasi_random import sobol_normals
 
 MAX_ITERATIONS = 100
 STEP = 0.02  # of central differences; wide enough for a solver that prints few digits
@@ -77,7 +77,7 @@ def design_points(
 
 @cache
 def _spokes(count: int, dimension: int) -> Array:
-    points = even_normals(count, dimension)
+    points = sobol_normals(count, dimension)
     return points / np.linalg.norm(points, axis=1, keepdims=True)
 
 

@@ -7,8 +7,8 @@ from scipy import optimize, special
 
 from ground.arrays import Array
 from ground.reliability.form import STEP, Mpp
-from ground.reliability.intervals.region import even_normals
 from ground.reliability.limit_state import Margins
+from ground.reliability.quasi_random import sobol_normals
 
 _POINTS = 1 << 14
 
@@ -44,7 +44,7 @@ def joint_design_point(margins: Margins, dimension: int) -> list[Mpp]:
         ahead, behind = np.split(margins(u + stencil), 2)
         return (ahead - behind).T / (2 * STEP)
 
-    start = 0.05 * even_normals(1, dimension)[0]
+    start = 0.05 * sobol_normals(1, dimension)[0]
     scale = np.linalg.norm(jacobian(start), axis=1) + 1e-300
     all_fail = {
         "type": "ineq",
@@ -68,7 +68,7 @@ def joint_design_point(margins: Margins, dimension: int) -> list[Mpp]:
 def _in_span(points: Sequence[Mpp], count: int = _POINTS) -> tuple[Array, Array, Array]:
     """The normals in coordinates of their own span, the βs, and normal points in that span."""
     normals = np.linalg.qr(np.array([point.alpha for point in points]).T).R.T
-    return normals, np.array([p.beta for p in points]), even_normals(count, normals.shape[1])
+    return normals, np.array([p.beta for p in points]), sobol_normals(count, normals.shape[1])
 
 
 def _union(normals: Array, betas: Array, u: Array) -> float:

@@ -17,7 +17,7 @@ from ground.reliability.form import Mpp, design_points, hlrf
 from ground.reliability.intervals.box import minimise
 from ground.reliability.intervals.eta import convex_index
 from ground.reliability.limit_state import failed
-from ground.reliability.sampling.densities import Blend, Shifts, Sphere
+from ground.reliability.sampling.densities import MixtureDensity, ScaledNormal, ShiftedNormals
 from ground.surrogates.space import sobol
 
 _WIDE_SHARE = 0.125  # of the sample, drawn all around in case a design point was missed
@@ -84,14 +84,14 @@ def _sampled_beta(problem: Problem, offsets: Array | None, samples: int) -> floa
     """Importance sampling on Sobol points, which are the same at every state."""
     points, size = _design_points(problem, offsets), problem.dimension
     top = problem.study.monitor.band[1]
-    wide = Sphere.reaching(size, min([top, *(max(point.beta, 0) for point in points)]))
-    shifts = Shifts.at(_centres(points, size))
+    wide = ScaledNormal.reaching(size, min([top, *(max(point.beta, 0) for point in points)]))
+    shifts = ShiftedNormals.at(_centres(points, size))
     counts = np.ceil(samples * np.append((1 - _WIDE_SHARE) * shifts.shares, _WIDE_SHARE))
     rng = np.random.default_rng(0)
     *near, around = (special.ndtri(sobol(int(count), size, rng)) for count in counts)
     u = np.vstack([*map(_facing, near, shifts.centres), wide.scale * around])
-    drawn = Shifts(shifts.centres, counts[:-1] / counts[:-1].sum())
-    density = Blend.of((counts[:-1].sum(), drawn), (counts[-1], wide))
+    drawn = ShiftedNormals(shifts.centres, counts[:-1] / counts[:-1].sum())
+    density = MixtureDensity.of((counts[:-1].sum(), drawn), (counts[-1], wide))
     weights = failed(problem.g(u, offsets)) * np.exp(-density.log_ratio(u))
     if not (pf := weights.mean()):
         return math.inf

@@ -11,7 +11,8 @@ import numpy as np
 
 from ground.arrays import Array, Indices, Mask
 from ground.reliability.intervals.rays import STEP, first_roots
-from ground.reliability.intervals.region import Groups, Region, even_normals
+from ground.reliability.intervals.region import Groups, Region
+from ground.reliability.quasi_random import sobol_normals
 
 Family = Callable[[Array, Indices], Array]
 """From rows of offsets, and the problem that each row belongs to, to g."""
@@ -100,7 +101,7 @@ class _Search:
             radii[lost] = self.roots(rays[lost], lost, self.region.gauge(v))
         if not directions:
             return owners, rays, radii
-        half = self.region.surface(even_normals((directions + 1) // 2, size))
+        half = self.region.surface(sobol_normals((directions + 1) // 2, size))
         more = np.tile(np.vstack([half, -half]), (count, 1))
         theirs = np.repeat(owners, 2 * len(half))
         top = np.minimum(3 * radii[theirs], self.limit)
@@ -137,7 +138,7 @@ class _Search:
             if len(moved):
                 inside = np.maximum(radii[moved] - 2 * STEP, 0)[:, None] * rays[moved]
                 _, slope = self.slope(inside, owners[moved])
-                support = (slope * self.region.farthest(slope)).sum(axis=1, keepdims=True)
+                support = self.region.support(slope)[:, None]
                 fall[moved] = slope / np.maximum(support, 1e-300)
             gap = fall[rows].any(axis=1) - (fall[rows] * rays[rows]).sum(axis=1)
             if not len(rows := rows[(gap > 1e-5) & (step[rows] > 1e-3)]):

@@ -15,7 +15,13 @@ from ground.arrays import Array
 from ground.errors import BudgetSpent
 from ground.reliability.form import Mpp
 from ground.reliability.limit_state import LimitState, Margins, system
-from ground.reliability.sampling.densities import Blend, Density, Shifts, Sphere, squares
+from ground.reliability.sampling.densities import (
+    Density,
+    MixtureDensity,
+    ScaledNormal,
+    ShiftedNormals,
+    squares,
+)
 from ground.reliability.sampling.estimate import Estimate, Goal, Sample
 from ground.reliability.sampling.exploration import Scouted, balanced, scout
 from ground.reliability.sampling.importance import importance_sampling, monte_carlo, weighted_draw
@@ -120,19 +126,26 @@ class _Run:
         normals = [anchor.alpha for anchor in scouted.anchors] * (len(scouted.anchors) <= 4)
         if scouted.anchors:
             centres = np.array([anchor.beta * anchor.alpha for anchor in scouted.anchors])
-            guesses.append(Shifts.at(centres[squares(centres) < squares(centres).min() + 40]))
+            guesses.append(
+                ShiftedNormals.at(centres[squares(centres) < squares(centres).min() + 40])
+            )
         for u in (u for u in (points, scouted.strays) if len(u)):
             unweighted = Sample(u, np.zeros(len(u)), np.ones(len(u)))
             guesses.append(fit_mixture(unweighted, self.rng, normals, dependence=4))
         beta = -special.ndtri(np.clip(scouted.subset.weight.sum(), 1e-9, 0.1))
-        guards = [(0.15, Sphere.reaching(self.dimension, beta)), (0.05, Sphere(self.dimension))]
-        density = Blend.of(*((0.4, guess) for guess in guesses), *guards)
+        guards = [
+            (0.15, ScaledNormal.reaching(self.dimension, beta)),
+            (0.05, ScaledNormal(self.dimension)),
+        ]
+        density = MixtureDensity.of(*((0.4, guess) for guess in guesses), *guards)
         size = max(self.effort // 80, 100)
         found = [_failures(self.g, density, size, self.rng)]
         while len(found) < _ROUNDS or self._worth_learning(found, size):
             if len((known := Sample.join([*found[-2:], scouted.subset.scaled(0.1)])).g):
                 fitted = fit_mixture(known, self.rng, normals)
-                density = Blend.of((1, fitted), *((0.3, guess) for guess in guesses), *guards)
+                density = MixtureDensity.of(
+                    (1, fitted), *((0.3, guess) for guess in guesses), *guards
+                )
             size += size // 2 * (len(found) >= _ROUNDS)
             found.append(_failures(self.g, density, size, self.rng))
         known = Sample.join([found[-1], scouted.subset.scaled(0.3)])

@@ -17,7 +17,7 @@ class Density(Protocol):
 
 
 @dataclass(frozen=True)
-class Sphere:
+class ScaledNormal:
     """N(0, scale² I)."""
 
     dimension: int
@@ -33,20 +33,20 @@ class Sphere:
         return squares(u) * (1 - self.scale**-2) / 2 - self.dimension * np.log(self.scale)
 
     @classmethod
-    def reaching(cls, dimension: int, beta: float) -> "Sphere":
+    def reaching(cls, dimension: int, beta: float) -> "ScaledNormal":
         """As wide as a failure region at distance β, in any direction, needs."""
         return cls(dimension, float(np.sqrt(1 + (beta**2 + 1) / dimension)))
 
 
 @dataclass(frozen=True, eq=False)
-class Shifts:
+class ShiftedNormals:
     """Unit normals centred on design points."""
 
     centres: Array
     shares: Array
 
     @classmethod
-    def at(cls, centres: Array) -> "Shifts":
+    def at(cls, centres: Array) -> "ShiftedNormals":
         """The likelier points get more, but each gets some."""
         likelihood = np.exp((squares(centres).min() - squares(centres)) / 2)
         return cls(centres, 0.7 * likelihood / likelihood.sum() + 0.3 / len(centres))
@@ -61,12 +61,12 @@ class Shifts:
 
 
 @dataclass(frozen=True, eq=False)
-class Blend:
+class MixtureDensity:
     parts: Sequence[Density]
     shares: Array
 
     @classmethod
-    def of(cls, *weighted: tuple[float, Density]) -> "Blend":
+    def of(cls, *weighted: tuple[float, Density]) -> "MixtureDensity":
         shares = np.array([share for share, _ in weighted], dtype=float)
         return cls([part for _, part in weighted], shares / shares.sum())
 
@@ -77,7 +77,7 @@ class Blend:
     def log_ratio(self, u: Array) -> Array:
         return log_sum(self._ratios(u) + np.log(self.shares)[:, None])
 
-    def tuned(self, u: Array, weight: Array, floor: float = 0.03) -> "Blend":
+    def tuned(self, u: Array, weight: Array, floor: float = 0.03) -> "MixtureDensity":
         """With the shares that give the least variance, E[φ/q], on this sample of failures."""
         ratios = self._ratios(u)
         top = ratios.max(axis=0)
@@ -86,7 +86,7 @@ class Blend:
         for _ in range(20):
             shares = shares * np.sqrt(ratios @ (cost / (shares @ ratios) ** 2))
             shares = np.maximum(shares / shares.sum(), floor)
-        return Blend(self.parts, shares / shares.sum())
+        return MixtureDensity(self.parts, shares / shares.sum())
 
     def _ratios(self, u: Array) -> Array:
         return np.array([part.log_ratio(u) for part in self.parts])

@@ -6,14 +6,14 @@ import numpy as np
 
 from ground.errors import BudgetSpent
 from ground.reliability.limit_state import LimitState, failed
-from ground.reliability.sampling.densities import Density, Sphere
+from ground.reliability.sampling.densities import Density, ScaledNormal
 from ground.reliability.sampling.estimate import Estimate, Goal, Sample, unseen_after
 
 _BATCH = 25_000
 
 
 def monte_carlo(g: LimitState, dimension: int, rng: np.random.Generator, goal: Goal) -> Estimate:
-    return importance_sampling(g, Sphere(dimension), rng, goal)
+    return importance_sampling(g, ScaledNormal(dimension), rng, goal)
 
 
 def importance_sampling(
@@ -44,7 +44,7 @@ def importance_sampling(
         raise BudgetSpent
     _, pf, cov = history[-1]
     sample = Sample.join(parts).scaled(1 / count).thinned(goal.keep, rng)
-    crude = isinstance(density, Sphere) and density.scale == 1
+    crude = isinstance(density, ScaledNormal) and density.scale == 1
     unseen = unseen_after(count if crude else 0)
     return Estimate(pf, cov, min(float(sums[2] / count), pf), sample, tuple(history), unseen)
 

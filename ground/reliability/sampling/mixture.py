@@ -20,7 +20,7 @@ _WIDTH_SHARES = np.array([0.55, 0.3, 0.15])
 
 
 @dataclass(frozen=True, eq=False)
-class Mixture:
+class GaussianMixture:
     """Each component comes in three widths, since a snug Gaussian has too light a tail."""
 
     basis: Array  # dimension × directions, orthonormal
@@ -55,7 +55,7 @@ class Mixture:
 
 def fit_mixture(
     failures: Sample, rng: np.random.Generator, known: Sequence[Array] = (), dependence: float = 1.0
-) -> Mixture:
+) -> GaussianMixture:
     """Weighted EM. The `known` directions, such as those of design points, are kept exactly.
 
     `dependence` is how many of the points are worth one independent point.
@@ -71,7 +71,7 @@ def fit_mixture(
         terms = _log_densities(y, means, axes, snug[:, None])[:, 0] + np.log(shares)[:, None]
         belonging = np.exp(np.maximum(terms - log_sum(terms), -60))
     variances = np.stack([1.1 * snug, np.maximum(snug, np.sqrt(snug)), np.maximum(snug, 1)], 1)
-    return Mixture(basis, 0.85 * shares + 0.15 / len(shares), means, axes, variances, bulk)
+    return GaussianMixture(basis, 0.85 * shares + 0.15 / len(shares), means, axes, variances, bulk)
 
 
 def _tempered(failures: Sample, rng: np.random.Generator) -> tuple[Array, Array]:
