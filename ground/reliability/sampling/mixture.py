@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.cluster.vq import kmeans2, vq
 
 from ground.arrays import Array
 from ground.reliability.sampling.densities import log_sum, squares
@@ -107,14 +108,11 @@ def _directions(
 
 
 def _seed_clusters(y: Array, weight: Array, count: int, rng: np.random.Generator) -> Array:
-    """k-means++: which of `count` well-spread points each point is nearest to."""
-    distances: list[Array] = []
-    odds = weight
-    while len(distances) < count and odds.sum() > 0:
-        seed = rng.choice(len(odds), p=odds / odds.sum())
-        distances.append(((y - y[:, [seed]]) ** 2).sum(axis=0))
-        odds = weight * np.min(distances, axis=0) ** 2
-    return np.eye(len(distances))[:, np.argmin(distances, axis=0)]
+    """A row for each cluster, 1 at its members. k-means has no weights, so it gets a resample."""
+    points = rng.choice(y.T, 1024, p=weight)
+    count = min(count, len(np.unique(points, axis=0)))
+    centres, _ = kmeans2(points, count, iter=1, minit="++", rng=rng)
+    return np.eye(count)[:, vq(y.T, centres)[0]]
 
 
 def _components(y: Array, mass: Array, effective: float) -> tuple[Array, Array, Array, Array]:
