@@ -1,24 +1,17 @@
 """The space that a channel is trained over: variables, interval box and state envelope."""
 
-import itertools
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import qmc
 
 from ground.arrays import Array
+from ground.reliability.intervals.region import Region
+from ground.reliability.quasi_random import sobol
 from ground.study import Study, Transform
 from ground.study.fuzzy import threshold
 from onboard.kernels.surrogate import REACH
 
-_SPLINE_KNOTS = 161
-_MOST_CORNERS = 32
-
-
-def sobol(count: int, dimension: int, rng: np.random.Generator) -> Array:
-    if dimension == 0:
-        return np.empty((count, 0))
-    return qmc.Sobol(dimension, rng=rng).random_base2(max(count - 1, 1).bit_length())[:count]
+_SPLINE_KNOTS = 161  # ⅛ apart in z, where a cubic follows any smooth marginal closely
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +38,10 @@ class InputSpace:
     def envelope(self) -> Array:
         """A row of lower ends and a row of upper ends."""
         return np.array([field.range for field in self.study.state.values()]).reshape(-1, 2).T
+
+    @property
+    def region(self) -> Region:
+        return Region.of(self.study.interval_groups)
 
     def split(self, points: Array) -> list[Array]:
         """u, offsets and state."""
@@ -74,32 +71,11 @@ class InputSpace:
         parts = [f"{n} = {x:.5g} {f.unit}".strip() for (n, f), x in zip(fields, state, strict=True)]
         return ", ".join(parts) or "the only state"
 
-    def offsets(self, balls: Array) -> Array:
-        """Interval offsets from coordinates in which each group is a unit ball, pulled inside."""
-        offsets = np.empty_like(balls)
-        for axes, matrix in self.study.interval_groups:
-            part = balls[:, axes]
-            inside = part / np.maximum(np.linalg.norm(part, axis=1, keepdims=True), 1)
-            offsets[:, axes] = inside @ matrix.T
-        return offsets
-
-    def trial_cases(self, rng: np.random.Generator) -> Array:
-        """In ball coordinates: the middle of the box, its corners, and some points inside."""
-        axes = len(self.study.intervals)
-        if axes == 0:
-            return np.zeros((1, 0))
-        if 2**axes <= _MOST_CORNERS:
-            corners = np.array(list(itertools.product((-1.0, 1.0), repeat=axes)))
-        else:
-            corners = np.sign(sobol(_MOST_CORNERS, axes, rng) - 0.5)
-        inside = np.round(16 * sobol(8, axes, rng) - 8) / 8
-        return np.vstack([np.zeros(axes), corners, inside])
-
     def extent(self, z: float, cases: Array) -> Array:
         """Rows of each input's least and greatest value within ±z."""
         ends = [
             self._values(self.study.transform(case), np.array([-z, z])).T
-            for case in self.offsets(cases)
+            for case in self.region.offsets_inside(cases)
         ]
         variables = np.array([np.min(ends, axis=(0, 1)), np.max(ends, axis=(0, 1))])
         return np.hstack([variables, self.envelope])

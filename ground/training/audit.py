@@ -8,15 +8,15 @@ from ground.arrays import Array
 from ground.models.evaluator import Evaluator
 from ground.surrogates.space import InputSpace
 from ground.training.branch_fit import Response
-from ground.training.budget import Budget
+from ground.training.budget import TrainingBudget
 from ground.training.eta_model import solve_eta
-from ground.training.learner import branch_oracle
+from ground.training.learner import branch_evaluator
 from ground.training.verification import check_surrogate
 from onboard.monitor.solver import ChannelSolver
 from onboard.pack.spec import ChannelSpec, Tier
 
 _ETA_STATES = 8  # each takes a direct search on the true model
-_COVERAGE = 0.95
+_COVERAGE = 0.95  # of the checks, which the published bound must cover
 
 
 @dataclass(frozen=True)
@@ -54,12 +54,12 @@ def audit_model(spec: ChannelSpec, evaluator: Evaluator, rng: np.random.Generato
         replace(study, state=state, monitor=spec.settings)
     )  # a table may narrow both
     if spec.index == "beta":
-        _, oracle = branch_oracle(space, evaluator, rng)
+        _, true_model = branch_evaluator(space, evaluator, rng)
         responses = [Response(**entry) for entry in spec.training["responses"]]
         cases, count = np.array(spec.training["cases"]), study.training.verification_calls
-        count = count if evaluator.max_calls is None else Budget(oracle).checks
+        count = count if evaluator.max_calls is None else TrainingBudget(true_model).checks
         surrogate = ChannelSolver(spec).engine.surrogate
-        checks = check_surrogate(surrogate, responses, cases, oracle, count, rng)
+        checks = check_surrogate(surrogate, responses, cases, true_model, count, rng)
         states, errors = checks.states, checks.errors
         _, bounds = _published(spec, states)
     else:

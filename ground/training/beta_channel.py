@@ -7,14 +7,14 @@ import numpy as np
 from ground.arrays import Array
 from ground.models.evaluator import Evaluator
 from ground.surrogates.space import InputSpace
-from ground.training.budget import Budget, worth_tabulating
-from ground.training.directions import draw_lines, find_centres
+from ground.training.budget import TrainingBudget, worth_tabulating
+from ground.training.directions import draw_directions, find_centres
 from ground.training.evaluation import as_rows
 from ground.training.interval_cases import choose_cases
 from ground.training.learner import ChannelModel, Learner
 from ground.training.pack_writer import STORED_CHECKS, describe_channel
 from ground.training.results import Reporter, Trained
-from ground.training.sampler import Sampler
+from ground.training.sampler import DirectionalSampler
 from ground.training.tables import Tabulator
 from ground.training.verification import Verification, calibrate, check_surrogate
 from onboard.monitor.engine import build_surrogate
@@ -65,8 +65,8 @@ def train_beta(evaluator: Evaluator, rng: np.random.Generator, report: Reporter)
 
 def _learn_and_verify(learner: Learner, report: Reporter) -> _Verified:
     """Calls that show the surrogate up are not wasted: it learns from them, and is checked anew."""
-    oracle, rng, space = learner.oracle, learner.rng, learner.space
-    budget, tolerance = Budget(oracle), space.study.training.tolerance
+    true_model, rng, space = learner.true_model, learner.rng, learner.space
+    budget, tolerance = TrainingBudget(true_model), space.study.training.tolerance
     samples, wanted = learner.initial(budget.points(0)), 0.7 * tolerance
     while True:
         samples, model, converged = learner.learn(samples, budget.points(len(samples.x)))
@@ -80,16 +80,18 @@ def _learn_and_verify(learner: Learner, report: Reporter) -> _Verified:
                 cases, shortfall = _interval_cases(model, report, rng)
 
         report(f"verifying with {budget.checks} fresh points")
-        before = oracle.evaluator.calls
+        before = true_model.evaluator.calls
         surrogate = build_surrogate(model.arrays(cases))
         responses = [fit.response for fit in model.fits]
         give_up = wanted if budget.can_go_on(len(samples.x)) else np.inf
-        checks = check_surrogate(surrogate, responses, cases, oracle, budget.checks, rng, give_up)
-        spent = oracle.evaluator.calls - before
+        checks = check_surrogate(
+            surrogate, responses, cases, true_model, budget.checks, rng, give_up
+        )
+        spent = true_model.evaluator.calls - before
         if (failed := np.isnan(checks.errors)).any():
             answered = samples.x[~np.isnan(samples.y[:, -1])]
             others = np.vstack([answered, checks.points[~failed]])
-            raise oracle.no_answer(space.inputs(checks.points[failed]), space.inputs(others))
+            raise true_model.no_answer(space.inputs(checks.points[failed]), space.inputs(others))
         samples = samples.plus(checks.points, as_rows(checks.points, checks.readings))
         if checks.worst_own <= give_up:
             converged &= checks.worst_own <= tolerance
@@ -105,6 +107,8 @@ def _interval_cases(
         return np.zeros((1, 0)), 0.0
     report("searching the interval box")
     states = space.states(64, rng, overhang=0.15)
-    centres = find_centres(model.survey(space.offsets(space.trial_cases(rng)), states), rng)
-    sampler = Sampler(space, draw_lines(centres, 256, rng))
+    centres = find_centres(
+        model.mpp_search(space.region.offsets_inside(space.region.trial_points(rng)), states), rng
+    )
+    sampler = DirectionalSampler(space, draw_directions(centres, 256, rng))
     return choose_cases(model, sampler, states, space.study.training.tolerance / 8, rng)

@@ -15,8 +15,8 @@ from ground.surrogates.warps import Warps, soft_log
 
 Data = tuple[Array, Array, Array]  # inputs, capacity, demand
 
-_CHOICE_POINTS = 140
-_CHOICE_GROWTH = 1.5
+_CHOICE_POINTS = 140  # the latest points that choose the warps, which takes tens of fits
+_CHOICE_GROWTH = 1.5  # they are chosen again when the points have grown by this factor
 
 
 @dataclass(frozen=True)
@@ -133,23 +133,23 @@ class BranchFitter:
         )
         return replace(fit, kriging=kriging, warps=warps)
 
-    def _steepness(self, data: Data, fit: BranchFit) -> tuple[Array, Array]:
+    def _gradient_norms(self, data: Data, fit: BranchFit) -> tuple[Array, Array]:
         """At each point, the response's change for one standard deviation, and a weight that
         is 1 on the limit state and falls with the distance from it."""
         x, capacity, demand = data
         slopes = fit.kriging.gradient(fit.warps(x)) * fit.warps.slopes(x) * self.spreads
         y = fit.response(capacity, demand) * fit.response.scale
-        steepness = np.linalg.norm(slopes, axis=1) + 1e-4 * float(y.std()) + 1e-150
-        return steepness, 1 / (1 + np.minimum(np.abs(y) / steepness, 1e6) ** 2)
+        gradient_norm = np.linalg.norm(slopes, axis=1) + 1e-4 * float(y.std()) + 1e-150
+        return gradient_norm, 1 / (1 + np.minimum(np.abs(y) / gradient_norm, 1e6) ** 2)
 
     def _held_out_error(self, data: Data, fit: BranchFit) -> float:
-        steepness, weights = self._steepness(data, fit)
-        errors = np.abs(fit.kriging.leave_one_out()[0]) / steepness
+        gradient_norm, weights = self._gradient_norms(data, fit)
+        errors = np.abs(fit.kriging.leave_one_out()[0]) / gradient_norm
         return float(np.average(errors, weights=weights))
 
     def _rescaled(self, data: Data, fit: BranchFit) -> BranchFit:
-        steepness, weights = self._steepness(data, fit)
-        scale = float(np.quantile(steepness, 0.5, weights=weights, method="inverted_cdf"))
+        gradient_norm, weights = self._gradient_norms(data, fit)
+        scale = float(np.quantile(gradient_norm, 0.5, weights=weights, method="inverted_cdf"))
         return replace(fit, response=replace(fit.response, scale=scale))
 
 

@@ -12,7 +12,7 @@ from ground.study import Mode, Study
 from ground.study.expressions import Expression
 from onboard.pack.layout import LIMITS
 
-_MOST_PARTS = 8
+_MOST_PARTS = 8  # branches of one mode; nested min and abs multiply them
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from ground.models.evaluator import Evaluator
 from ground.training.evaluation import TrainingEvaluator
 
 MAX_POINTS = 1024  # fitting costs their cube, and a tick their number
-_FEWEST = 10
+_FEWEST = 10  # points to learn from, and again to verify on; fewer show nothing
 _USELESS = 6.0  # an error as wide as the usual band
 
 
@@ -18,20 +18,23 @@ def worth_tabulating(evaluator: Evaluator) -> float:
 
 
 @dataclass(frozen=True)
-class Budget:
+class TrainingBudget:
     """The study's `max_calls` caps the training points. `--max-calls` caps every call."""
 
-    oracle: TrainingEvaluator
+    true_model: TrainingEvaluator
 
     def __post_init__(self) -> None:
         if min(self._reserve, self.points(0)) < _FEWEST:
-            study, least = self.oracle.space.study, 3 * _FEWEST * self.oracle.calls_per_point
+            study, least = (
+                self.true_model.space.study,
+                3 * _FEWEST * self.true_model.calls_per_point,
+            )
             raise InputError(f"{study.path}: allow at least {least} calls to train and verify")
 
     @property
     def checks(self) -> int:
         """How many points to verify on now. A few calls are kept back for those that fail."""
-        wanted = self.oracle.space.study.training.verification_calls
+        wanted = self.true_model.space.study.training.verification_calls
         if self._cap is None:
             return wanted
         if (affordable := self._left - self._left // 10 - 1) < _FEWEST / 2:
@@ -40,7 +43,7 @@ class Budget:
 
     def points(self, taken: int) -> int:
         """How many training points there may be in all, when `taken` are in hand."""
-        most = min(self.oracle.space.study.training.max_calls, MAX_POINTS)
+        most = min(self.true_model.space.study.training.max_calls, MAX_POINTS)
         if self._cap is None:
             return most
         return min(most, taken + self._left - self._reserve)
@@ -51,14 +54,14 @@ class Budget:
 
     @property
     def _reserve(self) -> int:
-        wanted, cap = self.oracle.space.study.training.verification_calls, self._cap
+        wanted, cap = self.true_model.space.study.training.verification_calls, self._cap
         return wanted if cap is None else min(wanted + wanted // 9 + 2, cap // 3)
 
     @property
     def _left(self) -> int:
-        return (self._cap or 0) - self.oracle.evaluator.calls // self.oracle.calls_per_point
+        return (self.true_model.evaluator.remaining or 0) // self.true_model.calls_per_point
 
     @property
     def _cap(self) -> int | None:
-        calls = self.oracle.evaluator.max_calls
-        return None if calls is None else calls // self.oracle.calls_per_point
+        calls = self.true_model.evaluator.max_calls
+        return None if calls is None else calls // self.true_model.calls_per_point

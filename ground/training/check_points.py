@@ -6,8 +6,8 @@ import numpy as np
 
 from ground.arrays import Array, Indices, Mask
 
-_SHORTLIST = 400
-_AFIELD_SHARE = 0.15
+_SHORTLIST = 400  # candidates whose joint covariance is worked out; its cost goes as the square
+_OFF_SURFACE_SHARE = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +19,7 @@ class CheckPoints:
     branch: Indices
     u: Array
     g: Array
-    steepness: Array  # ‖∇g‖
+    gradient_norm: Array  # ‖∇g‖
     weight: Array  # 1 where an error moves the channel's β in full
 
     def __getitem__(self, rows: Indices | Mask) -> "CheckPoints":
@@ -35,7 +35,7 @@ class CheckPoints:
 
     @property
     def on_surface(self) -> Mask:
-        return np.abs(self.g) < 0.05 * self.steepness
+        return np.abs(self.g) < 0.05 * self.gradient_norm
 
     def errors(self, miss: Array) -> Array:
         """The shifts in β if the true g is higher by `miss`.
@@ -43,24 +43,24 @@ class CheckPoints:
         On the limit state it is miss / ‖∇g‖. Elsewhere only a change of sign counts.
         """
         crossing = np.maximum(-np.sign(self.g) * (self.g + miss), 0)
-        return self.weight * np.where(self.on_surface, np.abs(miss), crossing) / self.steepness
+        return self.weight * np.where(self.on_surface, np.abs(miss), crossing) / self.gradient_norm
 
     def worst_errors(self, miss: Array, deviation: Array) -> Array:
         """`errors` when the true model has a standard deviation of its own, as a table has."""
         return np.maximum(self.errors(miss + 2.5 * deviation), self.errors(miss - 2.5 * deviation))
 
-    def doubts(self, deviation: Array) -> Array:
+    def predicted_errors(self, deviation: Array) -> Array:
         """The errors if g is wrong by two standard deviations, the harmful way."""
         return self.errors(-np.where(self.g < 0, -2, 2) * deviation)
 
     def shortlist(self, deviation: Array) -> Indices:
-        """The rows in most doubt, or where none is, those where a surprise is least unlikely."""
-        return np.argsort(-self._urgency(deviation), kind="stable")[:_SHORTLIST]
+        """The rows with the largest predicted errors; among equals, those nearest to g = 0."""
+        return np.argsort(-self._priority(deviation), kind="stable")[:_SHORTLIST]
 
     def diverse(self, covariances: list[Array], which: Indices, count: int) -> list[int]:
-        """Take the probe in most doubt, shrink the others' variances as its answer would, repeat.
+        """Choose a batch greedily, conditioning the variances on each point that is chosen.
 
-        A probe's variance is in `covariances[which]`. Rows past the probes' are places to avoid.
+        A point's variance is in `covariances[which]`. Any further rows are places to avoid.
         """
         rows = np.arange(len(self.g))
 
@@ -75,7 +75,7 @@ class CheckPoints:
         taken = np.zeros(len(rows), dtype=bool)
         while len(chosen) < count and not taken.all():
             variance = np.array([c.diagonal() for c in covariances])[which, rows]
-            urgency = self._urgency(np.sqrt(np.maximum(variance, 0)))
+            urgency = self._priority(np.sqrt(np.maximum(variance, 0)))
             chosen.append(best := int(np.where(taken, -1, urgency).argmax()))
             same = (self.state == self.state[best]) & (self.case == self.case[best])
             taken |= same & (np.abs(self.u - self.u[best]).max(axis=1) < 0.05)
@@ -85,10 +85,10 @@ class CheckPoints:
     def draw(self, count: int, rng: np.random.Generator) -> "CheckPoints":
         """A sample for verification: most on the limit state, and some that look elsewhere."""
         on, chance = self.on_surface, self.weight + 1e-12
-        for part, share in ((on, 1 - _AFIELD_SHARE), (~on, _AFIELD_SHARE)):
+        for part, share in ((on, 1 - _OFF_SURFACE_SHARE), (~on, _OFF_SURFACE_SHARE)):
             chance[part] *= share / max(chance[part].sum(), 1.0)
         return self[rng.choice(len(chance), count, replace=False, p=chance / chance.sum())]
 
-    def _urgency(self, deviation: Array) -> Array:
-        nearness = deviation / (np.abs(self.g) + self.steepness + deviation)
-        return self.doubts(deviation) + 1e-6 * self.weight * nearness
+    def _priority(self, deviation: Array) -> Array:
+        nearness = deviation / (np.abs(self.g) + self.gradient_norm + deviation)
+        return self.predicted_errors(deviation) + 1e-6 * self.weight * nearness

@@ -8,19 +8,19 @@ import numpy as np
 from scipy import special, stats
 
 from ground.arrays import Array
-from ground.surrogates.space import sobol
+from ground.reliability.quasi_random import sobol
 from ground.training.mpp_search import MppSearch
 
 _CENTRES = 64  # and as many again at the origin, so that no direction is neglected
 
 
-def find_centres(survey: MppSearch, rng: np.random.Generator) -> Array:
+def find_centres(mpp_search: MppSearch, rng: np.random.Generator) -> Array:
     """MPPs of every mode and case, drawn by how much they matter and sorted along their spread."""
-    beta, u = survey.design_points(survey.telling_cases(rng), 6, rng)
+    beta, u = mpp_search.design_points(mpp_search.published_cases(rng), 6, rng)
     radius = np.linalg.norm(u, axis=-1)
     nearest = radius.min(axis=-1, keepdims=True)
     weight = np.exp(-(radius**2 - nearest**2) / 4) * ~(beta < 0.5)
-    weight *= np.where(radius < survey.band[1] + 0.5, 1.0, 1e-3)
+    weight *= np.where(radius < mpp_search.band[1] + 0.5, 1.0, 1e-3)
     u, weight = u.reshape(-1, u.shape[-1]), weight.ravel() + 1e-12
     order = np.argsort(u @ np.linalg.svd(u * np.sqrt(weight)[:, None], full_matrices=False)[2][0])
     marks = (np.arange(_CENTRES) + 0.5) / _CENTRES * weight.sum()
@@ -28,7 +28,7 @@ def find_centres(survey: MppSearch, rng: np.random.Generator) -> Array:
     return np.vstack([np.zeros((_CENTRES, u.shape[1])), chosen])
 
 
-def draw_lines(centres: Array, count: int, rng: np.random.Generator) -> Array:
+def draw_directions(centres: Array, count: int, rng: np.random.Generator) -> Array:
     """Rows of a direction and its importance weight."""
     dimension = centres.shape[1]
     if dimension == 1:

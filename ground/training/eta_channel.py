@@ -7,11 +7,12 @@ import numpy as np
 from ground.arrays import Array
 from ground.learning.loop import Review, Samples, learn
 from ground.models.evaluator import Evaluator, Responses
+from ground.reliability.quasi_random import sobol
 from ground.study.expressions import Expression
 from ground.surrogates.kriging import Kriging, fit_kriging
-from ground.surrogates.space import InputSpace, sobol
+from ground.surrogates.space import InputSpace
 from ground.training.branches import split_sides
-from ground.training.budget import Budget, worth_tabulating
+from ground.training.budget import TrainingBudget, worth_tabulating
 from ground.training.check_points import CheckPoints
 from ground.training.eta_model import OutputModel
 from ground.training.evaluation import TrainingEvaluator, as_rows
@@ -30,19 +31,19 @@ _NO_CASES = np.zeros((1, 0))
 def train_eta(evaluator: Evaluator, rng: np.random.Generator, report: Reporter) -> Trained:
     study, space = evaluator.study, InputSpace(evaluator.study)
     learner = _Learner(space, evaluator, rng, report)
-    budget = Budget(learner.oracle)
+    budget = TrainingBudget(learner.true_model)
     learned = learn(learner.initial(budget.points(0)), *learner.parts, budget.points(0))
     model, before = learned.surrogate, evaluator.calls
 
     report(f"verifying with {budget.checks} fresh points")
     states = space.states(2 * budget.checks, rng)
-    probes = model.probes(states, rng).draw(budget.checks, rng)
-    points = probes.points(_NO_CASES, states)
+    check_points = model.check_points(states, rng).draw(budget.checks, rng)
+    points = check_points.points(_NO_CASES, states)
     answers = learner.call(points)
     learner.require_answers(learned.samples.plus(points, answers))
-    errors = learner.errors(model, probes, answers)
-    spent, worst = evaluator.calls - before, states[probes.state[errors.argmax()]]
-    from_data = errors.max() - learner.errors(model, probes, answers, own=True).max()
+    errors = learner.errors(model, check_points, answers)
+    spent, worst = evaluator.calls - before, states[check_points.state[errors.argmax()]]
+    from_data = errors.max() - learner.errors(model, check_points, answers, own=True).max()
     if errors.max() > worth_tabulating(evaluator):
         where = space.describe(worst)
         return Trained(None, errors.max(), where, spent, learned.converged, data_error=from_data)
@@ -112,38 +113,46 @@ class _Learner:
         self.outputs = [
             o for model in space.study.models.values() for o in model.outputs if o in used
         ]
-        self.oracle = TrainingEvaluator(space, evaluator, self._read, rng)
+        self.true_model = TrainingEvaluator(space, evaluator, self._read, rng)
         self.parts = (self.call, self._fit, self._review)
-        self._evidence = StoppingCriterion(space.study.training.tolerance)
+        self._stopping = StoppingCriterion(space.study.training.tolerance)
         self._asked: tuple[OutputModel, CheckPoints, int] | None = None
 
     def initial(self, most: int) -> Samples:
-        space, count = self.space, min(self.oracle.first_batch, most)
-        offsets = space.offsets(4 * sobol(count, len(space.study.intervals), self.rng) - 2)
+        space, count = self.space, min(self.true_model.first_batch, most)
+        offsets = space.region.offsets_inside(
+            4 * sobol(count, len(space.study.intervals), self.rng) - 2
+        )
         radius = space.study.monitor.band[1] * self.rng.uniform(0, 0.75, (count, 1))
         points = np.hstack([radius * offsets, self.rng.permutation(space.states(count, self.rng))])
         return Samples(points, self.call(points))
 
     def call(self, points: Array) -> Array:
-        return as_rows(*self.oracle(points))
+        return as_rows(*self.true_model(points))
 
-    def errors(self, model: OutputModel, probes: CheckPoints, y: Array, own: bool = False) -> Array:
-        """`own` leaves out the doubt of a table of runs, which no learning lessens."""
+    def errors(
+        self, model: OutputModel, check_points: CheckPoints, y: Array, own: bool = False
+    ) -> Array:
+        """`own` leaves out the uncertainty of a table of runs, which no learning lessens."""
         points, outputs, deviations = self._unpack(y)
         true = model.apply(
             self.space.inputs(points), dict(zip(self.outputs, outputs.T, strict=True))
         )
-        rows = (np.arange(len(y)), probes.branch)
+        rows = (np.arange(len(y)), check_points.branch)
         misses = (true - model.margins(points))[rows]
-        return probes.errors(misses) if own else probes.worst_errors(misses, deviations[rows])
+        return (
+            check_points.errors(misses)
+            if own
+            else check_points.worst_errors(misses, deviations[rows])
+        )
 
     def require_answers(self, samples: Samples) -> None:
         inputs, failed = self.space.inputs(self._unpack(samples.y)[0]), np.isnan(samples.y[:, -1])
         if failed.any():
-            raise self.oracle.no_answer(inputs[failed], inputs[~failed])
+            raise self.true_model.no_answer(inputs[failed], inputs[~failed])
 
     def _read(self, responses: Responses) -> Array:
-        deviations = self.oracle.evaluator.uncertainty(responses) + 0 * responses.g
+        deviations = self.true_model.evaluator.uncertainty(responses) + 0 * responses.g
         return np.column_stack([*(responses.values[o] for o in self.outputs), deviations])[:, None]
 
     def _unpack(self, y: Array) -> list[Array]:
@@ -167,17 +176,19 @@ class _Learner:
         if self._asked:
             asker, asked, known = self._asked
             new = samples.y[known:]
-            self._evidence.add(self.errors(asker, asked[np.arange(len(new))], new, own=True))
+            self._stopping.add(self.errors(asker, asked[np.arange(len(new))], new, own=True))
         states = self.space.states(64, self.rng, overhang=0.15)
-        probes = model.probes(states, self.rng)
-        candidates = probes.points(_NO_CASES, states)
+        check_points = model.check_points(states, self.rng)
+        candidates = check_points.points(_NO_CASES, states)
         inputs = self.space.inputs(candidates)
-        deviation = model.deviations(inputs, probes.branch)
-        error, content = self._evidence.judge(probes.doubts(deviation), len(samples.y))
-        self.report(f"{self.oracle.evaluator.calls} calls, error in η about {error:.3f}")
-        short = probes.shortlist(deviation)
-        covariance = model.covariance(inputs[short], probes.branch[short])
-        count = self.oracle.batch(len(samples.y))
-        chosen = short[probes[short].diverse([covariance], 0 * short, count)]
-        self._asked = (model, probes[chosen], len(samples.y))
-        return Review(error, content, candidates[chosen])
+        deviation = model.deviations(inputs, check_points.branch)
+        error, converged = self._stopping.assess(
+            check_points.predicted_errors(deviation), len(samples.y)
+        )
+        self.report(f"{self.true_model.evaluator.calls} calls, error in η about {error:.3f}")
+        short = check_points.shortlist(deviation)
+        covariance = model.covariance(inputs[short], check_points.branch[short])
+        count = self.true_model.batch(len(samples.y))
+        chosen = short[check_points[short].diverse([covariance], 0 * short, count)]
+        self._asked = (model, check_points[chosen], len(samples.y))
+        return Review(error, converged, candidates[chosen])

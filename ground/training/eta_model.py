@@ -20,7 +20,7 @@ from onboard.kernels.reliability import ABOVE_BAND, BELOW_BAND
 
 Margins = Callable[[Array], Array]  # rows of offsets and state → a column for each mode
 
-_STEP = 1e-4
+_STEP = 1e-4  # of the finite differences, in interval offsets
 
 
 def solve_eta(
@@ -61,15 +61,15 @@ class OutputModel:
         }
         return np.column_stack([np.broadcast_to(g(values), len(inputs)) for g in self.limit_states])
 
-    def probes(self, states: Array, rng: np.random.Generator) -> CheckPoints:
+    def check_points(self, states: Array, rng: np.random.Generator) -> CheckPoints:
         """Each mode's critical point, and a point as far out in another direction."""
         band = self.space.study.monitor.band
         eta, critical = self.eta(states)
         state, mode = np.indices(eta.shape).reshape(2, -1)
         weight = np.where(eta < eta.min(axis=1, keepdims=True) + 0.3, 1.0, 0.3).ravel()
         reach = np.abs(eta.clip(*band)).reshape(-1, 1)
-        elsewhere = self.space.offsets(1e3 * random_directions(critical.shape, rng))
-        size = np.nan_to_num(self._size(critical), posinf=0.0)[:, None]
+        elsewhere = self.space.region.offsets_inside(1e3 * random_directions(critical.shape, rng))
+        size = np.nan_to_num(self.space.region.scale(critical), posinf=0.0)[:, None]
         critical = np.where(size > 1e-9, critical / np.maximum(size, 1e-9), elsewhere)
         u = np.vstack([reach * critical, reach * elsewhere])
         state, mode, weight = (np.tile(column, 2) for column in (state, mode, weight))
@@ -77,10 +77,9 @@ class OutputModel:
         g = self.margins(points)[rows, mode]
         moved = points + _STEP * np.eye(points.shape[1])[: u.shape[1], None]
         slopes = np.array([self.margins(p)[rows, mode] - g for p in moved]).T / _STEP
-        groups = self.space.study.interval_groups
-        steepness = sum(np.linalg.norm(slopes[:, axes] @ a, axis=1) for axes, a in groups) + 1e-300
-        found = CheckPoints(state, np.zeros_like(state), mode, u, g, np.asarray(steepness), weight)
-        return found[np.isfinite(g + steepness)]
+        gradient_norm = self.space.region.support(slopes @ self.space.region.matrix) + 1e-300
+        found = CheckPoints(state, np.zeros_like(state), mode, u, g, gradient_norm, weight)
+        return found[np.isfinite(g + gradient_norm)]
 
     def sensitivities(self, inputs: Array, mode: Indices) -> dict[str, Array]:
         """The change in each row's g for a unit change in each output."""
@@ -103,8 +102,3 @@ class OutputModel:
             for name, fit in self.fits.items()
         )
         return sum(parts, np.zeros((len(mode), len(mode))))
-
-    def _size(self, offsets: Array) -> Array:
-        groups = self.space.study.interval_groups
-        balls = [np.linalg.solve(a, offsets[:, axes].T) for axes, a in groups]
-        return np.max([np.linalg.norm(ball, axis=0) for ball in balls], axis=0)

@@ -1,4 +1,4 @@
-"""Asking the true model, and telling a crash by chance from a region where it has no answer."""
+"""Calling the true model, and telling a chance failed run from a region with no answer."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -12,9 +12,9 @@ from ground.models.evaluator import Evaluator, Responses
 from ground.models.failed_runs import name_region
 from ground.surrogates.space import InputSpace
 
-_RETRIES = 4
-_NUDGE = 2e-3
-_EDGE_STEPS = 8
+_RETRIES = 4  # a solver that crashes in 5% of its runs fails five tries once in 3 million
+_NUDGE = 2e-3  # in u, or of a field's range: enough for a new mesh, too little to move β
+_EDGE_STEPS = 8  # places a region's edge to an eighth of the way from the centre
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,5 +131,5 @@ class TrainingEvaluator:
 
 
 def as_rows(points: Array, readings: Array) -> Array:
-    """The oracle's answer as the learning loop keeps it."""
+    """The evaluator's answer as the learning loop keeps it."""
     return np.hstack([points, readings.reshape(len(points), -1)])

@@ -13,7 +13,7 @@ from onboard.kernels.table import interpolate, locate
 from onboard.monitor.engine import build_grid
 
 _SCAN_POINTS = {1: 1025, 2: 129}  # by the number of fields; 65 for more
-_MOST_KNOTS = 513
+_MOST_KNOTS = 513  # the tick scans an axis's knots one by one
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,28 +52,31 @@ class Knots:
 def choose_knots(
     measure: Callable[[Array], Array],
     envelope: Array,
-    probes: Array,
+    scan_states: Array,
     band: tuple[float, float],
     target: float,
     most_nodes: int,
 ) -> Knots:
     """Knots at which interpolating `measure` errs by about `target`, if the nodes suffice.
 
-    The error of linear interpolation goes as h² f″. Each axis is scanned through the probe states;
+    The error of linear interpolation goes as h² f″. Each axis is scanned through the scan states;
     its knots follow √|f″|, and the axis with the largest error gains knots first.
     """
     fields = len(envelope[0])
     if not fields:
         return Knots([])
-    points, probes = _SCAN_POINTS.get(fields, 65), probes if fields > 1 else probes[:1]
+    points, scan_states = (
+        _SCAN_POINTS.get(fields, 65),
+        scan_states if fields > 1 else scan_states[:1],
+    )
     fine = np.linspace(envelope[0], envelope[1], points).T
-    scans = np.tile(probes[None, :, None, :], (fields, 1, points, 1))
+    scans = np.tile(scan_states[None, :, None, :], (fields, 1, points, 1))
     for axis in range(fields):
         scans[axis, :, :, axis] = fine[axis]
-    values = measure(scans.reshape(-1, fields)).reshape(fields, len(probes), points, -1)
+    values = measure(scans.reshape(-1, fields)).reshape(fields, len(scan_states), points, -1)
     matters = (np.abs(values - np.mean(band)) < (band[1] - band[0]) / 2 + 0.5)[:, :, 1:-1]
-    bend = (np.abs(np.diff(values, 2, axis=2)) * matters).max(axis=(1, 3))
-    density = np.sqrt(ndimage.uniform_filter1d(bend, 9, axis=1, mode="nearest").clip(0)) + 1e-6
+    curvature = (np.abs(np.diff(values, 2, axis=2)) * matters).max(axis=(1, 3))
+    density = np.sqrt(ndimage.uniform_filter1d(curvature, 9, axis=1, mode="nearest").clip(0)) + 1e-6
     density += 0.5 * density.mean(axis=1, keepdims=True)
     density = np.pad(density, ((0, 0), (1, 0)), mode="edge")
     effort = np.pad(density.cumsum(axis=1), ((0, 0), (1, 0)))

@@ -4,16 +4,20 @@ import numpy as np
 
 from ground.arrays import Array
 from ground.training.learner import ChannelModel
-from ground.training.sampler import Sampler
+from ground.training.sampler import DirectionalSampler
 from onboard.monitor.engine import build_surrogate
 from onboard.pack.layout import LIMITS
 
-_STEPS = (2.0, 1.0, 0.5, 0.25, 0.125, 0.0625)
-_MOST_TRIALS = 400
+_STEPS = (2.0, 1.0, 0.5, 0.25, 0.125, 0.0625)  # of the compass search, in half-widths
+_MOST_TRIALS = 400  # points of the box; each costs a sampling of every state
 
 
 def choose_cases(
-    model: ChannelModel, sampler: Sampler, states: Array, slack: float, rng: np.random.Generator
+    model: ChannelModel,
+    sampler: DirectionalSampler,
+    states: Array,
+    slack: float,
+    rng: np.random.Generator,
 ) -> tuple[Array, float]:
     """Interval offsets, the middle first, and how far short of an extreme they may fall in β.
 
@@ -26,11 +30,11 @@ def choose_cases(
     def evaluate(balls: Array) -> None:
         fresh = [b for b in dict.fromkeys(map(tuple, balls.tolist())) if b not in known]
         if fresh:
-            surrogate = build_surrogate(model.arrays(space.offsets(np.array(fresh))))
+            surrogate = build_surrogate(model.arrays(space.region.offsets_inside(np.array(fresh))))
             columns = sampler(surrogate, states).T
             known.update(zip(fresh, columns, strict=False))
 
-    evaluate(space.trial_cases(rng))
+    evaluate(space.region.trial_points(rng))
     axes = np.eye(len(space.study.intervals))
     for step in _STEPS:
         while len(known) < _MOST_TRIALS:
@@ -41,7 +45,7 @@ def choose_cases(
             if len(known) == before:
                 break
     chosen, shortfall = _cover(known, band, slack)
-    return space.offsets(np.array(list(known))[chosen]), shortfall
+    return space.region.offsets_inside(np.array(list(known))[chosen]), shortfall
 
 
 def _cover(

@@ -9,7 +9,8 @@ from scipy import special
 from ground.arrays import Array
 from ground.learning.loop import Review, Samples, learn
 from ground.models.evaluator import Evaluator, Responses
-from ground.surrogates.space import InputSpace, sobol
+from ground.reliability.quasi_random import sobol
+from ground.surrogates.space import InputSpace
 from ground.surrogates.warps import candidate_warps
 from ground.training.branch_fit import BranchFit, BranchFitter
 from ground.training.branches import Branch, split_modes
@@ -20,15 +21,15 @@ from ground.training.results import Reporter
 from ground.training.stopping import StoppingCriterion
 from onboard.monitor.engine import build_surrogate
 
-_SURVEY_STATES = 96
+_SEARCH_STATES = 96  # fresh ones each round, so that the rounds together fill the envelope
 
 
-def branch_oracle(
+def branch_evaluator(
     space: InputSpace, evaluator: Evaluator, rng: np.random.Generator
 ) -> tuple[list[Branch], TrainingEvaluator]:
-    """The branches, and an oracle for each one's capacity, demand and standard deviation."""
+    """The branches, and an evaluator for each one's capacity, demand and standard deviation."""
     study = space.study
-    least = space.extent(8.0, space.trial_cases(np.random.default_rng(0)))[0]
+    least = space.extent(8.0, space.region.trial_points(np.random.default_rng(0)))[0]
     values = dict(zip(space.names, least, strict=True)) | dict(study.constants)
     branches = split_modes(study, [name for name, value in values.items() if value > 0])
 
@@ -66,19 +67,19 @@ class ChannelModel:
             "mode": modes,
         }
 
-    def survey(self, cases: Array, states: Array) -> MppSearch:
+    def mpp_search(self, cases: Array, states: Array) -> MppSearch:
         return MppSearch(build_surrogate(self.arrays(cases)), states, self.space.study.monitor.band)
 
-    def deviations(self, probes: CheckPoints, inputs: Array) -> Array:
-        """Kriging's own standard deviation at each probe."""
+    def deviations(self, check_points: CheckPoints, inputs: Array) -> Array:
+        """Kriging's own standard deviation at each point."""
         deviation = np.empty(len(inputs))
         for b, fit in enumerate(self.fits):
-            deviation[probes.branch == b] = fit.predict(inputs[probes.branch == b])[1]
+            deviation[check_points.branch == b] = fit.predict(inputs[check_points.branch == b])[1]
         return deviation
 
 
 class Learner:
-    """Adds true calls where the surrogate's doubt moves β the most.
+    """Adds true calls where the surrogate's uncertainty moves β the most.
 
     A sample's y is the point really used, then the branches' capacities, demands and deviations.
     """
@@ -87,9 +88,9 @@ class Learner:
         self, space: InputSpace, evaluator: Evaluator, rng: np.random.Generator, report: Reporter
     ) -> None:
         self.space, self.rng, self.report = space, rng, report
-        self.branches, self.oracle = branch_oracle(space, evaluator, rng)
-        trial = space.trial_cases(rng)
-        self.cases = space.offsets(trial)
+        self.branches, self.true_model = branch_evaluator(space, evaluator, rng)
+        trial = space.region.trial_points(rng)
+        self.cases = space.region.offsets_inside(trial)
         warps, marginals = candidate_warps(space, trial), space.study.transform().marginals
         spreads = np.array([marginals[n].std if n in marginals else 0.0 for n in space.names])
         modes = space.study.modes
@@ -98,14 +99,14 @@ class Learner:
             for b in self.branches
         ]
         self._asked: tuple[ChannelModel, CheckPoints, int] | None = None
-        self._evidence = StoppingCriterion(space.study.training.tolerance)
+        self._stopping = StoppingCriterion(space.study.training.tolerance)
         self._model: ChannelModel | None = None
         self._fitted = 0
 
     def initial(self, most: int) -> Samples:
         """A Sobol design out to about the middle of the band, over the whole envelope."""
         space = self.space
-        count = min(self.oracle.first_batch, most)
+        count = min(self.true_model.first_batch, most)
         unit = sobol(count, space.dimension + len(space.envelope[0]), self.rng)
         spread = min(0.75 * space.study.monitor.band[1] / np.sqrt(space.dimension), 2.5)
         u = max(spread, 1.0) * special.ndtri(0.04 + 0.92 * unit[:, : space.dimension])
@@ -115,7 +116,7 @@ class Learner:
         return Samples(points, self.call(points))
 
     def call(self, points: Array) -> Array:
-        return as_rows(*self.oracle(points))
+        return as_rows(*self.true_model(points))
 
     def learn(self, samples: Samples, most: int) -> tuple[Samples, ChannelModel, bool]:
         self._asked = None
@@ -132,7 +133,7 @@ class Learner:
         points, readings = self._unpack(samples.y)
         inputs, good = self.space.inputs(points), ~np.isnan(readings[:, 0, 0])
         if good.sum() < max(len(good) / 2, 3):
-            raise self.oracle.no_answer(inputs[~good], inputs[good])
+            raise self.true_model.no_answer(inputs[~good], inputs[good])
         before = self._model.fits if self._model else [None] * len(self.branches)
         fits = [
             fitter(inputs[good], readings[good, 0, b], readings[good, 1, b], before[b])
@@ -143,45 +144,47 @@ class Learner:
 
     def _review(self, model: ChannelModel, samples: Samples) -> Review[float]:
         points, readings = self._unpack(samples.y)
-        undefined = self._excused(model, points, readings)
+        undefined = self._harmless_failed_runs(model, points, readings)
         self._score_last_batch(points, readings)
-        states = self.space.states(_SURVEY_STATES, self.rng, overhang=0.15)
-        probes = model.survey(self.cases, states).probes(self.rng)
-        probes = probes[probes.weight > 1e-3]
-        candidates = probes.points(self.cases, states)
+        states = self.space.states(_SEARCH_STATES, self.rng, overhang=0.15)
+        check_points = model.mpp_search(self.cases, states).check_points(self.rng)
+        check_points = check_points[check_points.weight > 1e-3]
+        candidates = check_points.points(self.cases, states)
         inputs = self.space.inputs(candidates)
-        deviation = model.deviations(probes, inputs)
-        doubt = probes.doubts(deviation)
+        deviation = model.deviations(check_points, inputs)
+        uncertainty = check_points.predicted_errors(deviation)
 
-        error, content = self._evidence.judge(doubt, len(points))
-        self.report(f"{self.oracle.evaluator.calls} calls, error in β about {error:.3f}")
+        error, converged = self._stopping.assess(uncertainty, len(points))
+        self.report(f"{self.true_model.evaluator.calls} calls, error in β about {error:.3f}")
 
-        short = probes.shortlist(deviation)
+        short = check_points.shortlist(deviation)
         covariances = [fit.covariance(np.vstack([inputs[short], undefined])) for fit in model.fits]
-        count = self.oracle.batch(len(points))
-        chosen = short[probes[short].diverse(covariances, probes.branch[short], count)]
-        self._asked = (model, probes[chosen], len(points))
-        return Review(error, content, candidates[chosen])
+        count = self.true_model.batch(len(points))
+        chosen = short[check_points[short].diverse(covariances, check_points.branch[short], count)]
+        self._asked = (model, check_points[chosen], len(points))
+        return Review(error, converged, candidates[chosen])
 
     def _score_last_batch(self, points: Array, readings: Array) -> None:
         """New calls were held out from the surrogate that asked for them, at its worst places."""
         if self._asked is None:
             return
-        model, probes, known = self._asked
+        model, check_points, known = self._asked
         new = len(points) - known
-        probes, inputs = probes[np.arange(new)], self.space.inputs(points[-new:])
+        check_points, inputs = check_points[np.arange(new)], self.space.inputs(points[-new:])
         misses = [
             fit.response(*readings[-new:, :2, b].T) - fit.predict(inputs)[0]
             for b, fit in enumerate(model.fits)
         ]
-        self._evidence.add(probes.errors(np.array(misses)[probes.branch, np.arange(new)]))
+        self._stopping.add(
+            check_points.errors(np.array(misses)[check_points.branch, np.arange(new)])
+        )
 
-    def _excused(self, model: ChannelModel, points: Array, readings: Array) -> Array:
+    def _harmless_failed_runs(self, model: ChannelModel, points: Array, readings: Array) -> Array:
         """The inputs with no answer, provided that none of them could be counted as safe."""
         inputs, failed = self.space.inputs(points), np.isnan(readings[:, 0, 0])
         if failed.any():
             radius = np.linalg.norm(self.space.split(points[failed])[0], axis=1)
             g = np.min([fit.predict(inputs[failed])[0] for fit in model.fits], axis=0)
             if ((radius < self.space.study.monitor.band[1]) & (g > -0.5)).any():
-                raise self.oracle.no_answer(inputs[failed], inputs[~failed])
+                raise self.true_model.no_answer(inputs[failed], inputs[~failed])
         return inputs[failed]

@@ -9,7 +9,7 @@ from onboard.kernels.jit import bind
 from onboard.kernels.reliability import ABOVE_BAND, BELOW_BAND
 from onboard.kernels.surrogate import Surrogate, condition, margin
 
-_STEPS = 60
+_STEPS = 60  # of HL-RF; the tick starts beside its answer and needs far fewer
 
 
 class MppSearch:
@@ -50,26 +50,26 @@ class MppSearch:
     def nearest(self, cases: Indices, rng: np.random.Generator) -> tuple[Array, Array]:
         """β [state, case, branch] and the MPP, from the best of three searches."""
         beta, u = self.design_points(cases, 3, rng)
-        beta = self._filled(beta, u)
+        beta = self._with_estimates(beta, u)
         best = np.abs(beta).argmin(axis=-1, keepdims=True)
         nearest = np.take_along_axis(u, best[..., None], axis=-2)[..., 0, :]
         return np.take_along_axis(beta, best, axis=-1)[..., 0], nearest
 
-    def telling_cases(self, rng: np.random.Generator) -> Indices:
+    def published_cases(self, rng: np.random.Generator) -> Indices:
         """For each state the cases that are published: the nominal, the worst and the best."""
         every = np.tile(np.arange(len(self.surrogate.mixing)), (len(self.states), 1))
         if every.shape[1] <= 3:
             return every
-        beta = self._filled(*self.design_points(every, 1, rng)).min(axis=(2, 3))
+        beta = self._with_estimates(*self.design_points(every, 1, rng)).min(axis=(2, 3))
         beta += 0.02 * rng.standard_normal(beta.shape)  # near-ties take turns
         return np.column_stack([every[:, 0], beta.argmin(axis=1), beta.argmax(axis=1)])
 
-    def probes(self, rng: np.random.Generator, starts: int = 4) -> CheckPoints:
+    def check_points(self, rng: np.random.Generator, starts: int = 4) -> CheckPoints:
         """MPPs, points one standard deviation along the limit state from them, and points in
         other directions just beyond β, where an unknown failure region would matter."""
-        cases = self.telling_cases(rng)
+        cases = self.published_cases(rng)
         beta, u = self.design_points(cases, starts, rng)
-        beta = self._filled(beta, u)
+        beta = self._with_estimates(beta, u)
         own = np.take_along_axis(beta, np.abs(beta).argmin(axis=3, keepdims=True), axis=3)
         inside = np.clip(beta, *self.band)
         system = np.clip(own.min(axis=2, keepdims=True), *self.band)
@@ -83,12 +83,14 @@ class MppSearch:
         shrink = np.abs(reached) / np.maximum(np.abs(beta), 1e-12)
         at_mpp = self._measured(where, (u * shrink[..., None]).reshape(len(state), -1), weight)
         radius = np.broadcast_to(np.abs(system) + 0.2, beta.shape).reshape(-1, 1)
-        afield = self._measured(
+        off_surface = self._measured(
             where, radius * random_directions(at_mpp.u.shape, rng), np.ones(len(state)), 0.3
         )
-        return CheckPoints.join([at_mpp, self._beside(at_mpp[at_mpp.on_surface], rng), afield])
+        return CheckPoints.join(
+            [at_mpp, self._along_surface(at_mpp[at_mpp.on_surface], rng), off_surface]
+        )
 
-    def _filled(self, beta: Array, u: Array) -> Array:
+    def _with_estimates(self, beta: Array, u: Array) -> Array:
         """A search that wandered still shows roughly how far the limit state is."""
         sign = np.where(np.nan_to_num(beta[..., :1]) < 0, -1, 1)
         rough = sign * (np.linalg.norm(u, axis=-1) + 0.05)
@@ -96,15 +98,15 @@ class MppSearch:
         rough = sign * np.fmax(np.abs(rough), others + 0.05)
         return np.where(np.isnan(beta), rough.clip(*self.limits), beta)
 
-    def _beside(self, probes: CheckPoints, rng: np.random.Generator) -> CheckPoints:
-        where = (probes.state, probes.case, probes.branch)
-        u = probes.u + rng.choice([-1.0, 1.0], probes.u.shape)
+    def _along_surface(self, check_points: CheckPoints, rng: np.random.Generator) -> CheckPoints:
+        where = (check_points.state, check_points.case, check_points.branch)
+        u = check_points.u + rng.choice([-1.0, 1.0], check_points.u.shape)
         for _ in range(4):
             g, gradient = self._margins(where, u)
             norm = np.linalg.norm(gradient, axis=1) + 1e-300
             u -= np.clip(g / norm, -1.5, 1.5)[:, None] * (gradient / norm[:, None])
-        excess = (u**2).sum(axis=1) - (probes.u**2).sum(axis=1) - (self.dimension - 1)
-        return self._measured(where, u, probes.weight * np.exp(-np.maximum(excess, 0) / 2))
+        excess = (u**2).sum(axis=1) - (check_points.u**2).sum(axis=1) - (self.dimension - 1)
+        return self._measured(where, u, check_points.weight * np.exp(-np.maximum(excess, 0) / 2))
 
     def _measured(
         self, where: tuple[Indices, Indices, Indices], u: Array, weight: Array, least: float = 1e-9

@@ -17,9 +17,9 @@ class Trained:
     error: float
     worst_state: str
     verification_calls: int
-    converged: bool  # learning stopped because it was content, not for want of calls
+    converged: bool  # learning met its stopping criterion before the calls ran out
     warnings: tuple[str, ...] = ()
-    data_error: float = 0.0  # the part of `error` that is the doubt of a table of runs
+    data_error: float = 0.0  # the part of `error` that is the uncertainty of a table of runs
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class ChannelResult:
     tolerance: float
     method: str | None = None
     error: float | None = None
-    converged: bool = False  # learning stopped because it was content, not for want of calls
+    converged: bool = False  # learning met its stopping criterion before the calls ran out
     failure: str | None = None  # why the channel cannot be exported
     warnings: tuple[str, ...] = ()
 

@@ -16,7 +16,7 @@ from onboard.pack.layout import radii
 
 
 @dataclass(frozen=True, eq=False)
-class Sampler:
+class DirectionalSampler:
     """It samples as the monitor does. If `fine`, it spends more to serve as the reference."""
 
     space: InputSpace

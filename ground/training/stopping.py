@@ -6,12 +6,12 @@ import numpy as np
 
 from ground.arrays import Array
 
-_FEWEST = 8
+_FEWEST = 8  # held-out calls that must agree before learning stops: two small batches
 
 
 @dataclass
 class StoppingCriterion:
-    """Kriging is overconfident, so its own doubt is not enough. The latest calls, made where it
+    """Kriging is overconfident, so its variance is not enough. The latest calls, made where it
     was least sure, must also have agreed with it."""
 
     tolerance: float
@@ -21,10 +21,10 @@ class StoppingCriterion:
     def add(self, errors: Array) -> None:
         self.errors += errors[~np.isnan(errors)].tolist()
 
-    def judge(self, doubts: Array, known: int) -> tuple[float, bool]:
+    def assess(self, predicted_errors: Array, known: int) -> tuple[float, bool]:
         """The present error in the index, and whether it leaves the tolerance a safe margin."""
         recent = self.errors[-max(_FEWEST, known // 8) :]
-        error = max(float(np.quantile(doubts, 0.999)) / 2, *recent, 0.0)
+        error = max(float(np.quantile(predicted_errors, 0.999)) / 2, *recent, 0.0)
         self.history.append((known, error))
         good = error <= self.tolerance / 5 or (error <= self.tolerance / 2 and self._stalled())
         return error, good and len(recent) >= _FEWEST

@@ -12,11 +12,11 @@ import numpy as np
 from scipy import special
 
 from ground.arrays import Array
-from ground.training.directions import draw_lines, find_centres
+from ground.training.directions import draw_directions, find_centres
 from ground.training.grid import Knots, choose_knots
 from ground.training.learner import ChannelModel
 from ground.training.pack_writer import describe_channel
-from ground.training.sampler import Sampler
+from ground.training.sampler import DirectionalSampler
 from onboard.kernels.jit import bind
 from onboard.kernels.pinning import pin
 from onboard.kernels.reliability import FULL, REFINE, answer, solve_case
@@ -26,10 +26,10 @@ from onboard.monitor.engine import build_engine, build_surrogate
 from onboard.pack.layout import MAX_FIELD_BYTES, field_bytes
 from onboard.pack.spec import ChannelSpec
 
-_CHECKS = 384
+_CHECKS = 384  # states at which each method is compared with the reference
 _MARGIN = 1.25  # on the largest error seen at the check states
 _LINE_COUNTS = (64, 128, 256, 512, 1024, 2048, 4096)
-_FEW_LINES = 256
+_FEW_LINES = 256  # beyond this many directions, a fine table is tried first
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,7 @@ class Tabulator:
         self.model, self.cases, self.rng = model, cases, rng
         self.study, self.band = model.space.study, model.space.study.monitor.band
         self.surrogate = build_surrogate(model.arrays(cases))
-        self.centres = find_centres(model.survey(cases, model.space.states(48, rng)), rng)
+        self.centres = find_centres(model.mpp_search(cases, model.space.states(48, rng)), rng)
         self.checks = model.space.states(_CHECKS, rng)
         self.expected = self._reference(self.checks)
 
@@ -70,7 +70,7 @@ class Tabulator:
         yield self._by_mpp(self._draft(0.05, max(700, 3**fields)))
         draft = self._draft(target / (2 if fields > 1 else 20), max(2500, 3**fields))
         for count in self._affordable(len(self.cases)):
-            lines = draw_lines(self.centres, count, self.rng)
+            lines = draw_directions(self.centres, count, self.rng)
             yield self._corrected(draft, "lines", {"lines": lines})
             if count == _FEW_LINES or len(lines) < count:
                 yield self._corrected(draft, "presampled", {})
@@ -82,8 +82,8 @@ class Tabulator:
         count = 4096 if self.model.space.dimension <= 5 else 16384
         return replace(self._sampler(count), fine=True)(self.surrogate, states)
 
-    def _sampler(self, count: int) -> Sampler:
-        return Sampler(self.model.space, draw_lines(self.centres, count, self.rng))
+    def _sampler(self, count: int) -> DirectionalSampler:
+        return DirectionalSampler(self.model.space, draw_directions(self.centres, count, self.rng))
 
     def _affordable(self, cases: int) -> list[int]:
         fields, dimension = cases * len(self.model.fits), self.model.space.dimension
@@ -91,7 +91,7 @@ class Tabulator:
         return [n for n, need in zip(_LINE_COUNTS, needs, strict=True) if need <= MAX_FIELD_BYTES]
 
     def _draft(self, target: float, most_nodes: int) -> Tabulated:
-        """The table alone: indices, MPPs and Kriging's doubt at well-placed nodes."""
+        """The table alone: indices, MPPs and Kriging's uncertainty at well-placed nodes."""
         space, rng = self.model.space, self.rng
         rough = self._sampler(512)
         knots = choose_knots(
@@ -103,14 +103,16 @@ class Tabulator:
             most_nodes,
         )
         nodes = knots.nodes
-        index, survey = self._reference(nodes), self.model.survey(self.cases, nodes)
-        form, mpp = survey.nearest(np.zeros((len(nodes), 1), np.intp), rng)
-        probes = survey.probes(rng, starts=1)
-        probes = probes[probes.on_surface]
-        inputs = space.inputs(probes.points(self.cases, nodes))
+        index, mpp_search = self._reference(nodes), self.model.mpp_search(self.cases, nodes)
+        form, mpp = mpp_search.nearest(np.zeros((len(nodes), 1), np.intp), rng)
+        check_points = mpp_search.check_points(rng, starts=1)
+        check_points = check_points[check_points.on_surface]
+        inputs = space.inputs(check_points.points(self.cases, nodes))
         spread = np.zeros(len(nodes))
         np.maximum.at(
-            spread, probes.state, probes.doubts(self.model.deviations(probes, inputs)) / 2
+            spread,
+            check_points.state,
+            check_points.predicted_errors(self.model.deviations(check_points, inputs)) / 2,
         )
         arrays = {
             **self.model.arrays(self.cases),

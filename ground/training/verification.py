@@ -13,7 +13,7 @@ from ground.training.evaluation import TrainingEvaluator
 from ground.training.mpp_search import MppSearch
 from onboard.kernels.surrogate import Surrogate, condition, margin
 
-_STAGE = 30
+_STAGE = 30  # calls between looks at the errors, so that a poor surrogate wastes few
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,7 @@ class Verification:
     readings: Array
     states: Array
     errors: Array  # in the channel's index; NaN where the model had no answer
-    own: Array  # the surrogate's part of them, without the doubt of a table of runs
+    own: Array  # the surrogate's part of them, without the uncertainty of a table of runs
 
     @property
     def worst(self) -> float:
@@ -37,7 +37,7 @@ def check_surrogate(
     surrogate: Surrogate,
     responses: Sequence[Response],
     cases: Array,
-    oracle: TrainingEvaluator,
+    true_model: TrainingEvaluator,
     count: int,
     rng: np.random.Generator,
     give_up: float = np.inf,
@@ -48,15 +48,17 @@ def check_surrogate(
     Most lie on the surrogate's limit state, where g / ‖∇g‖ is the error in β. The others lie
     away from it, and look for a failure region that the surrogate lacks.
     """
-    space = oracle.space
+    space = true_model.space
     states = space.states(4 * count, rng)
-    probes = MppSearch(surrogate, states, space.study.monitor.band).probes(rng, starts=3)
-    probes = probes.draw(count, rng)
-    stage = oracle.whole_rounds(max(_STAGE, 4 * oracle.evaluator.batch))
+    check_points = MppSearch(surrogate, states, space.study.monitor.band).check_points(
+        rng, starts=3
+    )
+    check_points = check_points.draw(count, rng)
+    stage = true_model.whole_rounds(max(_STAGE, 4 * true_model.evaluator.batch))
     stages: list[Verification] = []
     for start in range(0, count, stage):
-        some = probes[np.arange(start, min(start + stage, count))]
-        points, readings = oracle(some.points(cases, states))
+        some = check_points[np.arange(start, min(start + stage, count))]
+        points, readings = true_model(some.points(cases, states))
         stages.append(latest := _compare(surrogate, responses, some, points, readings, space))
         if latest.worst_own > give_up or np.isnan(latest.errors).any():
             break
@@ -68,24 +70,24 @@ def check_surrogate(
 def _compare(
     surrogate: Surrogate,
     responses: Sequence[Response],
-    probes: CheckPoints,
+    check_points: CheckPoints,
     points: Array,
     readings: Array,
     space: InputSpace,
 ) -> Verification:
     u, _, states = (np.ascontiguousarray(part) for part in space.split(points))
     misses, unsure = np.empty(len(u)), np.empty(len(u))
-    for i, (case, b) in enumerate(zip(probes.case, probes.branch, strict=True)):
+    for i, (case, b) in enumerate(zip(check_points.case, check_points.branch, strict=True)):
         capacity, demand, deviation = readings[i, :, b]
         crisp = surrogate._replace(thresholds=surrogate.thresholds[:0])
         condition(crisp, states[i])
         true = responses[b](capacity, demand)
         misses[i] = true - margin(crisp, case, b, u[i])
         unsure[i] = abs(responses[b](capacity, demand + deviation) - true)
-    errors = probes.worst_errors(misses, unsure)
+    errors = check_points.worst_errors(misses, unsure)
     excused = np.isnan(errors) & (np.linalg.norm(u, axis=1) >= space.study.monitor.band[1])
     return Verification(
-        points, readings, states, np.where(excused, 0.0, errors), probes.errors(misses)
+        points, readings, states, np.where(excused, 0.0, errors), check_points.errors(misses)
     )
 
 
