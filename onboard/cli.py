@@ -16,7 +16,7 @@ from onboard.service.checkpoint import Checkpointer, CheckpointError
 from onboard.service.commands import Commands
 from onboard.service.loop import Loop
 from onboard.service.options import build_parser
-from onboard.service.realtime import quieten_interpreter, request_realtime
+from onboard.service.realtime import reduce_interpreter_pauses, request_realtime
 from onboard.service.service import Service
 from onboard.transport.client import AddressError, Context
 from onboard.transport.keys import KeyFileError, read_allow_list, read_key_pair
@@ -31,7 +31,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         loop, ready = _assemble(options, context)
         _on_signal(loop.stop)
-        quieten_interpreter()
+        reduce_interpreter_pauses()
         print(ready, flush=True)
         loop.run()
     except (AddressError, BudgetError, CheckpointError, KeyFileError, PackError) as error:
@@ -48,7 +48,8 @@ def _assemble(options: Namespace, context: Context) -> tuple[Loop, str]:
     if full_us > options.budget_us:
         _warn(f"the full answer takes up to {full_us:.0f} µs here, so expect degraded channels")
 
-    # The order matters: background threads stay ordinary, and ZeroMQ's inherit the loop's settings.
+    # The order matters: threads inherit the real-time settings, which ZeroMQ's need and the
+    # background ones must not have.
     for_packs, for_checkpoints = Background(), Background()
     refusals = request_realtime(options.cpu, options.fifo, options.lock_memory)
     addresses = Addresses(options.state, options.publish, options.commands, options.connect_state)

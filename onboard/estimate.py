@@ -18,7 +18,7 @@ class Status(IntEnum):
 
 
 class Alarm(IntEnum):
-    """The verdict on the worst case, `beta_lower - beta_error`."""
+    """The alarm level, judged on the worst case, `beta_lower - beta_error`."""
 
     NORMAL = 0
     CAUTION = 1
@@ -48,7 +48,7 @@ class Headroom(NamedTuple):
 
 
 class ChannelEstimate(NamedTuple):
-    """The reliability of one component. `measure` says whether it is told by beta or by eta."""
+    """The reliability of one component. `measure` names its index: "beta" or "eta"."""
 
     status: Status
     alarm: Alarm
@@ -71,7 +71,7 @@ class ChannelEstimate(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    """The answer to one state, with those of its fields that the pack uses and that are finite."""
+    """The answer to one state. `state` echoes the fields that the pack uses, where finite."""
 
     seq: int
     timestamp: float

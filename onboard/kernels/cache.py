@@ -9,12 +9,15 @@ from numba.core.caching import FunctionCache
 def cached(dispatcher: Any) -> Any:
     """Cache a jitted function, if there is anywhere to write."""
     with suppress(RuntimeError, AttributeError):  # nowhere to write, or NUMBA_DISABLE_JIT
-        dispatcher._cache = _ForgivingCache(dispatcher.py_func)
+        dispatcher._cache = _FaultTolerantCache(dispatcher.py_func)
     return dispatcher
 
 
-class _ForgivingCache(FunctionCache):  # type: ignore[misc]
-    """Numba does not sync its files, so a power cut can leave them empty, and a disk can fill."""
+class _FaultTolerantCache(FunctionCache):  # type: ignore[misc]
+    """Treats a damaged file as a cache miss, and ignores a failed write.
+
+    Numba does not sync its files, so a power cut can leave them empty, and a disk can fill.
+    """
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:

@@ -33,23 +33,26 @@ def correlate_rows(points: Array, queries: Array, out: Array) -> None:
 def weighted_sum(
     points: Array, weights: Array, query: Array, terms: Array, gradient: Array
 ) -> float:
-    """Return Σ wᵢ rᵢ and fill its gradient. `terms` keeps each wᵢ rᵢ for `weighted_hessian`."""
+    """Return Σ wᵢ rᵢ and fill its gradient, 2 Σ wᵢ rᵢ (pᵢ − query).
+
+    rᵢ is the correlation with pᵢ. `terms` keeps each wᵢ rᵢ for `weighted_hessian`.
+    """
     correlate(points, query, terms)
     total = 0.0
     for i in range(len(terms)):
         terms[i] *= weights[i]
         total += terms[i]
     for k in range(len(query)):
-        row, coordinate, slope = points[k], query[k], 0.0
+        row, coordinate, derivative = points[k], query[k], 0.0
         for i in range(len(terms)):
-            slope += terms[i] * (row[i] - coordinate)
-        gradient[k] = 2.0 * slope
+            derivative += terms[i] * (row[i] - coordinate)
+        gradient[k] = 2.0 * derivative
     return total
 
 
 @kernel
 def weighted_hessian(points: Array, query: Array, terms: Array, hessian: Array) -> None:
-    """Fill Σ wᵢ rᵢ (4 dᵢ dᵢᵀ − 2 I), where dᵢ = pᵢ − query."""
+    """Fill the Hessian Σ wᵢ rᵢ (4 dᵢ dᵢᵀ − 2 I), where dᵢ = pᵢ − query."""
     total = 0.0
     for i in range(len(terms)):
         total += terms[i]

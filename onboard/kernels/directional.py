@@ -1,10 +1,14 @@
-"""Directional sampling on fixed lines through the origin of standard normal space.
+"""Directional sampling, on directions in standard normal space that are fixed in the pack.
 
-Along a line the radius follows the χ law, so the line's probability of failure follows from
-where g changes sign. This needs no MPP, and holds for any number of failure regions.
+    pf = Σⱼ wⱼ P(g(R aⱼ) ≤ 0)
 
-A *field* is g at every radius of every line, radius after radius. It is a short sum of stored
-shapes, whose amplitudes are linear in the conditioned Kriging weights.
+for unit directions aⱼ with weights wⱼ. The radius R follows the χ distribution, so each term
+follows from the radii at which g changes sign. This needs no MPP, and holds for any number of
+failure regions.
+
+The *margins* are g at every sample point: all directions at the first radius, then all at the
+second, and so on. They are a short sum of stored *shapes*, whose amplitudes are linear in the
+conditioned Kriging weights. `onboard.monitor.directional` computes the shapes.
 """
 
 from typing import NamedTuple, cast
@@ -15,27 +19,32 @@ from onboard.kernels.jit import Array, Indices, Singles, internal, kernel
 from onboard.kernels.normal import clip
 from onboard.kernels.surrogate import Surrogate
 
+# The case at the middle of the interval box, and a mode number that means the whole system.
 # NumPy scalars, unlike Python's, do not make Numba compile a kernel again for their value.
 NOMINAL, ALL_MODES = cast(tuple[int, int], (np.int64(0), np.int64(-1)))
 
 
 class Lines(NamedTuple):
-    weights: Array  # of the lines; they sum to 1
+    """One set of directions, prepared for one surrogate."""
+
+    weights: Array  # [direction]: they sum to 1
     survival: Array  # P(radius > r), evenly spaced from the first radius to the last
-    ranks: Indices  # [case, branch]
-    projections: Array  # [case, branch, shape, conditioned weight]
-    shapes: Singles  # [case, branch, shape, point]
-    fields: Singles  # working memory: the system's, a mode's and a branch's field
-    by_line: Array  # each line's own probability, from the last call to `probability`
+    ranks: Indices  # [case, branch]: the number of shapes
+    projections: Array  # [case, branch, shape, conditioned weight]: gives the amplitudes
+    shapes: Singles  # [case, branch, shape, sample point]
+    fields: Singles  # working memory: the margins of the system, a mode and a branch
+    by_line: Array  # each direction's own pf, from the last call to `probability`
 
 
 @internal
-def _branch_field(lines: Lines, s: Surrogate, case: int, b: int, out: Singles) -> None:
+def _branch_margins(directions: Lines, s: Surrogate, case: int, b: int, out: Singles) -> None:
+    """out = Σᵣ (projectionᵣ · conditioned weights) shapeᵣ."""
     conditioned = s.conditioned[b]
     for p in range(len(out)):
         out[p] = 0.0
-    for r in range(lines.ranks[case, b]):
-        projection, shape, total = lines.projections[case, b, r], lines.shapes[case, b, r], 0.0
+    for r in range(directions.ranks[case, b]):
+        projection, shape = directions.projections[case, b, r], directions.shapes[case, b, r]
+        total = 0.0
         for i in range(len(conditioned)):
             total += projection[i] * conditioned[i]
         amplitude = np.float32(total)
@@ -44,63 +53,68 @@ def _branch_field(lines: Lines, s: Surrogate, case: int, b: int, out: Singles) -
 
 
 @kernel
-def keep_lowest(lowest: Singles, field: Singles) -> bool:
-    """Lower `lowest` to `field` point by point, and say whether anything changed."""
+def keep_lowest(lowest: Singles, margins: Singles) -> bool:
+    """lowest = min(lowest, margins) at each point. True if any value changed."""
     changed = False
     for p in range(len(lowest)):
-        new, old = field[p], lowest[p]
+        new, old = margins[p], lowest[p]
         changed |= new < old
         lowest[p] = new if new < old else old
     return changed
 
 
 @kernel
-def lowest_field(lines: Lines, s: Surrogate, case: int, mode: int, out: Singles) -> None:
-    """The least g over a mode's branches, or over every branch for `ALL_MODES`."""
+def lowest_field(directions: Lines, s: Surrogate, case: int, mode: int, out: Singles) -> None:
+    """Fill `out` with the least g over a mode's branches, or over all for `ALL_MODES`."""
     started = False
     for b in range(len(s.mode)):
         if mode == ALL_MODES or s.mode[b] == mode:
-            _branch_field(lines, s, case, b, lines.fields[2] if started else out)
+            _branch_margins(directions, s, case, b, directions.fields[2] if started else out)
             if started:
-                keep_lowest(out, lines.fields[2])
+                keep_lowest(out, directions.fields[2])
             started = True
 
 
 @kernel
-def probability(lines: Lines, field: Singles) -> float:
-    """P(g ≤ 0): each entry into failure adds the mass beyond it, and each exit removes it."""
-    count, survival = len(lines.weights), lines.survival
-    segments = len(field) // count - 1
+def probability(directions: Lines, margins: Singles) -> float:
+    """P(g ≤ 0), the weighted mean over the directions.
+
+    Going outward, each entry into failure at radius r adds P(R > r), and each exit subtracts it.
+    """
+    count, survival = len(directions.weights), directions.survival
+    segments = len(margins) // count - 1
     per_segment = (len(survival) - 1) / segments
-    by_line, pf = lines.by_line, 0.0
+    by_line, pf = directions.by_line, 0.0
     for j in range(count):
-        by_line[j] = 1.0 if field[j] <= 0.0 else 0.0
+        by_line[j] = 1.0 if margins[j] <= 0.0 else 0.0
     for k in range(segments):
-        inner, outer = field[k * count :], field[(k + 1) * count :]
+        inner, outer = margins[k * count :], margins[(k + 1) * count :]
         for j in range(count):
             if (inner[j] <= 0.0) != (outer[j] <= 0.0):
-                position = (k + _root(field, k, j, count, segments)) * per_segment
+                position = (k + _crossing(margins, k, j, count, segments)) * per_segment
                 i = min(int(position), len(survival) - 2)
                 beyond = survival[i] + (position - i) * (survival[i + 1] - survival[i])
                 by_line[j] += beyond if outer[j] <= 0.0 else -beyond
     for j in range(count):
-        pf += lines.weights[j] * by_line[j]
+        pf += directions.weights[j] * by_line[j]
     return clip(pf, 0.0, 1.0)
 
 
 @internal
-def _root(field: Singles, k: int, j: int, count: int, segments: int) -> float:
-    """Where in segment k of line j the sign changes, from a parabola through its two ends.
+def _crossing(margins: Singles, k: int, j: int, count: int, segments: int) -> float:
+    """Where g changes sign between radii k and k + 1 of direction j, as a fraction t of the step.
 
-    Its bend is the harmonic mean of the bends on either side, which a kink cannot inflate.
+    One Newton step from the linear root, on the parabola a + (b − a) t − c t (1 − t) through the
+    two ends. 2c is the harmonic mean of the second differences at the ends, which a kink in g
+    cannot inflate, or 0 if their signs differ.
     """
     p = k * count + j
-    a, b = field[p], field[p + count]
-    before = field[p - count] - 2.0 * a + b if k > 0 else 0.0
-    after = a - 2.0 * b + field[p + 2 * count] if k < segments - 1 else before
+    a, b = margins[p], margins[p + count]
+    before = margins[p - count] - 2.0 * a + b if k > 0 else 0.0
+    after = a - 2.0 * b + margins[p + 2 * count] if k < segments - 1 else before
     before = before if k > 0 else after
-    bend = before * after / (before + after) if before * after > 0.0 else 0.0
+    quadratic = before * after / (before + after) if before * after > 0.0 else 0.0
     t = a / (a - b)
-    slope = b - a + bend * (2.0 * t - 1.0)
-    better = t + bend * t * (1.0 - t) / slope
-    return better if 0.0 <= better <= 1.0 else t if 0.0 <= t <= 1.0 else 0.0
+    slope = b - a + quadratic * (2.0 * t - 1.0)
+    refined = t + quadratic * t * (1.0 - t) / slope
+    return refined if 0.0 <= refined <= 1.0 else t if 0.0 <= t <= 1.0 else 0.0

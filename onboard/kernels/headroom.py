@@ -1,4 +1,8 @@
-"""How far one state field may move before the worst case reaches a threshold."""
+"""How far one state field may move before the worst case reaches a threshold.
+
+The *worst case* is the lower bound on the index less its error bound. The *clearance* is the worst
+case less the threshold.
+"""
 
 import math
 
@@ -6,14 +10,17 @@ from onboard.kernels.jit import Array, internal, kernel
 from onboard.kernels.reliability import FULL, TABLE, WORST_ONLY, Engine, answer
 from onboard.kernels.table import interpolate, locate
 
-_ROUNDS = 4
-_RESOLUTION = 0.004  # of the field's range
+_MAX_CORRECTIONS = 4  # each costs a full solve, so this bounds the time of a tick
+_RESOLUTION = 0.004  # of the field's range. Empirical: a finer one takes more corrections
+# The table is read at both ends of the move, so a clearance over twice its error needs no solve.
+_SURE_CLEARANCE = 2.0
 
 
 @internal
-def _tabulated(e: Engine, probe: Array, field: int, value: float) -> float:
-    probe[field] = value
-    locate(e.grid, probe)
+def _table_lowest(e: Engine, state: Array, field: int, value: float) -> float:
+    """Set one field of `state`, and return the table's lowest index over the cases there."""
+    state[field] = value
+    locate(e.grid, state)
     lowest = math.inf
     for case in range(e.cases):
         lowest = min(lowest, interpolate(e.grid, e.indices, case))
@@ -21,14 +28,16 @@ def _tabulated(e: Engine, probe: Array, field: int, value: float) -> float:
 
 
 @internal
-def _march(
-    e: Engine, probe: Array, field: int, sign: int, start: tuple[float, float, float], drift: float
+def _follow_table(
+    e: Engine, state: Array, field: int, sign: int, start: tuple[float, float, float], drift: float
 ) -> tuple[float, float, float]:
-    """Follow the table from knot to knot until the clearance over the threshold is gone.
+    """Step from knot to knot in direction `sign` until the clearance reaches zero.
 
-    `start` is (the field's value, the clearance there, what turns the table into a clearance);
-    the last changes by `drift` for each unit moved. Returns the distance at which the clearance
-    ends or else is least, the clearance there, and the distance to the envelope's edge.
+        clearance = the table's lowest index + offset + drift · distance
+
+    `start` is (the field's value, the clearance there, the offset). Returns the distance at which
+    the clearance is zero or else least, the clearance there, and the distance to the envelope's
+    edge.
     """
     origin, clearance, offset = start
     first, last = e.grid.starts[field], e.grid.starts[field + 1] - 1
@@ -38,7 +47,7 @@ def _march(
         knot = e.grid.knots[first + step if sign > 0 else last - step]
         ahead = (knot - origin) * sign
         if ahead > 0.0:
-            after = _tabulated(e, probe, field, knot) + offset + drift * ahead
+            after = _table_lowest(e, state, field, knot) + offset + drift * ahead
             if after <= 0.0:
                 return distance + (ahead - distance) * clearance / (clearance - after), 0.0, edge
             if after < least:
@@ -49,29 +58,30 @@ def _march(
 
 @kernel
 def headroom(
-    e: Engine, probe: Array, field: int, sign: int, worst: float, threshold: float, tier: int
+    e: Engine, state: Array, field: int, sign: int, worst: float, threshold: float, tier: int
 ) -> tuple[float, bool]:
     """The distance in direction `sign`, and whether it is to the envelope's edge.
 
-    `worst` is the worst case at `probe`. The table finds the crossing. At the full tier, a solve
-    there then corrects the table along the way, until the crossing stays put.
+    `worst` is the worst case at `state`. The table finds the crossing. At the full tier, a solve
+    at the crossing then gives a linear correction to the table, and the two steps repeat until
+    the crossing settles.
     """
     if worst <= threshold:
         return 0.0, False
-    origin, knots, starts = probe[field], e.grid.knots, e.grid.starts
+    origin, knots, starts = state[field], e.grid.knots, e.grid.starts
     resolution = _RESOLUTION * (knots[starts[field + 1] - 1] - knots[starts[field]])
-    offset = worst - threshold - _tabulated(e, probe, field, origin)
+    offset = worst - threshold - _table_lowest(e, state, field, origin)
     start = (origin, worst - threshold, offset)
-    distance, clearance, edge = _march(e, probe, field, sign, start, 0.0)
-    for _ in range(_ROUNDS if tier == FULL else 0):
-        if clearance > 2.0 * e.tier_error[TABLE] or distance < resolution:
+    distance, clearance, edge = _follow_table(e, state, field, sign, start, 0.0)
+    for _ in range(_MAX_CORRECTIONS if tier == FULL else 0):
+        if clearance > _SURE_CLEARANCE * e.tier_error[TABLE] or distance < resolution:
             break
-        expected = _tabulated(e, probe, field, origin + sign * distance) + offset
-        there = answer(e, probe, FULL, WORST_ONLY)
-        drift = (there.lower - there.error - threshold - expected) / distance
+        expected = _table_lowest(e, state, field, origin + sign * distance) + offset
+        solved = answer(e, state, FULL, WORST_ONLY)
+        drift = (solved.lower - solved.error - threshold - expected) / distance
         before = distance
-        distance, clearance, edge = _march(e, probe, field, sign, start, drift)
+        distance, clearance, edge = _follow_table(e, state, field, sign, start, drift)
         if abs(distance - before) < resolution:
             break
-    probe[field] = origin
+    state[field] = origin
     return (edge, True) if clearance > 0.0 else (distance, False)

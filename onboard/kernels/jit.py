@@ -46,7 +46,7 @@ def inlined(function: Function) -> Function:
 
 
 def bind(function: Callable[..., Any], *arguments: Any) -> Callable[..., Any]:
-    """Compile for these arguments' types and return the entry point, which skips dispatch."""
+    """Compile for these arguments' types. The result skips Numba's costly check of types."""
     if numba.config.DISABLE_JIT:
         return function
     return cast(Any, function).compile(tuple(numba.typeof(value) for value in arguments))

@@ -1,7 +1,8 @@
 """The probability that the structure has failed at any moment of the flight so far.
 
 The structure is the same throughout, so a point of standard normal space has failed if its least
-g over the flight is not positive. That least g is kept at every point of the mission's lines.
+g over the flight is not positive. That least g is kept at every sample point of the mission's
+directions.
 """
 
 from typing import NamedTuple
@@ -18,29 +19,35 @@ from onboard.kernels.jit import Array, Singles, kernel
 from onboard.kernels.normal import clip
 from onboard.kernels.surrogate import Surrogate
 
-PF, PEAK, GAIN = 0, 1, 2
+PF, PEAK, GAIN = 0, 1, 2  # positions in `MissionState.totals`
+# The gain corrects a sampling error, normally of a few percent. These empirical bounds keep one
+# state that the directions sample poorly from rescaling the whole mission.
+MIN_GAIN, MAX_GAIN = 0.5, 2.0
 
 
-class History(NamedTuple):
-    lines: Lines  # empty if the channel keeps no mission probability
-    lowest: Singles
-    totals: Array  # the mission's pf, the largest pf of one tick, and the lines' gain there
+class MissionState(NamedTuple):
+    directions: Lines  # empty if the channel keeps no mission probability
+    lowest: Singles  # [sample point]: the least g so far
+    totals: Array  # the mission's pf, the largest pf of one tick, and the gain at that tick
 
 
 @kernel
-def accumulate(history: History, s: Surrogate, pf: float, exact: bool) -> None:
+def accumulate(mission: MissionState, s: Surrogate, pf: float, accurate: bool) -> None:
     """Add the conditioned state, whose own failure probability is `pf`.
 
-    The tick's pf is more accurate than the lines'. Their ratio at the worst tick so far, where
-    most of the mission's probability lies, corrects the lines. `exact` says that `pf` is fit
-    for that, and not a band's edge.
+        mission pf = max(its last value, pf, gain · P(least g so far ≤ 0))
+
+    The tick's pf is more accurate than that of the mission's directions. The gain is their ratio
+    at the worst tick so far, where most of the mission's probability lies. It is 1 unless that
+    tick was `accurate`: neither degraded nor clipped to the band.
     """
-    lines, totals = history.lines, history.totals
-    lowest_field(lines, s, NOMINAL, ALL_MODES, lines.fields[0])
+    directions, totals = mission.directions, mission.totals
+    lowest_field(directions, s, NOMINAL, ALL_MODES, directions.fields[0])
     if pf > totals[PEAK]:
         totals[PEAK] = pf
-        totals[GAIN] = clip(pf / probability(lines, lines.fields[0]), 0.5, 2.0) if exact else 1.0
-    if keep_lowest(history.lowest, lines.fields[0]):
-        union = min(totals[GAIN] * probability(lines, history.lowest), 1.0)
+        gain = pf / probability(directions, directions.fields[0]) if accurate else 1.0
+        totals[GAIN] = clip(gain, MIN_GAIN, MAX_GAIN)
+    if keep_lowest(mission.lowest, directions.fields[0]):
+        union = min(totals[GAIN] * probability(directions, mission.lowest), 1.0)
         totals[PF] = max(totals[PF], union)
     totals[PF] = max(totals[PF], pf)

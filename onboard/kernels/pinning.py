@@ -3,6 +3,8 @@
 Numba unpacks every array on each call from Python, and copies the whole tuple on each call between
 kernels. For a channel's forty arrays that costs as much as the arithmetic. `pin` stores the native
 form once. A kernel reads the same attributes from the result as from the tuple.
+
+This uses Numba's type and code-generation internals, so pyproject.toml bounds Numba's version.
 """
 
 from typing import Any, TypeVar, cast
@@ -16,7 +18,7 @@ from onboard.kernels.jit import kernel
 
 Tuple = TypeVar("Tuple", bound=tuple[Any, ...])
 
-_WORDS = 1024
+_WORDS = 1024  # of 8 bytes: room for the native form, which `_write` checks as it compiles
 
 
 class Pinned(int):
@@ -38,6 +40,8 @@ def pin(value: Tuple) -> Tuple:
 
 
 class Reference(types.Type):  # type: ignore[misc]
+    """Numba's type for a pointer to a named tuple of the type `target`."""
+
     def __init__(self, target: Any) -> None:
         self.target = target
         super().__init__(f"Reference({target})")
@@ -62,6 +66,8 @@ def _unbox(kind: Reference, value: Any, c: Any) -> Any:
 
 @extending.infer_getattr
 class _Members(AttributeTemplate):  # type: ignore[misc]
+    """The type of `reference.name`. A nested tuple stays a reference."""
+
     key = Reference
 
     def generic_resolve(self, kind: Reference, name: str) -> Any:
@@ -72,10 +78,10 @@ class _Members(AttributeTemplate):  # type: ignore[misc]
 @extending.lower_getattr_generic(Reference)  # type: ignore[untyped-decorator]
 def _member(context: Any, builder: Any, kind: Reference, pointer: Any, name: str) -> Any:
     index = kind.target.fields.index(name)
-    place = numba.core.cgutils.gep_inbounds(builder, pointer, 0, index)
+    address = numba.core.cgutils.gep_inbounds(builder, pointer, 0, index)
     if isinstance(kind.target[index], types.BaseNamedTuple):
-        return place
-    value = builder.load(place)
+        return address
+    value = builder.load(address)
     value.set_metadata("invariant.load", builder.module.add_metadata([]))  # so loops vectorise
     return value
 

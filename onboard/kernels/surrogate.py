@@ -6,8 +6,8 @@ point of the interval box. The chain from u to g is
     z = mixing · u,   x = spline(z),   q = (warp(x − shift) − origin) · stretch,
     g = intercept + slope · q + Σ wᵢ exp(−‖q − pᵢ‖²) − threshold(last u),
 
-where q ends with the state fields. The Gaussian factors, so `condition` folds the state's part
-into the weights once a tick.
+where x is the physical variables followed by the state fields. The Gaussian correlation is a
+product over the inputs, so `condition` folds the state's factor into the weights once a tick.
 """
 
 import math
@@ -16,11 +16,11 @@ from typing import NamedTuple
 from onboard.kernels.correlation import correlate, weighted_hessian, weighted_sum
 from onboard.kernels.jit import Array, Indices, inlined, kernel
 
-REACH = 10.0  # splines run over z from −REACH to REACH
+REACH = 10.0  # splines run over z from −REACH to REACH, beyond which lies a probability of 1e-23
 
 
 class Surrogate(NamedTuple):
-    """The pack's arrays of these names, then working memory."""
+    """The pack's arrays of these names (see docs/pack-format.md), then working memory."""
 
     mixing: Array
     marginals: Array
@@ -36,10 +36,10 @@ class Surrogate(NamedTuple):
     mode: Indices
     conditioned: Array  # for each branch: its weights at this state, its offset, and 1
     inputs: Array  # rows: q, dq/dz, d²q/dz², dg/dq
-    terms: Array
-    gradient: Array
-    input_hessian: Array
-    hessian: Array
+    terms: Array  # [training point]: its weight times its correlation
+    gradient: Array  # of g in u
+    input_hessian: Array  # of g in the variables' q, then in z
+    hessian: Array  # of g in u
 
 
 @inlined
@@ -60,7 +60,10 @@ def _spline(knots: Array, z: float) -> tuple[float, float, float]:
 
 @inlined
 def _warped(x: float, knee: float) -> tuple[float, float, float]:
-    """asinh(x / knee), a logarithm that passes through zero, with two derivatives. 0 is none."""
+    """asinh(x / knee) and two derivatives, or x itself if `knee` is 0.
+
+    The warp is linear for |x| well below the knee, and logarithmic well above it.
+    """
     if knee == 0.0:
         return x, 1.0, 0.0
     root = math.sqrt(x * x + knee * knee)
@@ -69,7 +72,7 @@ def _warped(x: float, knee: float) -> tuple[float, float, float]:
 
 @kernel
 def condition(s: Surrogate, state: Array) -> None:
-    """Fix the state for the calls that follow."""
+    """Fold a state into the Kriging weights and the trend, for the calls that follow."""
     variables, count = s.mixing.shape[1], len(s.terms)
     query = s.inputs[0]
     for b in range(len(s.mode)):
@@ -86,8 +89,8 @@ def condition(s: Surrogate, state: Array) -> None:
 
 
 @kernel
-def place(s: Surrogate, case: int, b: int, u: Array) -> float:
-    """Fill the variables' q and its derivatives. Returns their trend less the fuzzy threshold."""
+def transform_inputs(s: Surrogate, case: int, b: int, u: Array) -> float:
+    """Fill the variables' q and its derivatives at `u`. Returns slope · q − threshold."""
     base = -_spline(s.thresholds[b], u[-1])[0] if len(s.thresholds) else 0.0
     for i in range(s.mixing.shape[1]):
         z = 0.0
@@ -103,10 +106,10 @@ def place(s: Surrogate, case: int, b: int, u: Array) -> float:
 
 
 @kernel
-def place_rows(s: Surrogate, case: int, b: int, u: Array, queries: Array, bases: Array) -> None:
-    """`place` for each row of `u`."""
+def transform_rows(s: Surrogate, case: int, b: int, u: Array, queries: Array, bases: Array) -> None:
+    """`transform_inputs` for each row of `u`."""
     for row in range(len(u)):
-        bases[row] = place(s, case, b, u[row])
+        bases[row] = transform_inputs(s, case, b, u[row])
         for i in range(queries.shape[1]):
             queries[row, i] = s.inputs[0, i]
 
@@ -115,7 +118,7 @@ def place_rows(s: Surrogate, case: int, b: int, u: Array, queries: Array, bases:
 def margin(s: Surrogate, case: int, b: int, u: Array) -> float:
     """g(u) of one branch. Leaves its gradient in `s.gradient`."""
     variables, slopes = s.mixing.shape[1], s.inputs[3]
-    g = place(s, case, b, u) + s.conditioned[b, len(s.terms)]
+    g = transform_inputs(s, case, b, u) + s.conditioned[b, len(s.terms)]
     g += weighted_sum(s.points[b], s.conditioned[b], s.inputs[0][:variables], s.terms, slopes)
     for j in range(len(u)):
         s.gradient[j] = 0.0
@@ -130,7 +133,7 @@ def margin(s: Surrogate, case: int, b: int, u: Array) -> float:
 
 @kernel
 def margin_hessian(s: Surrogate, case: int, b: int, u: Array) -> None:
-    """Fill `s.hessian` at the point of the last call to `margin`."""
+    """Fill `s.hessian` by the chain rule, at the point of the last call to `margin`."""
     mixing, inner, variables = s.mixing[case], s.input_hessian, s.mixing.shape[1]
     weighted_hessian(s.points[b], s.inputs[0][:variables], s.terms, inner)
     for j in range(len(u)):

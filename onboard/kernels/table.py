@@ -10,15 +10,15 @@ class Grid(NamedTuple):
 
     knots: Array  # field after field
     starts: Indices  # where each field's knots start, then their total
-    corners: Indices
-    shares: Array
+    corners: Indices  # the nodes of the cell
+    weights: Array  # of those nodes
 
 
 @kernel
 def locate(grid: Grid, state: Array) -> None:
     """Find the nodes around `state` and their weights. The last field varies fastest."""
-    knots, corners, shares = grid.knots, grid.corners, grid.shares
-    corners[0], shares[0], filled = 0, 1.0, 1
+    knots, corners, weights = grid.knots, grid.corners, grid.weights
+    corners[0], weights[0], filled = 0, 1.0, 1
     for field in range(len(state)):
         first, end = grid.starts[field], grid.starts[field + 1]
         k = first
@@ -28,8 +28,8 @@ def locate(grid: Grid, state: Array) -> None:
         for c in range(filled):
             corners[c] = corners[c] * (end - first) + k - first
             corners[filled + c] = corners[c] + 1
-            shares[filled + c] = shares[c] * fraction
-            shares[c] *= 1.0 - fraction
+            weights[filled + c] = weights[c] * fraction
+            weights[c] *= 1.0 - fraction
         filled *= 2
 
 
@@ -38,14 +38,15 @@ def interpolate(grid: Grid, values: Singles, column: int) -> float:
     """One column of `values`, which has a row for each node, in the located cell."""
     total = 0.0
     for c in range(len(grid.corners)):
-        total += grid.shares[c] * values[grid.corners[c], column]
+        total += grid.weights[c] * values[grid.corners[c], column]
     return total
 
 
 @kernel
 def nearest_node(grid: Grid) -> int:
+    """The corner of the located cell that has the largest weight."""
     best = 0
     for c in range(len(grid.corners)):
-        if grid.shares[c] > grid.shares[best]:
+        if grid.weights[c] > grid.weights[best]:
             best = c
     return grid.corners[best]

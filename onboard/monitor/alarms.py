@@ -10,7 +10,7 @@ _NORMAL, _CAUTION, _WARNING, _UNKNOWN = Alarm
 
 @dataclass(slots=True)
 class Latch:
-    """One threshold: whether it is raised, and how many frames in a row have said otherwise."""
+    """One threshold, whether its alarm is raised, and the frames in a row toward a change."""
 
     threshold: float
     raised: bool = False
@@ -18,10 +18,12 @@ class Latch:
 
     def observe(self, worst: float, settings: Settings) -> None:
         if self.raised:
-            contrary, needed = worst > self.threshold + settings.hysteresis, settings.clear_after
+            toward_change = worst > self.threshold + settings.hysteresis
+            needed = settings.clear_after
         else:
-            contrary, needed = worst <= self.threshold, settings.raise_after
-        if not contrary:
+            toward_change = worst <= self.threshold
+            needed = settings.raise_after
+        if not toward_change:
             self.count = 0
         elif self.count + 1 < needed:
             self.count += 1
@@ -42,11 +44,11 @@ class Annunciator:
         """The alarm after a frame with numbers."""
         caution = self.caution
         if self.alarm is _NORMAL and worst > caution.threshold and not caution.count:
-            return _NORMAL
+            return _NORMAL  # the usual case, in which neither latch changes
         caution.observe(worst, self._settings)
         self.warning.observe(worst, self._settings)
         unconfirmed = self.alarm is _UNKNOWN and caution.count > 0
-        self.alarm = self._raised_or(_UNKNOWN if unconfirmed else _NORMAL)
+        self.alarm = self._raised_alarm_or(_UNKNOWN if unconfirmed else _NORMAL)
         return self.alarm
 
     def observe_gap(self) -> Alarm:
@@ -54,10 +56,10 @@ class Annunciator:
         for latch in (self.caution, self.warning):
             if latch.raised:
                 latch.count = 0
-        self.alarm = self._raised_or(_UNKNOWN)
+        self.alarm = self._raised_alarm_or(_UNKNOWN)
         return self.alarm
 
-    def _raised_or(self, otherwise: Alarm) -> Alarm:
+    def _raised_alarm_or(self, otherwise: Alarm) -> Alarm:
         if self.warning.raised:
             return _WARNING
         return _CAUTION if self.caution.raised else otherwise

@@ -10,12 +10,14 @@ from onboard.monitor.channel import ChannelMonitor
 from onboard.pack.reader import PackError
 from onboard.pack.spec import Tier
 
-PROBES = 16
-REPEATS = 3
-MISSES_FOR_PRESSURE = 3
-PRESSURE_TICKS = 50
+# More states are likelier to include a slow one, and more repeats to include an undisturbed run.
+# Both lengthen the start.
+TIMED_STATES = 16
+TIMING_REPEATS = 3
+MISSES_FOR_OVERLOAD = 3  # in a row; one or two may be a passing interruption
+OVERLOAD_TICKS = 50  # then the measured costs are tried again, at the risk of one more miss
 
-Costs = tuple[float, ...]
+Costs = tuple[float, ...]  # seconds, by tier
 
 _TABLE, _REFINE, _FULL = Tier
 
@@ -24,35 +26,36 @@ class BudgetError(ValueError):
     """A budget that the pack cannot keep on this computer."""
 
 
-def measure_costs(watch: ChannelMonitor, clock: Callable[[], float]) -> Costs:
-    """Seconds for each tier at the dearest of some states. This also warms the channel up.
+def measure_costs(channel: ChannelMonitor, clock: Callable[[], float]) -> Costs:
+    """The slowest measured time of each tier, in seconds, over a few sample states.
 
-    The quickest of a few repeats counts, so that a busy moment does not inflate the cost.
+    At each state the quickest of a few repeats counts, so that a busy moment does not inflate the
+    cost. This also warms the channel up.
     """
     generator = random.Random(0)
     costs = [0.0] * len(Tier)
-    for _ in range(PROBES):
-        state = {f.name: generator.uniform(f.lower, f.upper) for f in watch.spec.fields}
+    for _ in range(TIMED_STATES):
+        state = {f.name: generator.uniform(f.lower, f.upper) for f in channel.spec.fields}
         for tier in Tier:
             quickest = inf
-            for _ in range(REPEATS):
-                watch.reset()  # a mission costs most when the state is new to it
+            for _ in range(TIMING_REPEATS):
+                channel.reset()  # a mission costs most when the state is new to it
                 start = clock()
-                estimate = watch.update(state, 0.0, None, tier)
+                estimate = channel.update(state, 0.0, None, tier)
                 quickest = min(quickest, clock() - start)
             if estimate.status >= Status.OUTSIDE:
-                raise PackError(f"channel {watch.spec.name!r} gives no finite answer at {state}")
+                raise PackError(f"channel {channel.spec.name!r} gives no finite answer at {state}")
             costs[tier] = max(costs[tier], quickest)
-    watch.reset()
+    channel.reset()
     return tuple(accumulate(costs, max))
 
 
 class Budget:
     """Shares a tick's time among channels that are served in order of priority.
 
-    Each channel gets the best tier that still leaves the later ones their tables. One slow tick
-    costs only its own later channels. Several in a row mean that the computer is slower than it
-    was measured: costs are then scaled up, until a tick is quick again or it is time to retry.
+    Each channel gets the best tier that leaves the later ones time for their table tier. One slow
+    tick degrades only the later channels of that tick. Several in a row are an overload: the
+    costs are then scaled up, until a tick is quick again or `OVERLOAD_TICKS` have passed.
     """
 
     def __init__(self, microseconds: float, costs: Sequence[Costs]) -> None:
@@ -66,32 +69,34 @@ class Budget:
                 f"take {sum(tables) * 1e6:.1f} µs, and the full answer "
                 f"{sum(cost[_FULL] for cost in costs) * 1e6:.1f} µs"
             )
-        self._needs = [
-            [tier + sum(tables[place + 1 :]) for tier in cost] for place, cost in enumerate(costs)
+        self._time_needed = [
+            [tier + sum(tables[position + 1 :]) for tier in cost]
+            for position, cost in enumerate(costs)
         ]
         self._slowdown = 1.0
         self._misses = 0
-        self._pressure = 0
+        self._overload_ticks_left = 0
 
-    def tier(self, place: int, spent: float) -> Tier:
-        """The tier for the channel at `place`, after `spent` seconds of this tick."""
+    def tier(self, position: int, spent: float) -> Tier:
+        """The tier for the channel at `position`, after `spent` seconds of this tick."""
         left = (self._seconds - spent) / self._slowdown
-        _, refine, full = self._needs[place]
+        _, refine, full = self._time_needed[position]
         return _FULL if full <= left else _REFINE if refine <= left else _TABLE
 
     def record(self, spent: float, planned: float) -> None:
-        """Learn from a tick that took `spent` seconds for work measured at `planned`."""
+        """Update the slowdown from a tick that took `spent` seconds for `planned` seconds' work."""
         if not planned:
             return
         if spent > self._seconds:
             self._misses += 1
-            if self._misses >= MISSES_FOR_PRESSURE:
-                self._slowdown, self._pressure = max(1.0, spent / planned), PRESSURE_TICKS
-        elif self._pressure:
-            self._pressure -= 1
-            ratio = min(self._slowdown, spent / planned) if self._pressure else 1.0
+            if self._misses >= MISSES_FOR_OVERLOAD:
+                self._slowdown = max(1.0, spent / planned)
+                self._overload_ticks_left = OVERLOAD_TICKS
+        elif self._overload_ticks_left:
+            self._overload_ticks_left -= 1
+            ratio = min(self._slowdown, spent / planned) if self._overload_ticks_left else 1.0
             self._slowdown = max(1.0, ratio)
             if self._slowdown == 1.0:
-                self._pressure = 0
+                self._overload_ticks_left = 0
         else:
             self._misses = 0

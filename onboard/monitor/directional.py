@@ -7,15 +7,27 @@ import numpy as np
 from onboard.kernels.correlation import correlate_rows
 from onboard.kernels.directional import Lines
 from onboard.kernels.jit import Array
-from onboard.kernels.surrogate import Surrogate, condition, place_rows
+from onboard.kernels.surrogate import Surrogate, condition, transform_rows
 from onboard.pack.layout import MAX_RANK
 
-_PROBE_POINTS = 512
-_BLOCK = 256
+_PROBE_POINTS = 512  # sample points in the SVD: more find the shapes better, but load slower
+_GOLDEN_STEP = 0.6180339887  # its multiples, modulo 1, spread the probes evenly
+_BLOCK = 256  # sample points evaluated at once, which bounds the memory
+_SURVIVAL_KNOTS = 2049  # linear interpolation of P(R > r) then errs by about 1e-4 of its value
+_MAX_SHAPE_VALUE = 1e15  # keeps the product with an amplitude within single precision
+_ENVELOPE_STATES = 96  # well above `MAX_RANK`, since n states can reveal at most n shapes
+# The unit cube is stretched by this much at each end and clipped, which puts nearly a quarter of
+# the values of each field on the envelope's faces, where g is often most extreme.
+_OVERHANG = 0.15
+_SHAPE_TOLERANCE = 1e-3  # far below a channel's tolerance in β; a smaller one keeps more shapes
 
 
 def chi_survival(dimension: int, r: Array) -> Array:
-    """P(‖U‖ > r), by the recurrence of the incomplete gamma function over the dimension."""
+    """P(‖U‖ > r) = Q(dimension / 2, r² / 2), the regularised upper incomplete gamma function.
+
+    The flight computer has no scipy, so this uses Q(a + 1, x) = Q(a, x) + xᵃ e⁻ˣ / Γ(a + 1), from
+    Q(0, x) = 0 or Q(½, x) = erfc √x.
+    """
     half = r**2 / 2
     odd = dimension % 2
     total = np.array([math.erfc(x) for x in np.sqrt(half)]) if odd else np.zeros_like(r)
@@ -24,31 +36,37 @@ def chi_survival(dimension: int, r: Array) -> Array:
     return total
 
 
-def spread_states(envelope: Array, count: int = 96) -> Array:
+def spread_states(envelope: Array, count: int = _ENVELOPE_STATES) -> Array:
     """States that fill the envelope evenly and reach its faces (a clipped Kronecker sequence)."""
     lower, upper = envelope
     steps = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19])[: len(lower)]
     unit = (np.arange(1, count + 1)[:, None] * steps) % 1.0
-    return lower + (upper - lower) * np.clip(1.3 * unit - 0.15, 0, 1)
+    return lower + (upper - lower) * np.clip((1 + 2 * _OVERHANG) * unit - _OVERHANG, 0, 1)
 
 
-def no_lines() -> Lines:
+def no_directions() -> Lines:
+    """An empty set, with the types that the kernels are compiled for."""
     single = np.empty((0, 0, 0, 0), np.float32)
     ranks, fields = np.empty((0, 0), np.int64), np.empty((3, 0), np.float32)
     return Lines(np.empty(0), np.empty(0), ranks, single.astype(float), single, fields, np.empty(0))
 
 
 def prepare_lines(
-    s: Surrogate, cases: int, rows: Array, along: Array, states: Array, tolerance: float = 1e-3
+    s: Surrogate,
+    cases: int,
+    rows: Array,
+    radii: Array,
+    states: Array,
+    tolerance: float = _SHAPE_TOLERANCE,
 ) -> Lines:
-    """Compress g on the lines over the envelope that `states` fill, for the first `cases`.
+    """Compress g at the sample points, for the first `cases` and the envelope that `states` fill.
 
-    Each of `rows` is a direction and its weight, and `along` holds the radii. Over the envelope
-    the field is close to a low-rank matrix, so a few shapes replace a sum over every training
-    point. `tolerance` bounds each dropped shape's root mean square, in units of β.
+    Each of `rows` is a direction and its weight. As a matrix of sample points by states, g is close
+    to low rank, so a few shapes replace a sum over every training point. `tolerance` bounds each
+    dropped shape's root mean square, in units of β.
     """
     directions, weights = rows[:, :-1], rows[:, -1]
-    u = (along[:, None, None] * directions).reshape(-1, directions.shape[1])
+    u = (radii[:, None, None] * directions).reshape(-1, directions.shape[1])
     conditioned = np.empty((len(states), *s.conditioned.shape))
     for state, out in zip(states, conditioned, strict=True):
         condition(s, np.ascontiguousarray(state))
@@ -59,9 +77,9 @@ def prepare_lines(
         for b in range(len(s.mode))
     }
     ranks = np.array([len(shapes) for _, shapes in parts.values()], np.int64).reshape(cases, -1)
-    lines = Lines(
+    prepared = Lines(
         weights=weights / weights.sum(),
-        survival=chi_survival(directions.shape[1], np.linspace(0, along[-1], 2049)),
+        survival=chi_survival(directions.shape[1], np.linspace(0, radii[-1], _SURVIVAL_KNOTS)),
         ranks=ranks,
         projections=np.zeros((*ranks.shape, ranks.max(), s.conditioned.shape[1])),
         shapes=np.zeros((*ranks.shape, ranks.max(), len(u)), np.float32),
@@ -69,33 +87,41 @@ def prepare_lines(
         by_line=np.zeros(len(weights)),
     )
     for key, (projections, shapes) in parts.items():
-        lines.projections[key][: len(shapes)] = projections
-        lines.shapes[key][: len(shapes)] = shapes
-    return lines
+        prepared.projections[key][: len(shapes)] = projections
+        prepared.shapes[key][: len(shapes)] = shapes
+    return prepared
 
 
 def _compress(
     s: Surrogate, case: int, b: int, u: Array, conditioned: Array, tolerance: float
 ) -> tuple[Array, Array]:
-    """Projections and shapes: the mean field, then singular vectors found on a few points."""
+    """One branch's projections and shapes, by a truncated singular value decomposition.
+
+    The first shape is g at the mean of the `conditioned` weights. The others are singular vectors
+    of the deviations from it, found on a few probe points and then evaluated at all of `u`.
+    """
     mean = conditioned.mean(axis=0)
-    varying = (conditioned - mean).T
-    probes = u[(np.arange(_PROBE_POINTS) * 0.6180339887 % 1 * len(u)).astype(int)]
-    design = _design(s, case, b, probes)
-    left, sizes, right = np.linalg.svd(design @ varying, full_matrices=False)
-    rank = min(int((sizes > tolerance * math.sqrt(len(probes) * len(right))).sum()), MAX_RANK - 1)
+    deviations = (conditioned - mean).T
+    probes = u[(np.arange(_PROBE_POINTS) * _GOLDEN_STEP % 1 * len(u)).astype(int)]
+    basis = _basis(s, case, b, probes)
+    left, singular_values, right = np.linalg.svd(basis @ deviations, full_matrices=False)
+    negligible = tolerance * math.sqrt(len(probes) * len(right))
+    rank = min(int((singular_values > negligible).sum()), MAX_RANK - 1)
     projections = np.zeros((rank + 1, len(mean)))
-    projections[1:, :-1] = left[:, :rank].T @ design[:, :-1]
+    projections[1:, :-1] = left[:, :rank].T @ basis[:, :-1]
     projections[:, -1] = np.append(1.0, -projections[1:] @ mean)
-    mixtures = np.column_stack([mean, varying @ right[:rank].T / sizes[:rank]])
-    blocks = [_design(s, case, b, u[i : i + _BLOCK]) @ mixtures for i in range(0, len(u), _BLOCK)]
-    return projections, np.vstack(blocks).T.clip(-1e15, 1e15).astype(np.float32)
+    combinations = np.column_stack([mean, deviations @ right[:rank].T / singular_values[:rank]])
+    blocks = [
+        _basis(s, case, b, u[i : i + _BLOCK]) @ combinations for i in range(0, len(u), _BLOCK)
+    ]
+    shapes = np.vstack(blocks).T.clip(-_MAX_SHAPE_VALUE, _MAX_SHAPE_VALUE)
+    return projections, shapes.astype(np.float32)
 
 
-def _design(s: Surrogate, case: int, b: int, u: Array) -> Array:
+def _basis(s: Surrogate, case: int, b: int, u: Array) -> Array:
     """The matrix that turns a branch's conditioned weights into g at the rows of `u`."""
     queries, bases = np.empty((len(u), s.mixing.shape[1])), np.empty(len(u))
-    place_rows(s, case, b, u, queries, bases)
+    transform_rows(s, case, b, u, queries, bases)
     correlations = np.empty((len(u), len(s.terms)))
     correlate_rows(s.points[b], queries, correlations)
     return np.column_stack([correlations, np.ones(len(u)), bases])

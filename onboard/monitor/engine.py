@@ -11,11 +11,13 @@ from onboard.kernels.jit import Array
 from onboard.kernels.reliability import Engine
 from onboard.kernels.surrogate import Surrogate
 from onboard.kernels.table import Grid
-from onboard.monitor.directional import no_lines, prepare_lines, spread_states
+from onboard.monitor.directional import no_directions, prepare_lines, spread_states
 from onboard.pack.layout import ARRAYS, SURROGATE, radii
 from onboard.pack.spec import ChannelSpec
 
-_LANES = 16  # a vectorised loop's stride: what is left over runs several times slower
+# Training points are padded to a multiple of a vectorised loop's stride, because a remainder runs
+# several times slower.
+_LANES = 16
 
 
 def build_grid(knots: Sequence[Array]) -> Grid:
@@ -35,7 +37,7 @@ def build_surrogate(arrays: Mapping[str, NDArray[Any]]) -> Surrogate:
         )
         for name in SURROGATE
     }
-    padding = (0, -given["weights"].shape[1] % _LANES)  # points of no weight
+    padding = (0, -given["weights"].shape[1] % _LANES)  # points of zero weight
     given["weights"] = np.pad(given["weights"], ((0, 0), padding))
     given["points"] = np.pad(given["points"], ((0, 0), (0, 0), padding))
     branches, inputs, count = given["points"].shape
@@ -51,14 +53,14 @@ def build_surrogate(arrays: Mapping[str, NDArray[Any]]) -> Surrogate:
     )
 
 
-def build_lines(spec: ChannelSpec, surrogate: Surrogate, name: str, cases: int) -> Lines:
-    """The lines of the array called `name`, or none if the channel lacks it."""
+def build_directions(spec: ChannelSpec, surrogate: Surrogate, name: str, cases: int) -> Lines:
+    """The directions in the array called `name`, or an empty set if the channel lacks it."""
     if name not in spec.arrays:
-        return no_lines()
+        return no_directions()
     envelope = np.array([(f.lower, f.upper) for f in spec.fields]).reshape(-1, 2).T
-    along = radii(len(surrogate.gradient), spec.settings.band[1])
+    sample_radii = radii(len(surrogate.gradient), spec.settings.band[1])
     rows = spec.arrays[name].astype(float)
-    return prepare_lines(surrogate, cases, rows, along, spread_states(envelope))
+    return prepare_lines(surrogate, cases, rows, sample_radii, spread_states(envelope))
 
 
 def build_engine(spec: ChannelSpec) -> Engine:
@@ -74,7 +76,7 @@ def build_engine(spec: ChannelSpec) -> Engine:
     return Engine(
         grid=build_grid(np.split(arrays["knots"], np.cumsum(arrays["knot_counts"]))[:-1]),
         surrogate=surrogate,
-        lines=build_lines(spec, surrogate, "lines", cases),
+        directions=build_directions(spec, surrogate, "lines", cases),
         indices=index,
         residual=np.array(arrays.get("residual", 0 * index), np.float32, order="C"),
         details=np.array(np.column_stack(details), np.float32, order="C"),
@@ -85,5 +87,5 @@ def build_engine(spec: ChannelSpec) -> Engine:
         presampled=spec.method == "presampled",
         tabulated=np.zeros(outputs),
         outputs=np.zeros(outputs),
-        vectors=np.zeros((2, len(surrogate.gradient))),
+        search_vectors=np.zeros((2, len(surrogate.gradient))),
     )

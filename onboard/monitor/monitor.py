@@ -29,15 +29,15 @@ class Monitor:
         specs = sorted(loaded.channels, key=lambda spec: -spec.settings.priority)
         try:
             self.watches = {spec.name: ChannelMonitor(spec) for spec in specs}
-            costs = [measure_costs(watch, perf_counter) for watch in self.watches.values()]
+            costs = [measure_costs(channel, perf_counter) for channel in self.watches.values()]
         except PackError as error:
             raise PackError(f"{'the pack' if pack is loaded else pack}: {error}") from None
         self.digest = loaded.digest
         self.budget = Budget(budget_us, costs)
         self._fields = tuple(dict.fromkeys(field.name for spec in specs for field in spec.fields))
         self._order = [
-            (place, name, watch, costs[place])
-            for place, (name, watch) in enumerate(self.watches.items())
+            (position, name, channel, costs[position])
+            for position, (name, channel) in enumerate(self.watches.items())
         ]
         self._seq = -1
 
@@ -50,50 +50,51 @@ class Monitor:
         phase: str | None = None,
         seq: int | None = None,
     ) -> Estimate:
-        """The estimate for `state` at `timestamp` seconds. A bad value gives a status, no error.
+        """The estimate for `state` at `timestamp` seconds.
 
-        Without a `phase` every channel is active. `seq` is echoed; by default it counts calls.
+        A bad value gives a status, never an exception. Without a `phase` every channel is active.
+        `seq` is echoed; by default it counts calls.
         """
         start = perf_counter()
-        numbers = {}
+        finite = {}
         for name in self._fields:
             value = state.get(name)
             if type(value) is not float:
                 value = _as_float(value)
             if isfinite(value):
-                numbers[name] = value
+                finite[name] = value
         time = timestamp if type(timestamp) is float else _as_float(timestamp)
-        trusted = numbers if valid and isfinite(time) else None
+        trusted = finite if valid and isfinite(time) else None
 
-        budget, channels, planned = self.budget, {}, 0.0
+        budget, estimates, planned = self.budget, {}, 0.0
         spent = 0.0
-        for place, name, watch, costs in self._order:
-            tier = budget.tier(place, spent)
-            channels[name] = channel = watch.update(trusted, time, phase, tier)
-            if channel.status < _OUTSIDE:
+        for position, name, channel, costs in self._order:
+            tier = budget.tier(position, spent)
+            estimates[name] = estimate = channel.update(trusted, time, phase, tier)
+            if estimate.status < _OUTSIDE:
                 planned += costs[tier]
             spent = perf_counter() - start
         budget.record(spent, planned)
         self._seq = seq = self._seq + 1 if seq is None else seq
-        fields = (seq, timestamp, spent * 1e6, channels, numbers, valid, phase)
+        fields = (seq, timestamp, spent * 1e6, estimates, finite, valid, phase)
         return tuple.__new__(Estimate, fields)
 
     def stale(self, timestamp: float) -> Estimate:
         """The estimate to give when no state has arrived in time."""
-        channels = {name: watch.stale() for name, watch in self.watches.items()}
-        return Estimate(self._seq, timestamp, 0.0, channels, {})
+        estimates = {name: channel.stale() for name, channel in self.watches.items()}
+        return Estimate(self._seq, timestamp, 0.0, estimates, {})
 
     def mark_gap(self) -> None:
         """Say that states were skipped, so that `mission_complete` turns false."""
-        for watch in self.watches.values():
-            if watch.exposure:
-                watch.exposure.interrupt()
+        for channel in self.watches.values():
+            if channel.mission:
+                channel.mission.mark_gap()
 
     def reset(self) -> None:
-        """Start a new flight: forget missions, alarms and trends."""
+        """Start a new flight: clear missions, alarms and trends."""
         self._seq = -1
-        for watch in self.watches.values():
-            watch.reset()
+        for channel in self.watches.values():
+            channel.reset()
 
 
 def _as_float(value: object) -> float:

@@ -1,16 +1,19 @@
-"""What a channel remembers of the flight, in a form that outlives a restart or a pack swap."""
+"""Snapshots of each channel's mission and alarm, which outlive a restart or a pack swap.
+
+A checkpoint stores these tuples by position, so their fields and types are part of its format.
+"""
 
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
 from onboard.monitor.channel import ChannelMonitor
-from onboard.monitor.exposure import Exposure
+from onboard.monitor.mission import Mission
 from onboard.monitor.monitor import Monitor
 
 
-class MissionMemory(NamedTuple):
-    """A mission so far. The snapshot means something only to the channel with this digest."""
+class MissionSnapshot(NamedTuple):
+    """A mission so far. `accumulator` is valid only for the channel with this digest."""
 
     digest: str
     pf: float
@@ -18,87 +21,93 @@ class MissionMemory(NamedTuple):
     carried: float
     started: bool
     complete: bool
-    snapshot: bytes
+    accumulator: bytes
 
 
-class LatchMemory(NamedTuple):
+class LatchSnapshot(NamedTuple):
     threshold: float
     raised: bool
     frames: int
 
 
-class Memory(NamedTuple):
+class ChannelSnapshot(NamedTuple):
     digest: str
     enabled: bool
-    caution: LatchMemory
-    warning: LatchMemory
-    mission: MissionMemory | None
+    caution: LatchSnapshot
+    warning: LatchSnapshot
+    mission: MissionSnapshot | None
 
 
-def remember(monitor: Monitor, earlier: Mapping[str, Memory]) -> dict[str, Memory]:
-    """Each channel's memory by name, keeping from `earlier` what this pack has no place for."""
-    memories = dict(earlier)
-    for name, watch in monitor.watches.items():
-        mission = earlier[name].mission if name in earlier else None
-        if exposure := watch.exposure:
-            mission = MissionMemory(
-                watch.spec.digest,
-                exposure.pf,
-                exposure.peak,
-                exposure.carried,
-                exposure.started,
-                exposure.complete,
-                exposure.accumulator.snapshot(),
+def snapshot(
+    monitor: Monitor, earlier: Mapping[str, ChannelSnapshot]
+) -> dict[str, ChannelSnapshot]:
+    """Each channel's snapshot by name. Channels and missions only in `earlier` are kept."""
+    snapshots = dict(earlier)
+    for name, channel in monitor.watches.items():
+        saved = earlier[name].mission if name in earlier else None
+        if mission := channel.mission:
+            saved = MissionSnapshot(
+                channel.spec.digest,
+                mission.pf,
+                mission.peak,
+                mission.carried,
+                mission.started,
+                mission.complete,
+                mission.accumulator.snapshot(),
             )
         caution, warning = (
-            LatchMemory(float(latch.threshold), latch.raised, latch.count)
-            for latch in (watch.annunciator.caution, watch.annunciator.warning)
+            LatchSnapshot(float(latch.threshold), latch.raised, latch.count)
+            for latch in (channel.annunciator.caution, channel.annunciator.warning)
         )
-        memories[name] = Memory(watch.spec.digest, watch.enabled, caution, warning, mission)
-    return memories
+        snapshots[name] = ChannelSnapshot(
+            channel.spec.digest, channel.enabled, caution, warning, saved
+        )
+    return snapshots
 
 
-def recall(monitor: Monitor, memories: Mapping[str, Memory]) -> dict[str, Memory]:
-    """Carry on a flight in a fresh monitor, and return the memories that it has no place for.
+def restore(
+    monitor: Monitor, snapshots: Mapping[str, ChannelSnapshot]
+) -> dict[str, ChannelSnapshot]:
+    """Continue a flight in a fresh monitor. Returns the snapshots that it could not take in full.
 
     An unchanged channel goes on exactly. A changed one keeps its alarm, takes the new pack's
     thresholds, and adds its own mission probability to the old one. Its mission is incomplete,
-    as is that of a new channel, and of one that sits out for a while.
+    as is that of a new channel, and of one that returns after a pack that lacked it.
     """
-    for name, watch in monitor.watches.items():
-        memory = memories.get(name)
-        if memory:
-            _recall_alarm(watch, memory)
-        if watch.exposure:
-            _recall_mission(watch.exposure, watch.spec.digest, memory.mission if memory else None)
+    for name, channel in monitor.watches.items():
+        saved = snapshots.get(name)
+        if saved:
+            _restore_alarm(channel, saved)
+        if channel.mission:
+            _restore_mission(channel.mission, channel.spec.digest, saved.mission if saved else None)
     return {
-        name: memory._replace(mission=memory.mission and memory.mission._replace(complete=False))
-        for name, memory in memories.items()
-        if name not in monitor.watches or not monitor.watches[name].exposure
+        name: saved._replace(mission=saved.mission and saved.mission._replace(complete=False))
+        for name, saved in snapshots.items()
+        if name not in monitor.watches or not monitor.watches[name].mission
     }
 
 
-def _recall_alarm(watch: ChannelMonitor, memory: Memory) -> None:
-    watch.enabled = memory.enabled
-    annunciator = watch.annunciator
-    if memory.digest == watch.spec.digest:
+def _restore_alarm(channel: ChannelMonitor, saved: ChannelSnapshot) -> None:
+    channel.enabled = saved.enabled
+    annunciator = channel.annunciator
+    if saved.digest == channel.spec.digest:
         with suppress(ValueError):
-            watch.set_thresholds(memory.caution.threshold, memory.warning.threshold)
-    _, annunciator.caution.raised, annunciator.caution.count = memory.caution
-    _, annunciator.warning.raised, annunciator.warning.count = memory.warning
+            channel.set_thresholds(saved.caution.threshold, saved.warning.threshold)
+    _, annunciator.caution.raised, annunciator.caution.count = saved.caution
+    _, annunciator.warning.raised, annunciator.warning.count = saved.warning
     annunciator.observe_gap()
 
 
-def _recall_mission(exposure: Exposure, digest: str, memory: MissionMemory | None) -> None:
-    if memory is None:
-        exposure.miss()
+def _restore_mission(mission: Mission, digest: str, saved: MissionSnapshot | None) -> None:
+    if saved is None:
+        mission.mark_incomplete()
         return
-    if memory.digest == digest:
+    if saved.digest == digest:
         with suppress(ValueError):
-            exposure.accumulator.restore(memory.snapshot)
-            exposure.peak, exposure.carried = memory.peak, memory.carried
-            exposure.started, exposure.complete = memory.started, memory.complete
+            mission.accumulator.restore(saved.accumulator)
+            mission.peak, mission.carried = saved.peak, saved.carried
+            mission.started, mission.complete = saved.started, saved.complete
             return
-    exposure.carried = memory.pf
-    if memory.started:
-        exposure.miss()
+    mission.carried = saved.pf
+    if saved.started:
+        mission.mark_incomplete()

@@ -10,8 +10,8 @@ import numpy as np
 from onboard.kernels.jit import bind
 from onboard.kernels.pinning import pin
 from onboard.kernels.tick import Workspace, tick
-from onboard.monitor.engine import build_engine, build_lines
-from onboard.monitor.mission import Mission
+from onboard.monitor.engine import build_directions, build_engine
+from onboard.monitor.mission import MissionAccumulator
 from onboard.pack.reader import PackError
 from onboard.pack.spec import ChannelSpec, Tier
 
@@ -29,7 +29,7 @@ class Solution(NamedTuple):
     beta_upper: float
     pf_lower: float
     pf_upper: float
-    governing: int
+    governing: int  # the mode with the lowest index
     modes: list[float]
     headroom: list[list[float]]  # up, down, and for each 1 if it is to the envelope's edge
 
@@ -42,24 +42,25 @@ class ChannelSolver:
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
                 self.engine = build_engine(spec)
-                mission = Mission(build_lines(spec, self.engine.surrogate, "mission_lines", 1))
+                directions = build_directions(spec, self.engine.surrogate, "mission_lines", 1)
         except (FloatingPointError, np.linalg.LinAlgError):
             raise PackError(f"channel {spec.name!r}: its surrogate is not finite") from None
-        self.mission = mission if spec.settings.mission else None
+        accumulator = MissionAccumulator(directions)
+        self.accumulator = accumulator if spec.settings.mission else None
         names = [field.name for field in spec.fields]
-        watched = np.array([names.index(name) for name in spec.settings.headroom], np.int64)
+        positions = np.array([names.index(name) for name in spec.settings.headroom], np.int64)
         state, modes = np.zeros(len(names)), np.zeros(len(spec.modes))
-        rooms = np.zeros((len(watched), 4))
-        work = pin(Workspace(self.engine, mission.history, watched, state, modes, rooms))
+        headrooms = np.zeros((len(positions), 4))
+        work = pin(Workspace(self.engine, accumulator.state, positions, state, modes, headrooms))
         self._set_state = partial(Struct(f"{len(names)}d").pack_into, state.data, 0)
         self._tick = partial(bind(tick, work, 0, 0.0), work)
         self._modes = modes.tolist
-        self._rooms = rooms.tolist if len(watched) else list
+        self._headrooms = headrooms.tolist if len(positions) else list
 
     def run(self, values: Sequence[float], tier: Tier, warning: float) -> tuple[Any, ...]:
         """`solve` as a plain tuple, which is quicker to make and to unpack."""
         self._set_state(*values)
-        return self._tick(tier, warning) + (self._modes(), self._rooms())  # noqa: RUF005
+        return self._tick(tier, warning) + (self._modes(), self._headrooms())  # noqa: RUF005
 
     def solve(self, values: Sequence[float], tier: Tier, warning: float) -> Solution:
         """`values` are finite, inside the envelope and in the order of the spec's fields."""

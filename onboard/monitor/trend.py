@@ -2,8 +2,8 @@
 
 from math import inf
 
-SMOOTHING = 0.3  # s
-HORIZON = 3600.0  # s
+SMOOTHING = 0.3  # s: the lag's time constant. A longer one is steadier, but slower to see a turn
+HORIZON = 3600.0  # s: a longer time to the threshold is not reported, and a longer pause restarts
 
 
 class Trend:
@@ -35,9 +35,9 @@ class Trend:
                 soonest = up * span / closed_up
             if closed_down > 0.0 and span and not down_edge:
                 soonest = min(soonest, down * span / closed_down)
-            kept = SMOOTHING / (SMOOTHING + step)
-            self._lag = kept * span
-            self._up, self._down = up + kept * closed_up, down + kept * closed_down
+            retained = SMOOTHING / (SMOOTHING + step)
+            self._lag = retained * span
+            self._up, self._down = up + retained * closed_up, down + retained * closed_down
         else:
             self._lag, self._up, self._down = 0.0, up, down
         if (up == 0.0 and not up_edge) or (down == 0.0 and not down_edge):

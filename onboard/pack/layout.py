@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from onboard.pack.spec import ChannelSpec
 
-# name: (type, the name or size of each axis)
+# name: (type, the name or size of each axis). The format calls sampling directions "lines".
 ARRAYS: dict[str, tuple[str, tuple[str | int, ...]]] = {
     "knot_counts": ("i4", ("fields",)),
     "knots": ("f8", ("knots",)),
@@ -40,10 +40,11 @@ ARRAYS: dict[str, tuple[str, tuple[str | int, ...]]] = {
     "side_mode": ("i4", ("sides",)),
 }
 _NAMES = list(ARRAYS)
-_TABLE = _NAMES[: _NAMES.index("residual")]
-_SOLVED = _NAMES[: _NAMES.index("lines")]
-SURROGATE = _SOLVED[_SOLVED.index("mixing") :]
+_TABLE_ARRAYS = _NAMES[: _NAMES.index("residual")]
+_SOLVER_ARRAYS = _NAMES[: _NAMES.index("lines")]
+SURROGATE = _SOLVER_ARRAYS[_SOLVER_ARRAYS.index("mixing") :]
 
+# The largest size of each axis. They bound the memory of a channel and the time of a tick.
 LIMITS = {
     "fields": 8,
     "variables": 20,
@@ -58,14 +59,23 @@ LIMITS = {
     "sides": 256,
     "checks": 1024,
 }
-MAX_RANK = 48
+MAX_RANK = 48  # shapes of one branch in directional sampling: the time of a tick grows with it
 MAX_FIELD_BYTES = 1 << 30  # the sampling shapes, if each branch needed the highest rank
+# Far beyond any real value, and far enough below overflow to leave room for products.
 _MAX_MAGNITUDE = {"f4": 1e9, "f8": 1e100, "i4": 1 << 20}
+_MAX_KNOTS = 1025  # of one field; a tick searches them in order
+_UNIT_LENGTH_TOLERANCE = 1e-4  # directions are stored in single precision
+
+# The sample radii of directional sampling. These values are empirical: each trades the time of a
+# tick against accuracy. A pack's residuals and a checkpoint's missions were computed with them.
+_RADIAL_STEP = 0.5  # a failure region that is thinner than this can be missed
+_RADIAL_MARGIN = 1.75  # past the typical radius of failure; P(R > r) falls steeply over it
+_LOWEST_TOP = 3.0  # a band that ends lower is still sampled as far as this index needs
 
 
 def check_channel(spec: ChannelSpec) -> None:
     """Raise `ValueError` unless every shape, index and number is fit for the kernels."""
-    expected = list(_TABLE if spec.method == "table" else _SOLVED)
+    expected = list(_TABLE_ARRAYS if spec.method == "table" else _SOLVER_ARRAYS)
     expected += ["sides", "side_mode"] * (spec.method == "table" and "sides" in spec.arrays)
     expected += ["lines"] * (spec.method == "lines") + ["mission_lines"] * spec.settings.mission
     _require(sorted(spec.arrays) == sorted(expected), f"it needs the arrays {', '.join(expected)}")
@@ -79,15 +89,19 @@ def check_channel(spec: ChannelSpec) -> None:
         _check_surrogate(spec, sizes)
 
 
-def radii(dimension: int, top: float, spacing: float = 0.5) -> NDArray[np.float64]:
-    """Radii that hold all but a negligible part of a failure probability as small as Φ(−top)."""
-    reach = math.hypot(max(top, 3.0), math.sqrt(dimension)) + 1.75
+def radii(dimension: int, top: float, spacing: float = _RADIAL_STEP) -> NDArray[np.float64]:
+    """Radii that hold all but a negligible part of a failure probability as small as Φ(−top).
+
+    A failure point then lies about `top` from the origin along one axis and about 1 along each of
+    the others, so its radius is near √(top² + dimension).
+    """
+    reach = math.hypot(max(top, _LOWEST_TOP), math.sqrt(dimension)) + _RADIAL_MARGIN
     return spacing * np.arange(math.ceil(reach / spacing) + 1, dtype=np.float64)
 
 
-def field_bytes(lines: int, dimensions: int, top: float, fields: int) -> int:
-    """The most memory that `fields` sampling fields can take."""
-    return 4 * MAX_RANK * lines * len(radii(dimensions, top)) * fields
+def field_bytes(directions: int, dimensions: int, top: float, limit_states: int) -> int:
+    """The most memory that the sampling shapes can take. `limit_states` is cases × branches."""
+    return 4 * MAX_RANK * directions * len(radii(dimensions, top)) * limit_states
 
 
 def _require(condition: object, cause: str) -> None:
@@ -96,6 +110,7 @@ def _require(condition: object, cause: str) -> None:
 
 
 def _sizes(spec: ChannelSpec) -> dict[str, int]:
+    """The size of each named axis, which all arrays must agree on."""
     sizes = {"fields": len(spec.fields), "modes": len(spec.modes)}
     for name, array in spec.arrays.items():
         kind, axes = ARRAYS[name]
@@ -115,7 +130,8 @@ def _sizes(spec: ChannelSpec) -> dict[str, int]:
 
 def _check_table(spec: ChannelSpec, sizes: dict[str, int]) -> None:
     counts = spec.arrays["knot_counts"].tolist()
-    _require(all(2 <= count <= 1025 for count in counts), "a field needs 2 to 1,025 knots")
+    counts_fit = all(2 <= count <= _MAX_KNOTS for count in counts)
+    _require(counts_fit, f"a field needs 2 to {_MAX_KNOTS:,} knots")
     _require(sum(counts) == sizes["knots"], "the knots do not match their counts")
     _require(math.prod(counts) == sizes["nodes"], "the table does not match its knots")
     pieces = np.split(spec.arrays["knots"], np.cumsum(counts, dtype=int))
@@ -138,8 +154,8 @@ def _check_surrogate(spec: ChannelSpec, sizes: dict[str, int]) -> None:
         if (rows := spec.arrays.get(name)) is None:
             continue
         _require(rows.shape[1] == sizes["dimensions"] + 1, f"array {name} has the wrong shape")
-        unit = np.allclose(np.linalg.norm(rows[:, :-1], axis=1), 1, atol=1e-4)
+        unit = np.allclose(np.linalg.norm(rows[:, :-1], axis=1), 1, atol=_UNIT_LENGTH_TOLERANCE)
         _require(unit and (rows[:, -1] > 0).all(), f"{name} need unit length and positive weight")
-        top, fields = spec.settings.band[1], cases * sizes["branches"]
-        needed = field_bytes(len(rows), sizes["dimensions"], top, fields)
+        top, limit_states = spec.settings.band[1], cases * sizes["branches"]
+        needed = field_bytes(len(rows), sizes["dimensions"], top, limit_states)
         _require(needed <= MAX_FIELD_BYTES, f"its {name} would take too much memory")

@@ -1,4 +1,4 @@
-"""Reading a pack: check everything, then hand over. `docs/pack-format.md` is the specification."""
+"""Reading and validating a pack. `docs/pack-format.md` is the specification."""
 
 import hashlib
 import json
@@ -22,6 +22,9 @@ CHECKSUM_BYTES = 32
 MAX_BYTES = 64 << 20
 MAX_MANIFEST_BYTES = 4 << 20
 MAX_CHANNELS = 64
+_MAX_NAME_LENGTH = 64
+_LOWEST_INDEX, _HIGHEST_INDEX = -4, 7  # the widest band: pf from 0.99997 down to 1e-12
+_MAX_COUNT = 100_000  # of `raise_after`, `clear_after` and `priority`
 
 
 class PackError(ValueError):
@@ -30,6 +33,8 @@ class PackError(ValueError):
 
 @dataclass(frozen=True)
 class Pack:
+    """A pack that has passed every check. `digest` is its checksum in hex."""
+
     digest: str
     version: int
     size: int
@@ -57,7 +62,7 @@ def parse_pack(content: bytes) -> Pack:
         if not 1 <= len(entries) <= MAX_CHANNELS:
             raise ValueError(f"it should have 1 to {MAX_CHANNELS} channels")
         channels = tuple(_channel(_typed(entry, dict, "a channel"), data) for entry in entries)
-        _distinct([channel.name for channel in channels], "channel")
+        _require_distinct([channel.name for channel in channels], "channel")
         provenance = _get(manifest, "provenance", dict)
     except (ValueError, RecursionError, OverflowError) as error:
         raise PackError(f"not a valid pack: {error}") from None
@@ -65,6 +70,7 @@ def parse_pack(content: bytes) -> Pack:
 
 
 def _unwrap(content: bytes) -> tuple[bytes, bytes, int]:
+    """Check the header, length and checksum. Returns the manifest, the data and the version."""
     if len(content) > MAX_BYTES:
         raise PackError(f"larger than the limit of {MAX_BYTES >> 20} MiB")
     if not content or not MAGIC.startswith(content[: len(MAGIC)]):
@@ -90,8 +96,8 @@ def _channel(entry: dict[str, Any], data: bytes) -> ChannelSpec:
     name = _label(entry.get("name"), "a channel's name")
     try:
         fields = tuple(_field(_typed(f, dict, "a field")) for f in _get(entry, "fields", list))
-        places = _get(entry, "arrays", dict)
-        arrays = {key: _array(key, places[key], data) for key in ARRAYS if key in places}
+        locations = _get(entry, "arrays", dict)
+        arrays = {key: _array(key, locations[key], data) for key in ARRAYS if key in locations}
         digest = hashlib.sha256(json.dumps(entry | {"arrays": None}, sort_keys=True).encode())
         for array in arrays.values():
             digest.update(array.tobytes())
@@ -106,7 +112,7 @@ def _channel(entry: dict[str, Any], data: bytes) -> ChannelSpec:
             training=_get(entry, "training", dict),
             digest=digest.hexdigest(),
         )
-        _distinct([field.name for field in fields], "field")
+        _require_distinct([field.name for field in fields], "field")
         check_channel(spec)
     except ValueError as error:
         raise ValueError(f"channel {name!r}: {error}") from None
@@ -133,10 +139,10 @@ def _settings(entry: dict[str, Any], fields: tuple[Field, ...]) -> Settings:
         band=_range(entry, "band"),
     )
     low, high = settings.band
-    if not -4 <= low <= settings.warning <= settings.caution <= high <= 7:
+    if not _LOWEST_INDEX <= low <= settings.warning <= settings.caution <= high <= _HIGHEST_INDEX:
         raise ValueError("its thresholds and band are out of order")
     counts = (settings.raise_after, settings.clear_after)
-    if not (min(counts) >= 1 and max(*counts, abs(settings.priority)) <= 100_000):
+    if not (min(counts) >= 1 and max(*counts, abs(settings.priority)) <= _MAX_COUNT):
         raise ValueError("its persistence or priority is out of range")
     if settings.hysteresis < 0:
         raise ValueError("its hysteresis is negative")
@@ -184,17 +190,17 @@ def _range(entry: dict[str, Any], key: str) -> tuple[float, float]:
 
 
 def _label(value: Any, what: str = "a name") -> str:
-    if not (0 < len(_typed(value, str, what)) <= 64 and value.isprintable()):
-        raise ValueError(f"{what} should be 1 to 64 printable characters")
+    if not (0 < len(_typed(value, str, what)) <= _MAX_NAME_LENGTH and value.isprintable()):
+        raise ValueError(f"{what} should be 1 to {_MAX_NAME_LENGTH} printable characters")
     return value
 
 
 def _labels(entry: dict[str, Any], key: str) -> tuple[str, ...]:
     names = [_label(name) for name in _get(entry, key, list)]
-    _distinct(names, f"entry of {key}")
+    _require_distinct(names, f"entry of {key}")
     return tuple(names)
 
 
-def _distinct(names: list[str], what: str) -> None:
+def _require_distinct(names: list[str], what: str) -> None:
     if len(set(names)) != len(names):
         raise ValueError(f"one {what} is named twice")

@@ -1,4 +1,4 @@
-"""What a pack says about a channel, apart from its numbers."""
+"""A channel as a pack describes it: its state fields, settings and arrays."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

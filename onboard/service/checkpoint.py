@@ -1,7 +1,7 @@
 """The checkpoint file, which keeps missions and alarms across a restart.
 
 It is the magic `BWCP`, a version and a CRC-32 of the rest, both little-endian 32-bit, and a msgpack
-map from channel name to Memory, with each tuple as an array.
+map from channel name to `ChannelSnapshot`, with each tuple as an array.
 """
 
 import struct
@@ -15,15 +15,15 @@ from typing import Any
 import msgpack
 
 from onboard.files import write_atomically
-from onboard.monitor.snapshot import LatchMemory, Memory, MissionMemory
+from onboard.monitor.snapshot import ChannelSnapshot, LatchSnapshot, MissionSnapshot
 from onboard.service.background import Background
 from onboard.service.service import Service
 
 MAGIC = b"BWCP"
 VERSION = 1
 MAX_BYTES = 64 << 20
-PERIOD = 0.2  # s
-LAST_WRITE_TIMEOUT = 3.0  # s
+PERIOD = 0.2  # s between routine writes: what a crash can lose, against wear on the disk
+LAST_WRITE_TIMEOUT = 3.0  # s: a stuck disk delays the exit no longer than this
 
 _HEADER = struct.Struct("<4sII")
 
@@ -36,12 +36,12 @@ class DamagedCheckpoint(CheckpointError):
     """A file that was a checkpoint of this version, but is cut off or altered."""
 
 
-def write_checkpoint(path: Path, memories: Mapping[str, Memory]) -> None:
-    body = msgpack.packb(memories)
+def write_checkpoint(path: Path, snapshots: Mapping[str, ChannelSnapshot]) -> None:
+    body = msgpack.packb(snapshots)
     write_atomically(path, _HEADER.pack(MAGIC, VERSION, zlib.crc32(body)) + body)
 
 
-def read_checkpoint(path: Path) -> dict[str, Memory]:
+def read_checkpoint(path: Path) -> dict[str, ChannelSnapshot]:
     with path.open("rb") as file:
         header, body = file.read(_HEADER.size), file.read(MAX_BYTES)
     if not MAGIC.startswith(header[: len(MAGIC)]):
@@ -54,18 +54,20 @@ def read_checkpoint(path: Path) -> dict[str, Memory]:
     if version != VERSION:
         raise CheckpointError(f"{path}: version {version}, and this monitor reads {VERSION}")
     try:
-        return {name: _memory(*fields) for name, fields in msgpack.unpackb(body).items()}
+        return {name: _channel_snapshot(*fields) for name, fields in msgpack.unpackb(body).items()}
     except Exception:  # msgpack's errors share no base class
         raise DamagedCheckpoint(f"{path}: unexpected content") from None
 
 
-def _memory(digest: Any, enabled: Any, caution: Any, warning: Any, mission: Any) -> Memory:
-    latches = (_typed(LatchMemory, latch) for latch in (caution, warning))
+def _channel_snapshot(
+    digest: Any, enabled: Any, caution: Any, warning: Any, mission: Any
+) -> ChannelSnapshot:
+    latches = (_typed(LatchSnapshot, latch) for latch in (caution, warning))
     if mission is not None:
-        mission = _typed(MissionMemory, mission)
+        mission = _typed(MissionSnapshot, mission)
         if not all(0.0 <= pf <= 1.0 for pf in (mission.pf, mission.peak, mission.carried)):
             raise ValueError("not a probability")
-    return Memory(str(digest), bool(enabled), next(latches), next(latches), mission)
+    return ChannelSnapshot(str(digest), bool(enabled), next(latches), next(latches), mission)
 
 
 def _typed(record: Any, fields: Any) -> Any:
@@ -81,15 +83,15 @@ class Checkpointer:
         self._path = path
         self._service = service
         self._background = background
-        self._written: Mapping[str, Memory] | None = None
+        self._written: Mapping[str, ChannelSnapshot] | None = None
         self._writing: Future[None] | None = None
         self._failing = False
         self._due = 0.0
 
     def resume(self) -> str | None:
-        """Carry on from the file if there is one, and prove that it can be written.
+        """Restore from the file if there is one, and check that it can be written.
 
-        A damaged file must not ground the monitor. It is set aside, and a warning is returned.
+        A damaged file must not prevent a start. It is renamed, and a warning is returned.
         """
         warning = None
         try:
@@ -103,7 +105,7 @@ class Checkpointer:
                 aside = self._path.replace(f"{self._path}.damaged")
                 warning = f"{damage}; moved to {aside}, and missions restart as incomplete"
                 self._service.resume({})
-            self._written = self._service.memories()
+            self._written = self._service.snapshots()
             write_checkpoint(self._path, self._written)
         except OSError as error:
             raise CheckpointError(f"{self._path}: cannot be used: {error.strerror}") from None
@@ -115,19 +117,19 @@ class Checkpointer:
             if not self._writing.done():
                 return
             self._finish(self._writing.exception())
-        if now >= self._due or self._service.unsaved:
-            self._due, self._service.unsaved = now + PERIOD, False
-            memories = self._service.memories()
-            if memories != self._written:
-                self._start(memories)
+        if now >= self._due or self._service.checkpoint_due:
+            self._due, self._service.checkpoint_due = now + PERIOD, False
+            snapshots = self._service.snapshots()
+            if snapshots != self._written:
+                self._start(snapshots)
 
     def close(self) -> None:
         """Write the last state, and wait for it."""
-        wait([self._start(self._service.memories())], LAST_WRITE_TIMEOUT)
+        wait([self._start(self._service.snapshots())], LAST_WRITE_TIMEOUT)
 
-    def _start(self, memories: Mapping[str, Memory]) -> Future[None]:
-        self._written = memories
-        self._writing = self._background.submit(partial(write_checkpoint, self._path, memories))
+    def _start(self, snapshots: Mapping[str, ChannelSnapshot]) -> Future[None]:
+        self._written = snapshots
+        self._writing = self._background.submit(partial(write_checkpoint, self._path, snapshots))
         return self._writing
 
     def _finish(self, error: BaseException | None) -> None:

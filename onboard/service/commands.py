@@ -33,8 +33,8 @@ class Commands:
             "ping": self._ping,
             "reset-counters": self._reset_counters,
             "set-thresholds": self._set_thresholds,
-            "enable": partial(self._switch, True),
-            "disable": partial(self._switch, False),
+            "enable": partial(self._set_enabled, True),
+            "disable": partial(self._set_enabled, False),
             "reset-mission": self._reset_mission,
             "reset-flight": self._reset_flight,
             "load": self._load,
@@ -86,7 +86,7 @@ class Commands:
             service.announce("pack", text, change=_PACK_CHANGES[name], digest=outcome["digest"])
         elif name != "ping":
             service.announce("command", text, command=name, ok=True)
-        service.unsaved |= ok and name != "ping"
+        service.checkpoint_due |= ok and name != "ping"
         ack = {"ok": ok, "command": name, "timestamp": service.timestamp(), **outcome}
         if type(request.get("id")) in (int, str):
             ack["id"] = request["id"]
@@ -100,28 +100,28 @@ class Commands:
         return {"text": "counters reset"}
 
     def _set_thresholds(self, request: Message) -> Message:
-        watch = self._watch(request)
+        channel = self._channel(request)
         if request.get("caution") is None and request.get("warning") is None:
             raise ValueError("give caution, warning or both")
-        caution = _number(request, "caution", watch.annunciator.caution.threshold)
-        warning = _number(request, "warning", watch.annunciator.warning.threshold)
-        watch.set_thresholds(caution, warning)
-        return {"text": f"{watch.spec.name}: caution at {caution:g}, warning at {warning:g}"}
+        caution = _number(request, "caution", channel.annunciator.caution.threshold)
+        warning = _number(request, "warning", channel.annunciator.warning.threshold)
+        channel.set_thresholds(caution, warning)
+        return {"text": f"{channel.spec.name}: caution at {caution:g}, warning at {warning:g}"}
 
-    def _switch(self, enabled: bool, request: Message) -> Message:
-        watch = self._watch(request)
-        watch.enabled = enabled
-        return {"text": f"{watch.spec.name}: {'enabled' if enabled else 'disabled'}"}
+    def _set_enabled(self, enabled: bool, request: Message) -> Message:
+        channel = self._channel(request)
+        channel.enabled = enabled
+        return {"text": f"{channel.spec.name}: {'enabled' if enabled else 'disabled'}"}
 
     def _reset_mission(self, request: Message) -> Message:
         if request.get("channel") is None:
             self._service.reset_mission(None)
             return {"text": "every mission reset"}
-        watch = self._watch(request)
-        if not watch.exposure:
-            raise ValueError(f"channel {watch.spec.name!r} has no mission probability")
-        self._service.reset_mission(watch.spec.name)
-        return {"text": f"{watch.spec.name}: mission reset"}
+        channel = self._channel(request)
+        if not channel.mission:
+            raise ValueError(f"channel {channel.spec.name!r} has no mission probability")
+        self._service.reset_mission(channel.spec.name)
+        return {"text": f"{channel.spec.name}: mission reset"}
 
     def _reset_flight(self, request: Message) -> Message:
         self._service.reset_flight()
@@ -160,9 +160,9 @@ class Commands:
         if self._running:
             raise ValueError(f"still busy with {self._running[1]['command']}; try again")
 
-    def _watch(self, request: Message) -> ChannelMonitor:
-        watches = self._service.monitor.watches
-        return watches[_choice(request, "channel", watches)]
+    def _channel(self, request: Message) -> ChannelMonitor:
+        channels = self._service.monitor.watches
+        return channels[_choice(request, "channel", channels)]
 
 
 def _choice(request: Message, key: str, choices: Message) -> str:

@@ -8,7 +8,7 @@ from onboard.monitor.channel import ChannelMonitor
 from onboard.pack.spec import Tier
 from onboard.transport.wire import Message
 
-TIMING_SAMPLES = 2048
+TIMING_SAMPLES = 2048  # enough for a 99.9th percentile, and quick to sort inside the loop
 
 
 @dataclass(slots=True)
@@ -77,9 +77,9 @@ class Timing:
         return {**report, "max_us": self._max_us if ranked else None, "worst_us": self.worst_us}
 
 
-def describe_channel(watch: ChannelMonitor, costs: Costs) -> Message:
+def describe_channel(channel: ChannelMonitor, costs: Costs) -> Message:
     """Enough about a channel for a station to show it without the pack."""
-    spec, settings = watch.spec, watch.spec.settings
+    spec, settings = channel.spec, channel.spec.settings
     description: Message = {
         "index": spec.index,
         "digest": spec.digest,
@@ -91,17 +91,17 @@ def describe_channel(watch: ChannelMonitor, costs: Costs) -> Message:
         "phases": settings.phases,
         "headroom": settings.headroom,
         "band": settings.band,
-        "caution": watch.annunciator.caution.threshold,
-        "warning": watch.annunciator.warning.threshold,
+        "caution": channel.annunciator.caution.threshold,
+        "warning": channel.annunciator.warning.threshold,
         "hysteresis": settings.hysteresis,
         "raise_after": settings.raise_after,
         "clear_after": settings.clear_after,
         "priority": settings.priority,
-        "enabled": watch.enabled,
-        "alarm": watch.annunciator.alarm,
+        "enabled": channel.enabled,
+        "alarm": channel.annunciator.alarm,
         "cost_us": {tier.name.lower(): costs[tier] * 1e6 for tier in Tier},
     }
-    if watch.exposure:
-        description["pf_mission"] = watch.exposure.pf
-        description["mission_complete"] = watch.exposure.complete
+    if channel.mission:
+        description["pf_mission"] = channel.mission.pf
+        description["mission_complete"] = channel.mission.complete
     return description

@@ -5,13 +5,14 @@ from time import monotonic
 
 from onboard.service.checkpoint import Checkpointer
 from onboard.service.commands import Commands
-from onboard.service.realtime import Supervisor
+from onboard.service.realtime import SystemdNotifier
 from onboard.service.service import FULL_BATCH, Service
 from onboard.transport.sockets import Sockets
 
-CHORES_PERIOD = 0.008  # s; under the state socket's patience, so that an idle turn does them
-LONGEST_DRAIN = 0.005  # s
-STEADY = 0.02  # s; a state after a longer pause may be the oldest of a burst
+# Shorter than the state socket's receive timeout, so that every idle turn does the housekeeping.
+HOUSEKEEPING_PERIOD = 0.008  # s
+MAX_DRAIN_TIME = 0.005  # s: even under an endless flood, a state is answered this often
+BURST_PAUSE = 0.02  # s: a state after a longer pause may be the oldest of a burst
 
 
 class Loop:
@@ -28,31 +29,31 @@ class Loop:
         self._service = service
         self._commands = commands
         self._checkpointer = checkpointer
-        self._supervisor = Supervisor(os.environ)
+        self._systemd = SystemdNotifier(os.environ)
         self._running = True
 
     def run(self) -> None:
         """Serve until `stop`."""
         sockets, service = self._sockets, self._service
-        self._supervisor.notify(b"READY=1")
-        chores_due = heard_at = 0.0
+        self._systemd.notify(b"READY=1")
+        housekeeping_due = received_at = 0.0
         while self._running:
             # Looking for a backlog before the wait, not after it, keeps that off the round trip.
-            behind = sockets.state_is_waiting()
-            first = sockets.receive_states(1, True)
+            backlog = sockets.state_is_waiting()
+            first = sockets.receive_states(1, wait=True)
             now = monotonic()
             if first:
                 service.receive(first, now)
-                if behind or now - heard_at > STEADY:
+                if backlog or now - received_at > BURST_PAUSE:
                     now = self._drain(now)
-                heard_at = now
+                received_at = now
             service.answer()
-            if now >= chores_due:
-                chores_due = now + CHORES_PERIOD
-                self._do_chores(now)
-            elif service.unsaved and self._checkpointer:
+            if now >= housekeeping_due:
+                housekeeping_due = now + HOUSEKEEPING_PERIOD
+                self._do_housekeeping(now)
+            elif service.checkpoint_due and self._checkpointer:
                 self._checkpointer.poll(now)
-        self._supervisor.notify(b"STOPPING=1")
+        self._systemd.notify(b"STOPPING=1")
         if self._checkpointer:
             self._checkpointer.close()
 
@@ -61,21 +62,21 @@ class Loop:
         self._running = False
 
     def _drain(self, began: float) -> float:
-        """Take in the backlog for a bounded time, and return the time."""
+        """Read the backlog for a bounded time, and return the clock's last reading."""
         while True:
-            batch, now = self._sockets.receive_states(FULL_BATCH, False), monotonic()
+            batch, now = self._sockets.receive_states(FULL_BATCH, wait=False), monotonic()
             self._service.receive(batch, now)
-            if len(batch) < FULL_BATCH or now - began > LONGEST_DRAIN:
+            if len(batch) < FULL_BATCH or now - began > MAX_DRAIN_TIME:
                 return now
 
-    def _do_chores(self, now: float) -> None:
+    def _do_housekeeping(self, now: float) -> None:
         self._service.keep_time(now)
-        if self._sockets.gate:
-            self._service.counters.keys_refused += self._sockets.gate.poll()
+        if self._sockets.authenticator:
+            self._service.counters.keys_refused += self._sockets.authenticator.poll()
         self._commands.poll()
         if command := self._sockets.receive_command():
             self._commands.handle(*command)
         if self._checkpointer:
             self._checkpointer.poll(now)
-        self._sockets.revive(now)
-        self._supervisor.feed_watchdog(now)
+        self._sockets.reconnect_if_silent(now)
+        self._systemd.feed_watchdog(now)

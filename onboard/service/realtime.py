@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 
 SWITCH_INTERVAL = 50e-6  # s; by default a background thread may hold the interpreter for 5 ms
+FEEDS_PER_WATCHDOG_TIMEOUT = 4  # so that one late feed does not cause a restart
 
 _MCL_CURRENT, _MCL_FUTURE, _MCL_ONFAULT = 1, 2, 4
 
@@ -25,8 +26,11 @@ def request_realtime(cpu: int | None, fifo: int | None, lock_memory: bool) -> di
     return {name: _refusal(request) for name, request in requests.items()}
 
 
-def quieten_interpreter() -> None:
-    """Stop the garbage collector for good. The loop makes no cycles, so counting frees it all."""
+def reduce_interpreter_pauses() -> None:
+    """Turn off the garbage collector, and make background threads yield quickly.
+
+    The loop makes no reference cycles, so reference counting frees all that it allocates.
+    """
     gc.disable()
     gc.freeze()
     sys.setswitchinterval(SWITCH_INTERVAL)
@@ -48,14 +52,16 @@ def _lock_memory() -> None:
         raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
 
 
-class Supervisor:
+class SystemdNotifier:
     """The sd_notify protocol. It does nothing unless systemd set NOTIFY_SOCKET."""
 
     def __init__(self, environment: Mapping[str, str]) -> None:
         address = environment.get("NOTIFY_SOCKET", "")
         self._address = "\0" + address[1:] if address.startswith("@") else address
         watchdog = environment.get("WATCHDOG_USEC", "")
-        self._period = int(watchdog) * 1e-6 / 4 if watchdog.isdecimal() else None
+        self._period = (
+            int(watchdog) * 1e-6 / FEEDS_PER_WATCHDOG_TIMEOUT if watchdog.isdecimal() else None
+        )
         self._due = 0.0
 
     def notify(self, message: bytes) -> None:

@@ -7,17 +7,21 @@ from typing import Any
 
 from onboard.estimate import Alarm, Estimate, Status
 from onboard.monitor.monitor import Monitor
-from onboard.monitor.snapshot import Memory, recall, remember
+from onboard.monitor.snapshot import ChannelSnapshot, restore, snapshot
 from onboard.service.health import Counters, Timing, describe_channel
 from onboard.service.link import Link
 from onboard.transport import wire
 
 HEALTH_PERIOD = 1.0  # s
-FULL_BATCH = 256  # messages
-READ_OF_FULL_BATCH = 8  # well-formed messages
-LATE_JOIN = 100  # a first seq above this means that the flight began without the monitor
+FULL_BATCH = 256  # messages read at once; a batch of this size means a flood
+# Of a flood, only this many of the newest well-formed messages are decoded and admitted. More
+# than one, because the last may be a duplicate or out of order.
+DECODED_PER_FULL_BATCH = 8
+# A first seq above this means that the flight began without the monitor. A few states are always
+# lost while the sockets connect.
+LATE_JOIN_SEQ = 100
 
-_LINK_NEWS = {
+_LINK_EVENT_TEXT = {
     "up": "states are arriving",
     "stale": "states have stopped",
     "restart": "the sender began its sequence anew",
@@ -42,27 +46,28 @@ class Service:
         self.link = Link(self.counters, stale_after, self._link_changed, now)
         self.realtime: Mapping[str, bool] = {}
         self.staged_digest: str | None = None
-        self.unsaved = False  # something changed that a checkpoint should not wait for
+        self.checkpoint_due = False  # an alarm or a command should be saved at once
         self._send = send
         self._max_age = max_age
         self._now = self._started_at = now
         self._next_health = self._next_stale = now
         self._serial = 0
         self._newest: wire.StateMessage | None = None
-        # msgpack interns keys. Names that died with each message would have Python rebuild its
-        # table of strings every few thousand ticks, which stalls the loop and takes 2 MiB.
+        # msgpack interns keys. Names that were freed with each message make Python rebuild its
+        # table of strings every few thousand ticks, which stalls the loop and takes 2 MiB. Holding
+        # the last state keeps them alive.
         self._names_in_use: Mapping[str, Any] = {}
-        self._first_flight = True
+        self._may_have_joined_late = True
         self._alarms: dict[str, Alarm] = {}
         self._announced_at: dict[str, float] = {}
-        self._benched: dict[str, Memory] = {}
+        self._dormant: dict[str, ChannelSnapshot] = {}  # what the flying pack could not restore
 
     def receive(self, payloads: Sequence[bytes], now: float) -> None:
         """Take in a batch of state messages, oldest first, and keep the newest state."""
         self._now = now
         counters = self.counters
         counters.received += len(payloads)
-        unread = _surplus(payloads) if len(payloads) >= FULL_BATCH else 0
+        unread = _skippable(payloads) if len(payloads) >= FULL_BATCH else 0
         counters.drained += unread
         for payload in payloads[unread:]:
             try:
@@ -75,7 +80,7 @@ class Service:
             elif self.link.admit(state.seq, state.timestamp, hash(payload), now, unread):
                 if self._newest is not None:
                     counters.drained += 1
-                    self.link.broken = True
+                    self.link.has_gap = True
                 self._newest, unread = state, 0
 
     def answer(self) -> None:
@@ -83,12 +88,12 @@ class Service:
         if self._newest is None:
             return
         (seq, timestamp, state, valid, phase), self._newest = self._newest, None
-        if self._first_flight:
-            self._first_flight = False
-            if seq > LATE_JOIN:
-                self._miss_missions()
-        if self.link.broken:
-            self.link.broken = False
+        if self._may_have_joined_late:
+            self._may_have_joined_late = False
+            if seq > LATE_JOIN_SEQ:
+                self._mark_missions_incomplete()
+        if self.link.has_gap:
+            self.link.has_gap = False
             self.monitor.mark_gap()
         estimate = self.monitor.update(state, timestamp, valid=valid, phase=phase, seq=seq)
         self._publish(wire.ESTIMATE, wire.estimate_message(estimate))
@@ -97,7 +102,7 @@ class Service:
         self._announce_alarms(estimate)
 
     def keep_time(self, now: float) -> None:
-        """Publish whatever has fallen due."""
+        """Publish a stale estimate and a health message, each if it is due."""
         self._now = now
         if self.link.is_stale(now) and now >= self._next_stale:
             self._next_stale = now + self.link.stale_after
@@ -128,8 +133,8 @@ class Service:
             "staged_digest": self.staged_digest,
             "realtime": self.realtime,
             "channels": {
-                name: describe_channel(watch, monitor.budget.costs[place])
-                for place, (name, watch) in enumerate(monitor.watches.items())
+                name: describe_channel(channel, monitor.budget.costs[position])
+                for position, (name, channel) in enumerate(monitor.watches.items())
             },
         }
 
@@ -138,49 +143,49 @@ class Service:
         event = {"timestamp": self.timestamp(), "kind": kind, "text": text, **details}
         self._publish(wire.EVENT, event)
 
-    def memories(self) -> dict[str, Memory]:
-        return remember(self.monitor, self._benched)
+    def snapshots(self) -> dict[str, ChannelSnapshot]:
+        return snapshot(self.monitor, self._dormant)
 
-    def resume(self, memories: Mapping[str, Memory]) -> None:
-        """Carry on, after a restart, a flight of which some is certainly lost."""
-        self._benched = recall(self.monitor, memories)
-        self._miss_missions()
+    def resume(self, snapshots: Mapping[str, ChannelSnapshot]) -> None:
+        """Continue a flight after a restart. States were missed, so its missions are incomplete."""
+        self._dormant = restore(self.monitor, snapshots)
+        self._mark_missions_incomplete()
 
     def swap(self, monitor: Monitor) -> None:
         """Hand the flight to a fresh monitor, between two ticks."""
-        self._benched = recall(monitor, self.memories())
+        self._dormant = restore(monitor, self.snapshots())
         self.monitor = monitor
 
     def reset_counters(self) -> None:
         self.counters.reset()
         self.timing.worst_us = 0.0
 
-    def reset_mission(self, channel: str | None) -> None:
+    def reset_mission(self, channel_name: str | None) -> None:
         """Start the mission of one channel, or of all, anew."""
-        self._first_flight = self._first_flight and channel is not None
-        for name, watch in self.monitor.watches.items():
-            if watch.exposure and channel in (None, name):
-                watch.exposure.reset()
-        for name, memory in self._benched.items():
-            if channel in (None, name):
-                self._benched[name] = memory._replace(mission=None)
+        self._may_have_joined_late = self._may_have_joined_late and channel_name is not None
+        for name, channel in self.monitor.watches.items():
+            if channel.mission and channel_name in (None, name):
+                channel.mission.reset()
+        for name, saved in self._dormant.items():
+            if channel_name in (None, name):
+                self._dormant[name] = saved._replace(mission=None)
 
     def reset_flight(self) -> None:
         self.monitor.reset()
         self.link.reset(self._now)
         self.reset_counters()
-        self._first_flight = False
-        self._alarms, self._benched = {}, {}
+        self._may_have_joined_late = False
+        self._alarms, self._dormant = {}, {}
 
     def _publish(self, topic: bytes, message: wire.Message) -> None:
         message["serial"] = self._serial
         self._serial += 1
         self._send(topic, message)
 
-    def _miss_missions(self) -> None:
-        for watch in self.monitor.watches.values():
-            if watch.exposure:
-                watch.exposure.miss()
+    def _mark_missions_incomplete(self) -> None:
+        for channel in self.monitor.watches.values():
+            if channel.mission:
+                channel.mission.mark_incomplete()
 
     def _count(self, estimate: Estimate) -> None:
         counters = self.counters
@@ -198,7 +203,7 @@ class Service:
             alarm, previous = channel.alarm, self._alarms.get(name, Alarm.UNKNOWN)
             if alarm is not previous:
                 self._alarms[name] = alarm
-                self.unsaved = True
+                self.checkpoint_due = True
                 text = f"{name}: {previous.name.lower()} to {alarm.name.lower()}"
                 if channel.status >= Status.OUTSIDE:
                     text += f" ({channel.status.name.lower()})"
@@ -210,18 +215,18 @@ class Service:
         recent = self._now - self._announced_at.get(change, -inf) < HEALTH_PERIOD
         if not (recent and change in ("restart", "time_jump")):
             self._announced_at[change] = self._now
-            self.announce("link", _LINK_NEWS[change], change=change)
+            self.announce("link", _LINK_EVENT_TEXT[change], change=change)
 
 
-def _surplus(payloads: Sequence[bytes]) -> int:
-    """How many messages of a flood can go unread, because enough good ones follow them."""
-    wanted = READ_OF_FULL_BATCH
-    for place in range(len(payloads) - 1, 0, -1):
+def _skippable(payloads: Sequence[bytes]) -> int:
+    """How many of a flood's oldest messages to skip, because enough good ones follow them."""
+    wanted = DECODED_PER_FULL_BATCH
+    for position in range(len(payloads) - 1, 0, -1):
         try:
-            wire.decode_state(payloads[place])
+            wire.decode_state(payloads[position])
         except wire.WireError:
             continue
         wanted -= 1
         if not wanted:
-            return place
+            return position
     return 0

@@ -25,7 +25,7 @@ class KeyPair:
 
 
 def write_key_pair(stem: Path) -> tuple[Path, Path]:
-    """Make `stem.key` and `stem.key_secret`, the second for its owner's eyes. Never overwrites."""
+    """Make `stem.key` and `stem.key_secret`, the second private to its owner. Never overwrites."""
     public, secret = (key.decode() for key in zmq.curve_keypair())
     public_path, secret_path = Path(f"{stem}.key"), Path(f"{stem}.key_secret")
     for path in (public_path, secret_path):

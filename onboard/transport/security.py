@@ -9,9 +9,10 @@ from zmq.utils import z85
 from onboard.transport.client import AddressError, Context, Socket
 from onboard.transport.keys import KeyPair
 
+# ZeroMQ authentication domains: the state and command sockets, and the publishing socket.
 CONTROL = b"control"
 LISTEN = b"listen"
-HANDSHAKES_PER_POLL = 8
+HANDSHAKES_PER_POLL = 8  # bounds the time that new connections take from the loop
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Security:
         return key in self.allowed or (domain == LISTEN and key in self.listeners)
 
 
-class Gate:
+class Authenticator:
     """Checks each connection's key (ZeroMQ RFC 27). Without it, CURVE would admit any key."""
 
     def __init__(self, context: Context, security: Security) -> None:

@@ -1,4 +1,4 @@
-"""The monitor's three sockets, each with bounded queues, so that no peer can stall or swell it."""
+"""The monitor's three sockets, with bounded queues, so that no peer can stall it or fill memory."""
 
 import errno
 import socket as posix
@@ -13,15 +13,15 @@ import zmq.backend
 
 from onboard.transport import wire
 from onboard.transport.client import AddressError, Context, Socket
-from onboard.transport.security import CONTROL, LISTEN, Gate, Security
+from onboard.transport.security import CONTROL, LISTEN, Authenticator, Security
 
-MAX_FRAME_BYTES = 64 * 1024
+MAX_FRAME_BYTES = 64 * 1024  # above the wire's limit, so that a frame a little over is counted
 STATE_QUEUE = 256  # messages from each sender
-STATE_BUFFER_BYTES = 128 * 1024
+STATE_BUFFER_BYTES = 128 * 1024  # the kernel's buffer: a small one keeps a backlog short
 PUBLISH_QUEUE = 1000  # messages for each subscriber
 COMMAND_QUEUE = 16  # messages from, and to, each client
-PATIENCE_MS = 10
-SILENCE = 2.0  # s
+RECEIVE_TIMEOUT_MS = 10  # the longest that the loop waits for a state before its other work
+RECONNECT_AFTER = 2.0  # s of silence, with --connect-state
 
 # pyzmq's flags are enums, whose operators are slow.
 _NOBLOCK, _SNDMORE = int(zmq.NOBLOCK), int(zmq.SNDMORE)
@@ -38,40 +38,40 @@ class Addresses:
 
 
 class Sockets:
-    """Open sockets. `addresses` has the ones that they really got."""
+    """The open sockets. `addresses` are the actual ones, with wildcard ports filled in."""
 
     def __init__(self, context: Context, wanted: Addresses, security: Security | None) -> None:
         self._context, self._wanted, self._security = context, wanted, security
-        self.gate = Gate(context, security) if security else None
+        self.authenticator = Authenticator(context, security) if security else None
         self._pack = msgpack.Packer().pack
-        self._heard, self._heard_at = True, 0.0
+        self._received, self._received_at = True, 0.0
         self._state = self._open_state()
         self._publisher = self._open(zmq.PUB, LISTEN, {zmq.SNDHWM: PUBLISH_QUEUE})
         queues: dict[int, int | bytes] = {zmq.SNDHWM: COMMAND_QUEUE, zmq.RCVHWM: COMMAND_QUEUE}
         self._commands = self._open(zmq.ROUTER, CONTROL, queues)
         self.addresses = Addresses(
-            _attach(self._state, "--state", wanted.state, wanted.connect_state),
-            _attach(self._publisher, "--publish", wanted.publish),
-            _attach(self._commands, "--commands", wanted.commands),
+            _bind_or_connect(self._state, "--state", wanted.state, wanted.connect_state),
+            _bind_or_connect(self._publisher, "--publish", wanted.publish),
+            _bind_or_connect(self._commands, "--commands", wanted.commands),
             wanted.connect_state,
         )
 
     def state_is_waiting(self) -> bool:
         return _is_readable(self._state)
 
-    def receive_states(self, most: int, wait: bool) -> list[bytes]:
-        """Up to `most` messages, waiting briefly for each or not. Wrong framing reads as empty."""
+    def receive_states(self, limit: int, wait: bool) -> list[bytes]:
+        """Up to `limit` payloads; with `wait`, each may time out. Wrong framing reads as empty."""
         receive, flags = self._state.recv, 0 if wait else _NOBLOCK
         payloads: list[bytes] = []
         try:
-            while len(payloads) < most:
+            while len(payloads) < limit:
                 frame = receive(flags, False)
                 payload, expected = b"", frame.bytes == wire.STATE
                 while frame.more:
                     frame = receive(0, False)
                     payload, expected = frame.bytes if expected else b"", False
                 payloads.append(payload)
-                self._heard = True
+                self._received = True
         except zmq.Again:
             pass
         return payloads
@@ -90,14 +90,14 @@ class Sockets:
         well_framed = frames[body:-1] == [wire.COMMAND]
         return frames[-1] if well_framed else b"", partial(self._reply, frames[:body])
 
-    def revive(self, now: float) -> None:
-        """Rebuild a silent connecting socket: ZeroMQ gives one up after an oversized frame."""
-        if self._heard:
-            self._heard, self._heard_at = False, now
-        elif self._wanted.connect_state and now - self._heard_at > SILENCE:
+    def reconnect_if_silent(self, now: float) -> None:
+        """Rebuild a silent connecting socket: ZeroMQ abandons it after an oversized frame."""
+        if self._received:
+            self._received, self._received_at = False, now
+        elif self._wanted.connect_state and now - self._received_at > RECONNECT_AFTER:
             self._state.close()
-            self._state, self._heard_at = self._open_state(), now
-            _attach(self._state, "--state", self._wanted.state, connect=True)
+            self._state, self._received_at = self._open_state(), now
+            _bind_or_connect(self._state, "--state", self._wanted.state, connect=True)
 
     def _reply(self, envelope: list[bytes], ack: wire.Message) -> None:
         self._commands.send_multipart([*envelope, wire.ACK, self._pack(ack)])
@@ -106,7 +106,7 @@ class Sockets:
         options: dict[int, int | bytes] = {
             zmq.RCVHWM: STATE_QUEUE,
             zmq.RCVBUF: STATE_BUFFER_BYTES,
-            zmq.RCVTIMEO: PATIENCE_MS,
+            zmq.RCVTIMEO: RECEIVE_TIMEOUT_MS,
             zmq.SUBSCRIBE: wire.STATE,
         }
         return self._open(zmq.SUB, CONTROL, options)
@@ -124,7 +124,7 @@ def _is_readable(socket: Socket) -> bool:
     return bool(socket.get(_EVENTS) & _POLLIN)  # type: ignore[operator]
 
 
-def _attach(socket: Socket, flag: str, address: str, connect: bool = False) -> str:
+def _bind_or_connect(socket: Socket, flag: str, address: str, connect: bool = False) -> str:
     """Bind or connect, and return the address with any wildcard port filled in."""
     socket.ipv6 = "[" in address
     try:

@@ -19,6 +19,7 @@ STATE_ADDRESS = "tcp://127.0.0.1:5601"
 PUBLISH_ADDRESS = "tcp://127.0.0.1:5602"
 COMMAND_ADDRESS = "tcp://127.0.0.1:5603"
 
+# These limits bound the time and memory that decoding one message can take.
 MAX_INPUT_BYTES = 16 * 1024
 MAX_OUTPUT_BYTES = 1024 * 1024
 MAX_ITEMS = 1024
@@ -26,6 +27,7 @@ MAX_DEPTH = 32
 
 Message = dict[str, Any]
 
+# Every byte but those with which msgpack starts a map or an array.
 _OPENS_NO_CONTAINER = bytes({*range(256)} - {*range(0x80, 0xA0), *range(0xDC, 0xE0)})
 
 
@@ -34,7 +36,7 @@ class WireError(ValueError):
 
 
 class StateMessage(NamedTuple):
-    """One sample from the vehicle. The monitor, not the wire, judges the values in `state`."""
+    """One sample from the vehicle. The values in `state` are checked later, by the monitor."""
 
     seq: int
     timestamp: float
@@ -133,7 +135,7 @@ def estimate_message(estimate: Estimate) -> Message:
 
 
 def _channel_map(channel: ChannelEstimate) -> Message:
-    """Every answer waits for this, so it does without comprehensions and `_asdict`."""
+    """One channel of an estimate. It runs on every tick, so it avoids the slower `_asdict`."""
     (
         status, alarm, measure, modes, governing, headroom, pf_mission, complete,
         beta, pf, form, error, lower, upper, pf_lower, pf_upper, eta, eta_error,
@@ -172,9 +174,9 @@ def _channel_map(channel: ChannelEstimate) -> Message:
         fields["pf_mission"] = pf_mission
         fields["mission_complete"] = complete
     if headroom is not None:
-        fields["headroom"] = rooms = {}
+        fields["headroom"] = by_field = {}
         for name, (up, down, up_edge, down_edge, time) in headroom.items():
-            rooms[name] = {
+            by_field[name] = {
                 "up": up,
                 "down": down,
                 "up_edge": up_edge,

@@ -10,7 +10,7 @@ def clock(monkeypatch):
     """Puts the closed-form ramp and its clock in place of the numerics and the real clock."""
     clock = ramp.Clock()
     monkeypatch.setattr(
-        "onboard.monitor.channel.ChannelSolver", partial(ramp.RampChannel, clock=clock)
+        "onboard.monitor.channel.ChannelSolver", partial(ramp.RampSolver, clock=clock)
     )
     monkeypatch.setattr("onboard.monitor.monitor.perf_counter", clock)
     return clock

@@ -12,7 +12,7 @@ from onboard.transport.keys import write_key_pair
 @pytest.fixture
 def refusal(capsys, monkeypatch):
     monkeypatch.setattr("signal.signal", lambda *_: None)
-    monkeypatch.setattr("onboard.cli.quieten_interpreter", lambda: pytest.fail("it started"))
+    monkeypatch.setattr("onboard.cli.reduce_interpreter_pauses", lambda: pytest.fail("it started"))
 
     def refusal(pack, *options):
         with pytest.raises(SystemExit) as exit_info:

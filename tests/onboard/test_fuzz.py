@@ -27,9 +27,23 @@ from onboard.service.service import Service
 from onboard.transport import wire
 
 PACKS = sorted((Path(__file__).parents[1] / "samples").glob("*.bwp"))
-ODD = [None, True, False, "", "7", "x" * 99, [], [1.0], {}, {"a": {}}, math.nan, math.inf, 1e308]
-ODD += [-1e308, 5e-324, 0, -1, 1, 2, 3, 1000, 2**31, 2**64 - 1, -(2**63)]
-ODD_ON_THE_WIRE = [*ODD, b"\xff", msgpack.ExtType(5, b"x"), msgpack.Timestamp(1)]
+BAD_VALUES = [
+    None,
+    True,
+    False,
+    "",
+    "7",
+    "x" * 99,
+    [],
+    [1.0],
+    {},
+    {"a": {}},
+    math.nan,
+    math.inf,
+    1e308,
+]
+BAD_VALUES += [-1e308, 5e-324, 0, -1, 1, 2, 3, 1000, 2**31, 2**64 - 1, -(2**63)]
+BAD_WIRE_VALUES = [*BAD_VALUES, b"\xff", msgpack.ExtType(5, b"x"), msgpack.Timestamp(1)]
 
 
 def damage_bytes(data, rng):
@@ -48,18 +62,18 @@ def damage_bytes(data, rng):
     return bytes(data)
 
 
-def damage_tree(tree, rng, odd):
+def damage_tree(tree, rng, bad_values):
     """Remove, nudge or replace one node."""
     key = rng.choice(list(tree) if type(tree) is dict else range(len(tree)))
     node = tree[key]
     if type(node) in (dict, list) and node and rng.random() < 0.9:
-        damage_tree(node, rng, odd)
+        damage_tree(node, rng, bad_values)
     elif rng.random() < 0.15:
         del tree[key]
     elif type(node) is int and rng.random() < 0.5:
         tree[key] += rng.choice([-8, -1, 1, 4, 8])
     else:
-        tree[key] = rng.choice(odd)
+        tree[key] = rng.choice(bad_values)
 
 
 def random_state(fields, rng):
@@ -116,7 +130,7 @@ def test_100_000_damaged_messages(ramp_pack):
             message = {"seq": seq, "timestamp": now, "state": random_state(fields, rng)}
             message |= {"valid": True, "phase": "cruise"}
             if rng.random() < 0.3:
-                damage_tree(message, rng, ODD_ON_THE_WIRE)
+                damage_tree(message, rng, BAD_WIRE_VALUES)
                 payload = wire.encode(message)
             else:
                 payload = damage_bytes(wire.encode(message), rng)
@@ -147,7 +161,7 @@ def damage_pack(content, rng, raw=0.8):
     if rng.random() < 0.1:
         text = damage_bytes(text, rng)
     elif rng.random() < 0.6:
-        damage_tree(manifest["channels"], rng, ODD)
+        damage_tree(manifest["channels"], rng, BAD_VALUES)
         text = json.dumps(manifest).encode()
     else:
         array = rng.choice(list(rng.choice(manifest["channels"])["arrays"].values()))
@@ -160,9 +174,9 @@ def damage_pack(content, rng, raw=0.8):
 
 
 def fly(spec, rng):
-    watch = ChannelMonitor(spec)
+    monitor = ChannelMonitor(spec)
     for tick, tier in enumerate([*Tier, Tier.FULL, Tier.FULL]):
-        channel = watch.update(random_state(spec.fields, rng), tick * 0.1, None, tier)
+        channel = monitor.update(random_state(spec.fields, rng), tick * 0.1, None, tier)
         assert_sound(wire._channel_map(channel))
 
 
@@ -181,7 +195,7 @@ def test_10_000_damaged_packs(path):
     assert flown > 200 / len(PACKS)
 
 
-def invent_channel(rng):
+def random_channel(rng):
     """Random numbers in arrays whose shapes agree with each other, but with no study."""
     size = {axis: int(rng.integers(1, 4)) for _, axes in ARRAYS.values() for axis in axes}
     size |= {2: 2, 3: 3, "fields": int(rng.integers(4)), "spline knots": int(rng.integers(2, 5))}
@@ -221,7 +235,7 @@ def test_packs_of_any_shape():
     rng, flown = np.random.default_rng(6), Counter()
     for seed in range(200):
         with suppress(PackError):
-            (spec,) = parse_pack(encode_pack([invent_channel(rng)], seed)).channels
+            (spec,) = parse_pack(encode_pack([random_channel(rng)], seed)).channels
             fly(spec, random.Random(seed))
             flown[spec.method] += 1
     assert len(flown) == 4

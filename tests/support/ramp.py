@@ -1,4 +1,4 @@
-"""A stand-in for the numerics with a closed form, beta = 7 - load, on a clock that it drives."""
+"""The ramp: a stand-in solver with the closed form beta = 7 - load, and a simulated clock."""
 
 import math
 import struct
@@ -12,7 +12,7 @@ from onboard.service.service import Service
 from onboard.transport import wire
 
 ERRORS = (0.5, 0.25, 0.125)  # by tier
-COSTS = (10e-6, 40e-6, 100e-6)
+COSTS = (10e-6, 40e-6, 100e-6)  # s, by tier
 FIELDS = (Field("load", 0.0, 10.0, "kN"), Field("heat", -1.0, 1.0, "K"))
 
 
@@ -35,7 +35,7 @@ class Clock:
         return self.now
 
 
-class PeakMission:
+class PeakAccumulator:
     """With a single load, the mission's probability is its largest pf."""
 
     pf = 0.0
@@ -52,10 +52,12 @@ class PeakMission:
         (self.pf,) = struct.unpack("<d", snapshot)
 
 
-class RampChannel:
+class RampSolver:
+    """Replaces `ChannelSolver`. Each call advances the clock by its tier's cost."""
+
     def __init__(self, spec, clock):
         self.spec, self.clock = spec, clock
-        self.mission = PeakMission() if spec.settings.mission else None
+        self.accumulator = PeakAccumulator() if spec.settings.mission else None
 
     def run(self, values, tier, warning):
         self.clock.now += COSTS[tier] * self.clock.slowdown
@@ -64,13 +66,13 @@ class RampChannel:
         exact = math.nan if load >= self.spec.training.get("nan_from", math.inf) else 7.0 - load
         beta = exact if math.isnan(exact) else min(max(exact, low), high)
         pf = tail(beta)
-        if self.mission and tier == Tier.FULL:
-            self.mission.pf = max(self.mission.pf, pf)
+        if self.accumulator and tier == Tier.FULL:
+            self.accumulator.pf = max(self.accumulator.pf, pf)
         up = max(0.0, exact - error - warning)
-        room = (up, load, False, True) if up else (0.0, 0.0, False, False)
+        headroom = (up, load, False, True) if up else (0.0, 0.0, False, False)
         flags = (tier != Tier.FULL, beta != exact)
-        rooms = [room] * len(self.spec.settings.headroom)
-        return Solution(*flags, beta, pf, beta, error, beta, beta, pf, pf, 0, [beta], rooms)
+        headrooms = [headroom] * len(self.spec.settings.headroom)
+        return Solution(*flags, beta, pf, beta, error, beta, beta, pf, pf, 0, [beta], headrooms)
 
 
 def spec(name="spar", *, index="beta", digest="first", fields=FIELDS, nan_from=None, **settings):
@@ -88,7 +90,7 @@ def monitor(*specs, budget_us=1000.0):
     return Monitor(pack(*specs or [spec()]), budget_us)
 
 
-class Rig:
+class ServiceRig:
     """A service with no sockets. What it publishes goes through the wire into `published`."""
 
     def __init__(self, *specs, **options):

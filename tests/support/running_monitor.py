@@ -40,10 +40,10 @@ def command_line(pack, *options):
 
 
 def until(probe):
-    """The first true result of `probe`."""
+    """Call `probe` until its result is true, and return that."""
     deadline = time.monotonic() + PATIENCE
     while not (result := probe()):
-        assert time.monotonic() < deadline, "waited in vain"
+        assert time.monotonic() < deadline, f"timed out after {PATIENCE:g} s"
     return result
 
 

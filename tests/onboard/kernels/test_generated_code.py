@@ -35,7 +35,7 @@ def body(code, name):
 
 
 @pytest.mark.parametrize(
-    "name", ["condition", "weighted_sum", "weighted_hessian", "_branch_field", "keep_lowest"]
+    "name", ["condition", "weighted_sum", "weighted_hessian", "_branch_margins", "keep_lowest"]
 )
 def test_the_inner_loops_are_vectorised(code, name):
     assert re.search(VECTOR_ARITHMETIC, body(code, name))

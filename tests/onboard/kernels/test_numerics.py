@@ -8,7 +8,7 @@ from scipy import special, stats
 from scipy.interpolate import RegularGridInterpolator
 
 from onboard.kernels.exponential import decay
-from onboard.kernels.normal import index_of, tail
+from onboard.kernels.normal import normal_tail, reliability_index
 from onboard.kernels.table import interpolate, locate
 from onboard.monitor.directional import chi_survival
 from onboard.monitor.engine import build_grid
@@ -26,13 +26,13 @@ def test_the_exponential_keeps_nan_and_survives_infinity():
 
 @given(st.floats(-5, 30))
 def test_the_tail_and_its_inverse_match_scipy(beta):
-    assert tail(beta) == pytest.approx(special.ndtr(-beta), rel=1e-11, abs=0)
-    assert index_of(special.ndtr(-beta)) == pytest.approx(beta, abs=1e-8)
+    assert normal_tail(beta) == pytest.approx(special.ndtr(-beta), rel=1e-11, abs=0)
+    assert reliability_index(special.ndtr(-beta)) == pytest.approx(beta, abs=1e-8)
 
 
 def test_certainty_has_an_infinite_index_and_nan_has_none():
-    assert (index_of(0.0), index_of(1.0)) == (math.inf, -math.inf)
-    assert math.isnan(index_of(math.nan))
+    assert (reliability_index(0.0), reliability_index(1.0)) == (math.inf, -math.inf)
+    assert math.isnan(reliability_index(math.nan))
 
 
 @pytest.mark.parametrize("dimension", [1, 2, 3, 8, 21])

@@ -4,7 +4,7 @@ import pytest
 from support.ramp import ERRORS, loaded, monitor, spec, tail
 
 from onboard import Status
-from onboard.monitor.budget import MISSES_FOR_PRESSURE
+from onboard.monitor.budget import MISSES_FOR_OVERLOAD, OVERLOAD_TICKS
 from onboard.pack.spec import Tier
 
 pytestmark = pytest.mark.usefixtures("clock")
@@ -45,7 +45,7 @@ def test_inactive_channel_leaves_its_time_to_the_others():
     assert flying.update(loaded(4), 0.0, phase="cruise").channels["spar"].status == Status.OK
 
 
-def test_one_hiccup_costs_only_its_own_tick(clock):
+def test_one_slow_tick_does_not_degrade_the_next(clock):
     flying = monitor(spec(), spec("rib"))
     clock.slowdown = 500
     assert tiers(flying) == {"spar": FULL, "rib": TABLE}
@@ -53,11 +53,12 @@ def test_one_hiccup_costs_only_its_own_tick(clock):
     assert tiers(flying) == {"spar": FULL, "rib": FULL}
 
 
-def test_lasting_pressure_drops_tiers_until_it_ends(clock):
+def test_lasting_overload_drops_tiers_until_it_ends(clock):
     flying = monitor()
     clock.slowdown = 20
     ticks = [flying.update(loaded(4), 0.0).compute_us for _ in range(200)]
-    assert sum(us > 1000 for us in ticks) <= MISSES_FOR_PRESSURE + 4  # and one retry in 50
+    retries = len(ticks) // OVERLOAD_TICKS
+    assert sum(us > 1000 for us in ticks) <= MISSES_FOR_OVERLOAD + retries
     assert tiers(flying) == {"spar": REFINE}
     clock.slowdown = 1
     tiers(flying)

@@ -76,9 +76,9 @@ def test_a_snapshot_carries_the_path_and_not_only_the_total(trained):
     spec = read_pack(trained.pack).channels[0]
     before, after = ChannelSolver(spec), ChannelSolver(spec)
     before.solve([3.0, 0.0], Tier.FULL, 2.0)
-    after.mission.restore(before.mission.snapshot())
+    after.accumulator.restore(before.accumulator.snapshot())
     for channel in (before, after):
         channel.solve([3.0, 1.5], Tier.FULL, 2.0)
-    assert after.mission.pf == before.mission.pf > 1.8 * stats.norm.sf(3)
+    assert after.accumulator.pf == before.accumulator.pf > 1.8 * stats.norm.sf(3)
     with pytest.raises(ValueError, match="wrong size"):
-        after.mission.restore(b"short")
+        after.accumulator.restore(b"short")

@@ -132,7 +132,7 @@ def test_warm_up_leaves_no_trace_in_the_mission():
     ],
     ids=["invalid", "outside", "stale", "skipped"],
 )
-def test_unseen_stretch_makes_the_mission_incomplete_until_a_reset(gap):
+def test_a_gap_makes_the_mission_incomplete_until_a_reset(gap):
     flying = monitor(spec(mission=True))
     spar(flying, loaded(3))
     gap(flying)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import msgpack
 import pytest
-from support.ramp import Rig, spec, tail
+from support.ramp import ServiceRig, spec, tail
 
 from onboard import Alarm
 from onboard.service.background import Background
@@ -20,9 +20,9 @@ SAMPLE = Path(__file__).parents[2] / "samples" / "checkpoint-v1.bwc"
 
 
 def start(path, **changes):
-    rig = Rig(spec(mission=True, **changes))
-    rig.keeper = Checkpointer(path, rig.service, Background())
-    rig.warning = rig.keeper.resume()
+    rig = ServiceRig(spec(mission=True, **changes))
+    rig.checkpointer = Checkpointer(path, rig.service, Background())
+    rig.warning = rig.checkpointer.resume()
     return rig
 
 
@@ -31,7 +31,7 @@ def poll_until(rig, condition):
     while not condition():
         assert time.monotonic() < deadline
         rig.now += PERIOD
-        rig.keeper.poll(rig.now)
+        rig.checkpointer.poll(rig.now)
         time.sleep(0.001)
 
 
@@ -61,7 +61,7 @@ def test_first_start_is_complete_and_only_changes_are_written(tmp_path):
 def test_count_toward_an_alarm_survives_a_restart(tmp_path):
     rig = start(tmp_path / "state", raise_after=2)
     rig.fly(1)
-    rig.keeper.close()
+    rig.checkpointer.close()
     assert start(tmp_path / "state", raise_after=2).fly(1)["spar"]["alarm"] == Alarm.WARNING
 
 

@@ -18,7 +18,7 @@ from onboard.transport import wire
 pytestmark = pytest.mark.usefixtures("clock")
 
 
-class Held:
+class ManualBackground:
     """A background whose job runs when the test says so."""
 
     def submit(self, job):
@@ -27,10 +27,10 @@ class Held:
         return future
 
 
-class Rig(ramp.Rig):
+class CommandRig(ramp.ServiceRig):
     def __init__(self, *specs):
         super().__init__(*specs)
-        self.acks, self.background = [], Held()
+        self.acks, self.background = [], ManualBackground()
         self.commands = Commands(self.service, self.background)
 
     def begin(self, command, **arguments):
@@ -67,7 +67,7 @@ def swap(packs):
 
 
 def test_each_command_is_acknowledged_and_counted():
-    rig = Rig()
+    rig = CommandRig()
     rig.fly(4)
     assert not rig.command("launch")["ok"]
     ack = rig.command("ping", id=41)
@@ -84,7 +84,7 @@ def test_each_command_is_acknowledged_and_counted():
 
 
 def test_thresholds_move_the_alarm_and_the_headroom():
-    rig = Rig(spec(headroom=("load",)))
+    rig = CommandRig(spec(headroom=("load",)))
     assert rig.command("set-thresholds", channel="spar", caution=5, warning=3.375)["ok"]
     spar = rig.fly(4)["spar"]
     assert (spar["alarm"], spar["headroom"]["load"]["up"]) == (Alarm.CAUTION, 0.5)
@@ -108,7 +108,7 @@ def test_thresholds_move_the_alarm_and_the_headroom():
     ],
 )
 def test_refused_command_names_the_cause_and_changes_nothing(command, arguments, cause):
-    rig = Rig()
+    rig = CommandRig()
     before = rig.service.health()["channels"]
     ack = rig.command(command, **arguments)
     assert not ack["ok"]
@@ -117,7 +117,7 @@ def test_refused_command_names_the_cause_and_changes_nothing(command, arguments,
 
 
 def test_disabled_channel_is_inactive_and_keeps_its_alarm():
-    rig = Rig(spec(mission=True))
+    rig = CommandRig(spec(mission=True))
     rig.fly(1)
     rig.command("disable", channel="spar")
     spar = rig.fly(4)["spar"]
@@ -128,7 +128,7 @@ def test_disabled_channel_is_inactive_and_keeps_its_alarm():
 
 
 def test_mission_is_reset_in_one_channel_or_all():
-    rig = Rig(spec(mission=True), spec("rib", mission=True))
+    rig = CommandRig(spec(mission=True), spec("rib", mission=True))
     rig.fly(2)
     rig.command("reset-mission", channel="rib")
     assert [channel["pf_mission"] for channel in rig.fly(4).values()] == [tail(2), tail(4)]
@@ -137,7 +137,7 @@ def test_mission_is_reset_in_one_channel_or_all():
 
 
 def test_reset_flight_repeats_a_flight_exactly():
-    rig = Rig(spec(mission=True, headroom=("load",)))
+    rig = CommandRig(spec(mission=True, headroom=("load",)))
     first = [rig.fly(beta) for beta in (5, 4, 1)]
     rig.command("disable", channel="spar")
     rig.command("reset-flight")
@@ -146,7 +146,7 @@ def test_reset_flight_repeats_a_flight_exactly():
 
 
 def test_states_are_answered_at_every_step_of_a_swap(packs):
-    rig, packs["new.bwp"] = Rig(), ramp.pack(spec("rib", digest="second"))
+    rig, packs["new.bwp"] = CommandRig(), ramp.pack(spec("rib", digest="second"))
     for command in ("load", "validate"):
         rig.begin(command, path="new.bwp")
         assert list(rig.fly(4)) == ["spar"]
@@ -165,7 +165,7 @@ def test_states_are_answered_at_every_step_of_a_swap(packs):
     [([spec(nan_from=5.0)], "no finite answer"), ([spec(f"{n}") for n in range(101)], "too small")],
 )
 def test_pack_that_fails_validation_leaves_the_old_one_flying(packs, specs, cause):
-    rig, packs["new.bwp"] = Rig(), ramp.pack(*specs)
+    rig, packs["new.bwp"] = CommandRig(), ramp.pack(*specs)
     rig.command("load", path="new.bwp")
     assert cause in rig.command("validate")["text"]
     assert not rig.command("activate")["ok"]
@@ -173,7 +173,7 @@ def test_pack_that_fails_validation_leaves_the_old_one_flying(packs, specs, caus
 
 
 def test_failed_load_leaves_no_earlier_pack_to_activate_by_mistake(packs):
-    rig, packs["new.bwp"] = Rig(), ramp.pack(spec("rib"))
+    rig, packs["new.bwp"] = CommandRig(), ramp.pack(spec("rib"))
     rig.command("load", path="new.bwp")
     rig.command("validate")
     assert not rig.command("load", path="absent.bwp")["ok"]
@@ -181,7 +181,7 @@ def test_failed_load_leaves_no_earlier_pack_to_activate_by_mistake(packs):
 
 
 def test_unchanged_channel_goes_on_exactly_after_a_swap(swap):
-    rig = Rig(spec(mission=True))
+    rig = CommandRig(spec(mission=True))
     rig.command("set-thresholds", channel="spar", caution=4.5)
     rig.fly(4)
     swap(rig, spec(mission=True), spec("rib", mission=True))
@@ -192,7 +192,7 @@ def test_unchanged_channel_goes_on_exactly_after_a_swap(swap):
 
 
 def test_swap_to_a_changed_channel_is_never_reassuring(swap):
-    rig = Rig(spec(mission=True))
+    rig = CommandRig(spec(mission=True))
     rig.fly(1)
     swap(rig, spec(mission=True, digest="second"))
     spar = rig.fly(4)["spar"]
@@ -202,7 +202,7 @@ def test_swap_to_a_changed_channel_is_never_reassuring(swap):
 
 @pytest.mark.parametrize("between", [spec("rib"), spec(digest="no mission")])
 def test_mission_survives_a_pack_that_has_no_place_for_it(swap, between):
-    rig = Rig(spec(mission=True))
+    rig = CommandRig(spec(mission=True))
     rig.fly(1)
     swap(rig, between)
     rig.fly(4)
@@ -222,7 +222,7 @@ KEYS = st.sampled_from(["channel", "caution", "warning", "path", "digest", "id"]
 def test_any_command_gets_one_acknowledgement(command, arguments):
     if isinstance(arguments.get("path"), str):
         arguments["path"] = "absent/" + arguments["path"]
-    rig = Rig(spec(mission=True))
+    rig = CommandRig(spec(mission=True))
     ack = wire.decode(wire.encode(rig.command(command, **arguments)))
     assert type(ack["ok"]) is bool
     assert rig.counters.commands_accepted + rig.counters.commands_refused == 1

@@ -3,7 +3,7 @@
 import time
 
 import pytest
-from support.ramp import Rig, spec
+from support.ramp import ServiceRig, spec
 
 from onboard import Alarm, Status
 from onboard.service.service import FULL_BATCH
@@ -26,14 +26,14 @@ def link_events(rig):
     return [event["change"] for event in rig.take(wire.EVENT) if event["kind"] == "link"]
 
 
-def test_duplicates_and_overtaken_states_are_counted_and_not_answered():
-    rig = Rig()
+def test_duplicate_and_reordered_states_are_counted_and_not_answered():
+    rig = ServiceRig()
     assert answered(rig, [0, 1, 1, 5, 2, 3, 4, 0, 6]) == [0, 1, 5, 6]
     assert counted(rig) == {"duplicate": 2, "reordered": 3, "lost": 3}
 
 
-def test_state_overtaken_by_hundreds_is_still_old():
-    rig = Rig()
+def test_state_that_comes_hundreds_of_frames_late_is_not_a_restart():
+    rig = ServiceRig()
     assert answered(rig, [0, *range(2, 500), 1])[-1] == 499
 
 
@@ -49,7 +49,7 @@ def test_state_overtaken_by_hundreds_is_still_old():
     ids=["clock goes on", "other values", "long after", "joined late", "the same flight at once"],
 )
 def test_sender_that_restarts_its_sequence_is_followed(flown, extras, first_answer):
-    rig = Rig()
+    rig = ServiceRig()
     answered(rig, flown)
     assert answered(rig, range(5), **extras) == list(range(first_answer, 5))
     assert rig.counters.restarts == 1
@@ -57,7 +57,7 @@ def test_sender_that_restarts_its_sequence_is_followed(flown, extras, first_answ
 
 
 def test_after_silence_any_state_is_a_restart():
-    rig = Rig()
+    rig = ServiceRig()
     answered(rig, [0])
     rig.wait(0.6)
     rig.take(wire.ESTIMATE)
@@ -66,14 +66,14 @@ def test_after_silence_any_state_is_a_restart():
 
 @pytest.mark.parametrize("wild", [2**64 - 1, 2**31, 700, 12, -(2**63)])
 def test_one_wild_seq_does_not_lock_out_the_sender(wild):
-    rig = Rig()
+    rig = ServiceRig()
     answered(rig, [0, 1])
     rig.deliver(rig.frame(wild, timestamp=0.02))
     assert answered(rig, [3, 4]) == [3, 4]
 
 
 def test_time_jumps_are_counted_and_answered():
-    rig = Rig()
+    rig = ServiceRig()
     for seq, timestamp in enumerate([10.0, 10.01, 3.0, 3.01, 500.0, 1e308, -1e308]):
         assert rig.deliver(rig.frame(seq, timestamp=timestamp))["timestamp"] == timestamp
     assert rig.counters.time_jumps == 4
@@ -81,7 +81,7 @@ def test_time_jumps_are_counted_and_answered():
 
 
 def test_late_state_is_counted_and_answered():
-    rig = Rig()
+    rig = ServiceRig()
     answered(rig, [0, 1])
     rig.now += 0.2
     assert answered(rig, [2, 3]) == [2, 3]
@@ -89,14 +89,14 @@ def test_late_state_is_counted_and_answered():
 
 
 def test_on_a_shared_clock_old_states_expire():
-    rig = Rig(max_age=100.0)
+    rig = ServiceRig(max_age=100.0)
     assert answered(rig, [0], timestamp=time.time() - 1000) == []
     assert answered(rig, [1], timestamp=time.time()) == [1]
     assert counted(rig) == {"expired": 1}
 
 
 def test_stale_is_published_when_states_stop_and_keeps_the_alarm():
-    rig = Rig()
+    rig = ServiceRig()
     rig.fly(1.0)
     rig.wait(0.49)
     assert rig.take(wire.ESTIMATE) == []
@@ -113,7 +113,7 @@ def test_stale_is_published_when_states_stop_and_keeps_the_alarm():
 
 
 def test_frozen_sender_goes_stale_and_stays_so():
-    rig = Rig()
+    rig = ServiceRig()
     statuses = []
     for _ in range(300):
         rig.service.receive([rig.frame(7)], rig.now)
@@ -124,13 +124,13 @@ def test_frozen_sender_goes_stale_and_stays_so():
 
 
 def test_backlog_is_drained_to_the_newest_good_state():
-    rig = Rig()
+    rig = ServiceRig()
     assert rig.deliver(*map(rig.frame, [0, 1, 3, 2]), b"junk")["seq"] == 3
     assert counted(rig) == {"drained": 2, "reordered": 1, "malformed": 1, "lost": 1}
 
 
 def test_flood_is_accounted_for_without_being_read():
-    rig = Rig()
+    rig = ServiceRig()
     answered(rig, [0])
     flood = [*map(rig.frame, range(1, 101)), *[b"junk"] * (FULL_BATCH - 100)]
     assert rig.deliver(*flood)["seq"] == 100
@@ -150,6 +150,6 @@ def test_flood_is_accounted_for_without_being_read():
     ids=["a copy", "lost", "drained", "restart", "joined in flight"],
 )
 def test_missed_states_make_the_mission_incomplete(batches, complete):
-    rig = Rig(spec(mission=True))
+    rig = ServiceRig(spec(mission=True))
     estimates = [rig.deliver(*map(rig.frame, batch)) for batch in batches]
     assert estimates[-1]["channels"]["spar"]["mission_complete"] is complete

@@ -165,7 +165,7 @@ def test_systemd_hears_ready_watchdog_and_a_clean_stop(ramp_pack):
             until(lambda: systemd.recv(64) == b"STOPPING=1")
 
 
-def test_connecting_socket_recovers_from_an_oversized_frame_and_refusals_are_told(ramp_pack):
+def test_connect_state_survives_an_oversized_frame_and_a_refused_cpu_is_reported(ramp_pack):
     with zmq.Context() as context, context.socket(zmq.PUB) as bus:
         bus.linger = 0
         bus.bind(ANY_PORT)

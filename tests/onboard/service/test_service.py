@@ -3,7 +3,7 @@
 import tracemalloc
 
 import pytest
-from support.ramp import Rig, loaded, spec, tail
+from support.ramp import ServiceRig, loaded, spec, tail
 
 from onboard.transport import wire
 
@@ -11,7 +11,7 @@ pytestmark = pytest.mark.usefixtures("clock")
 
 
 def test_each_alarm_change_is_one_event():
-    rig = Rig(spec(clear_after=1))
+    rig = ServiceRig(spec(clear_after=1))
     for beta in (4, 4, 2.5, 1, 1, 4):
         rig.fly(beta)
     rig.wait(1.0)
@@ -23,7 +23,7 @@ def test_each_alarm_change_is_one_event():
 
 
 def test_a_bus_with_many_fields_never_has_the_table_of_strings_rebuilt():
-    rig, state = Rig(), loaded(4) | {f"sensor {k}": 0 for k in range(500)}
+    rig, state = ServiceRig(), loaded(4) | {f"sensor {k}": 0 for k in range(500)}
     rig.deliver(wire.encode_state(0, 0.0, state))
     tracemalloc.start()
     try:
@@ -35,7 +35,7 @@ def test_a_bus_with_many_fields_never_has_the_table_of_strings_rebuilt():
 
 
 def test_every_message_has_a_timestamp_and_the_next_serial():
-    rig = Rig()
+    rig = ServiceRig()
     rig.wait(1.0)
     rig.service.receive([rig.frame(0)], rig.now)
     rig.service.answer()
@@ -45,7 +45,7 @@ def test_every_message_has_a_timestamp_and_the_next_serial():
 
 
 def test_health_comes_once_a_second_with_timing_and_misses(clock):
-    rig = Rig(spec(mission=True))
+    rig = ServiceRig(spec(mission=True))
     rig.wait(0)
     assert rig.take(wire.HEALTH)[0]["timing"]["p50_us"] is None
     for tick in range(200):

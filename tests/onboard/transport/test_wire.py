@@ -8,7 +8,7 @@ import msgpack
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support.ramp import Rig, spec
+from support.ramp import ServiceRig, spec
 
 from onboard.transport import wire
 
@@ -41,13 +41,13 @@ def test_samples_are_byte_exact(topic):
 def test_sample_state_is_answered_like_the_sample_estimate(clock):
     message, payload = SAMPLES["state"]
     assert wire.encode_state(**message) == payload
-    estimate, sample = Rig().deliver(payload), SAMPLES["estimate"][0]
+    estimate, sample = ServiceRig().deliver(payload), SAMPLES["estimate"][0]
     assert shape(estimate) == shape(sample)
     assert estimate["channels"]["spar"]["beta"] == sample["channels"]["spar"]["beta"]
 
 
 def test_keys_are_the_same_with_and_without_numbers(clock):
-    rig = Rig(spec(mission=True, headroom=("load",)), spec("panel", index="eta"))
+    rig = ServiceRig(spec(mission=True, headroom=("load",)), spec("panel", index="eta"))
     with_numbers, without = rig.fly(4), rig.fly(4, valid=False)
     for name in ("spar", "panel"):
         assert list(with_numbers[name]) == list(without[name])
@@ -65,7 +65,7 @@ def test_every_published_key_is_documented(clock):
             {*value, *(k for v in value.values() for k in keys(v))} if type(value) is dict else ()
         )
 
-    rig = Rig(spec(mission=True, headroom=("load",)), spec("panel", index="eta"))
+    rig = ServiceRig(spec(mission=True, headroom=("load",)), spec("panel", index="eta"))
     estimate = rig.deliver(rig.frame(0, phase="cruise", valid=False))
     rig.wait(1.0)
     published = {k for message in (estimate, *(m for _, m in rig.published)) for k in keys(message)}
@@ -110,7 +110,7 @@ def test_malformed_state(payload):
     + [({"valid": flag}, False) for flag in (False, 0, "false", [])]
     + [({"phase": 3}, False), ({7: "unknown key"}, True)],
 )
-def test_only_a_plain_yes_is_valid(extras, valid):
+def test_a_state_is_valid_only_if_its_flag_is_true_or_absent(extras, valid):
     assert wire.decode_state(msgpack.packb({"seq": 1, "timestamp": 2, **extras})).valid is valid
 
 
