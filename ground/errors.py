@@ -17,7 +17,7 @@ class BudgetSpent(Exception):
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """A tail for a message about an unknown word: the likely one, or else the choices."""
+    """The end of a message about an unknown word: the closest known one, or else the choices."""
     names = list(known)
     by_case = {name.lower(): name for name in names}
     if close := difflib.get_close_matches(word.lower(), by_case, n=1):

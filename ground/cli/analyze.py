@@ -1,7 +1,7 @@
 """`betawatch-ground analyze`."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,13 +9,12 @@ import typer
 from rich.live import Live
 from rich.text import Text
 
-from ground.cli.console import print_json, stderr, stdout
+from ground.cli.console import print_json, print_warnings, stderr, stdout
 from ground.cli.run_options import with_running
 from ground.errors import InputError
 from ground.models.options import Running
 
 if TYPE_CHECKING:
-    from ground.analysis.summary import Table
     from ground.analysis.sweep import Axis, Sweep
     from ground.problem.problem import Problem
     from ground.problem.result import Analysis
@@ -53,7 +52,7 @@ def analyze(
     running: Running,
 ) -> None:
     """Find a study's failure probability at one state, or over a sweep of states."""
-    from ground.analysis.registry import checked
+    from ground.analysis.registry import checked, solve
     from ground.analysis.sweep import parse_axes
     from ground.models.evaluator import open_evaluator
     from ground.problem.problem import Problem
@@ -68,63 +67,32 @@ def analyze(
     with open_evaluator(study, running) as evaluator:
         problem = Problem(study, state, evaluator, seed, cov, samples)
         _advise(problem, method)
-        if axes:
-            converged = _over_states(problem, method, axes, as_json, report)
+        with _call_counter(problem):
+            result = _sweep(problem, method, axes) if axes else solve(problem, method)
+        if as_json:
+            print_json(result.as_dict())
         else:
-            converged = _at_one_state(problem, method, as_json, report)
-    if report:
-        stderr.print(f"wrote {report}", soft_wrap=True)
-    raise typer.Exit(0 if converged else 1)
+            _print_result(problem, method, result)
+        if report:
+            from ground.report.analysis_page import result_page
+
+            result_page(problem, result).write(report)
+            stderr.print(f"wrote {report}", soft_wrap=True)
+        elif axes:
+            stderr.print("Add --report FILE.html to plot the sweep.")
+    raise typer.Exit(0 if result.converged else 1)
 
 
-def _at_one_state(problem: "Problem", method: str, as_json: bool, report: Path | None) -> bool:
-    from ground.analysis.registry import solve
-    from ground.analysis.summary import headline, state_text, tables
-
-    with _counting(problem):
-        result = solve(problem, method)
-    if as_json:
-        print_json(result.as_dict())
-    else:
-        _print_outcome(problem, method, result)
-        facts = {"state": state_text(problem.study, result.state)} | headline(result)
-        _print_rows([[name, text] for name, text in facts.items() if text])
-        for table in tables(problem.study, result):
-            _print_table(table)
-        _print_warnings(result.warnings)
-    if report:
-        from ground.report.analysis_page import analysis_page
-
-        analysis_page(problem, result).write(report)
-    return result.converged
-
-
-def _over_states(
-    problem: "Problem", method: str, axes: Sequence["Axis"], as_json: bool, report: Path | None
-) -> bool:
-    from ground.analysis.summary import state_text, sweep_table
+def _sweep(problem: "Problem", method: str, axes: Sequence["Axis"]) -> "Sweep":
+    from ground.analysis.summary import state_text
     from ground.analysis.sweep import Sweep, sweep
 
     results = []
-    with _counting(problem):
-        for result in sweep(problem, method, axes):
-            results.append(result)
-            swept = {axis.field: result.state[axis.field] for axis in axes}
-            stderr.print(f"done {state_text(problem.study, swept)}", soft_wrap=True)
-    found = Sweep(tuple(axes), tuple(results), tuple(problem.evaluator.warnings()))
-    if as_json:
-        print_json(found.as_dict())
-    else:
-        _print_outcome(problem, method, found)
-        _print_table(sweep_table(problem.study, found))
-        _print_warnings(found.warnings)
-    if report:
-        from ground.report.analysis_page import sweep_page
-
-        sweep_page(problem, found).write(report)
-    else:
-        stderr.print("Add --report FILE.html to plot the sweep.")
-    return found.converged
+    for result in sweep(problem, method, axes):
+        results.append(result)
+        swept = {axis.field: result.state[axis.field] for axis in axes}
+        stderr.print(f"done {state_text(problem.study, swept)}", soft_wrap=True)
+    return Sweep(tuple(axes), tuple(results), tuple(problem.evaluator.warnings()))
 
 
 def _assignments(texts: Sequence[str]) -> dict[str, float]:
@@ -142,7 +110,7 @@ def _assignments(texts: Sequence[str]) -> dict[str, float]:
 
 
 def _check_writable(report: Path, study: Path) -> None:
-    """Before the analysis, which may take hours."""
+    """Refuse a bad --report path now, and not after an analysis that may take hours."""
     if report.is_dir() or not report.parent.is_dir():
         raise InputError(f"--report {report}: name a file in a folder that exists")
     if report.exists() and (report.suffix.lower() in (".toml", ".py") or report.samefile(study)):
@@ -158,30 +126,34 @@ def _advise(problem: "Problem", method: str) -> None:
         stderr.print(advice, soft_wrap=True)
 
 
-@contextmanager
-def _counting(problem: "Problem") -> Iterator[None]:
+def _call_counter(problem: "Problem") -> AbstractContextManager[object]:
     """A running count of calls, on a terminal only."""
     if not stderr.is_terminal:
-        yield
-        return
-    with Live(
+        return nullcontext()
+    return Live(
         get_renderable=lambda: Text(f"{problem.study.name}: {problem.evaluator.calls:,} calls"),
         console=stderr,
         transient=True,
         redirect_stdout=False,
-    ):
-        yield
+    )
 
 
-def _print_outcome(problem: "Problem", method: str, result: "Analysis | Sweep") -> None:
-    outcome = "converged" if result.converged else "did NOT converge"
-    text = f"{problem.study.name}: {method} {outcome} in {result.calls:,} calls"
-    stdout.print(text, soft_wrap=True)
+def _print_result(problem: "Problem", method: str, result: "Analysis | Sweep") -> None:
+    from ground.analysis.summary import headline, state_text, sweep_table, tables
+    from ground.analysis.sweep import Sweep
 
-
-def _print_table(table: "Table") -> None:
-    stdout.print(f"\n{table.title}", style="bold", soft_wrap=True)
-    _print_rows([table.header, *table.rows])
+    study, outcome = problem.study, "converged" if result.converged else "did NOT converge"
+    stdout.print(f"{study.name}: {method} {outcome} in {result.calls:,} calls", soft_wrap=True)
+    if isinstance(result, Sweep):
+        details = [sweep_table(study, result)]
+    else:
+        facts = {"state": state_text(study, result.state)} | headline(result)
+        _print_rows([[name, text] for name, text in facts.items() if text])
+        details = list(tables(study, result))
+    for table in details:
+        stdout.print(f"\n{table.title}", style="bold", soft_wrap=True)
+        _print_rows([table.header, *table.rows])
+    print_warnings(result.warnings)
 
 
 def _print_rows(rows: Sequence[Sequence[str]]) -> None:
@@ -189,8 +161,3 @@ def _print_rows(rows: Sequence[Sequence[str]]) -> None:
     for row in rows:
         cells = (cell.ljust(width) for cell, width in zip(row, widths, strict=True))
         stdout.print(f"  {'  '.join(cells)}".rstrip(), soft_wrap=True)
-
-
-def _print_warnings(warnings: Sequence[str]) -> None:
-    for warning in warnings:
-        stderr.print(f"warning: {warning}", soft_wrap=True)

@@ -11,12 +11,5 @@ from ground.cli.station import station
 from ground.cli.train import train
 
 app = new_app("Analyse studies, train packs and watch a running monitor.")
-app.command()(init)
-app.command()(analyze)
-app.command()(send)
-app.command()(keygen)
-app.command()(station)
-app.command()(train)
-app.command()(inspect)
-app.command()(verify)
-app.command()(reproduce)
+for command in (init, analyze, send, keygen, station, train, inspect, verify, reproduce):
+    app.command()(command)

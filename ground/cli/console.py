@@ -4,6 +4,7 @@ import io
 import json
 import math
 import sys
+from collections.abc import Iterable
 from typing import Any, NoReturn
 
 import typer
@@ -11,6 +12,8 @@ from rich.console import Console
 
 from ground.errors import InputError
 from onboard.pack.reader import PackError
+from onboard.transport.client import AddressError
+from onboard.transport.keys import KeyFileError
 
 # Markup is off so that names from users' files are printed as they are.
 stdout = Console(markup=False, highlight=False, emoji=False)
@@ -33,7 +36,7 @@ def run(app: typer.Typer) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal has β and µ
     try:
         app()
-    except (InputError, PackError) as error:
+    except (InputError, PackError, AddressError, KeyFileError) as error:
         fail(str(error), 2)
     except OSError as error:
         fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 2)
@@ -42,6 +45,11 @@ def run(app: typer.Typer) -> None:
 def fail(message: str, code: int) -> NoReturn:
     print(f"error: {message}", file=sys.stderr)
     sys.exit(code)
+
+
+def print_warnings(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        stderr.print(f"warning: {warning}", soft_wrap=True)
 
 
 def printable(text: str) -> str:

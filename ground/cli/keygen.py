@@ -5,8 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ground.errors import InputError
-from onboard.transport.keys import KeyFileError, write_key_pair
+from onboard.transport.keys import write_key_pair
 
 
 def keygen(
@@ -17,8 +16,4 @@ def keygen(
 ) -> None:
     """Make CURVE keys: NAME.key to hand out, and NAME.key_secret to keep."""
     for name in names:
-        try:
-            public, secret = write_key_pair(name)
-        except KeyFileError as error:
-            raise InputError(str(error)) from None
-        print(f"{public}\n{secret}")
+        print(*write_key_pair(name), sep="\n")

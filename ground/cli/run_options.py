@@ -10,34 +10,24 @@ from typing import Annotated, Any
 import typer
 
 from ground.cli.console import fail, print_json, stderr
-from ground.errors import InputError
+from ground.errors import BudgetSpent, InputError
 from ground.models.options import RUNS_FOLDER, Running
+
+_MAX_CALLS = "Stop at N model calls, with the best result so far."
+_BATCH = "Points in a round of learning: --workers, or 8 on a cluster."
+_JOURNAL = f"Record every call here. Costly calls go to {RUNS_FOLDER} beside the study."
 
 
 def _running(
-    max_calls: Annotated[
-        int | None,
-        typer.Option(metavar="N", help="Stop at N model calls, with the best result so far."),
-    ] = None,
+    max_calls: Annotated[int | None, typer.Option(metavar="N", help=_MAX_CALLS)] = None,
     workers: Annotated[
         int, typer.Option(metavar="N", help="Make N model calls at once on this machine.")
     ] = 1,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Make model calls on a Dask cluster.")
     ] = None,
-    batch: Annotated[
-        int | None,
-        typer.Option(
-            metavar="N", help="Points in a round of learning: --workers, or 8 on a cluster."
-        ),
-    ] = None,
-    journal: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="FOLDER",
-            help=f"Record every call here. Costly calls go to {RUNS_FOLDER} beside the study.",
-        ),
-    ] = None,
+    batch: Annotated[int | None, typer.Option(metavar="N", help=_BATCH)] = None,
+    journal: Annotated[Path | None, typer.Option(metavar="FOLDER", help=_JOURNAL)] = None,
     no_journal: Annotated[
         bool, typer.Option("--no-journal", help="Neither reuse nor record calls.")
     ] = False,
@@ -69,7 +59,6 @@ def with_running(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def wrapped(**given: Any) -> None:
-        from ground.errors import BudgetSpent
         from ground.models.exchange import RunsWanted
 
         running = _running(**{name: given.pop(name) for name in options})

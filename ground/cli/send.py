@@ -8,8 +8,7 @@ import typer
 from ground.cli.console import fail, print_json, printable
 from ground.errors import InputError, suggestion
 from onboard.transport import wire
-from onboard.transport.client import AddressError, load_credentials, send_command
-from onboard.transport.keys import KeyFileError
+from onboard.transport.client import load_credentials, send_command
 
 # Each command's one argument, in brackets if it may be left out.
 ARGUMENTS = {
@@ -48,8 +47,6 @@ def send(
         raise InputError("--timeout should be above 0 and at most 3600 seconds")
     try:
         ack = send_command(address, request, load_credentials(key, monitor_key), timeout)
-    except (AddressError, KeyFileError) as error:
-        raise InputError(str(error)) from None
     except TimeoutError as error:
         fail(f"{error}; is a monitor's --commands there, and does it list your key?", 1)
     except wire.WireError as error:

@@ -10,19 +10,23 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from rich.progress import Progress
 
-from ground.cli.console import fail, stderr
+from ground.cli.console import fail, print_warnings, stderr
 from ground.errors import InputError
+from ground.station.link import Link
+from ground.station.live import LiveSource
 from ground.station.recording import Recorder, Recording
+from ground.station.recording.csv_export import export_csv
 from onboard.pack.reader import read_pack
-from onboard.transport.client import AddressError, load_credentials
-from onboard.transport.keys import KeyFileError
+from onboard.transport.client import load_credentials
 from onboard.transport.wire import PUBLISH_ADDRESS
 
 if TYPE_CHECKING:
     from ground.station.reliability_map import Maps
-    from ground.station.source import Source
+    from ground.station.viewer import FrameSource
 
-FILE = "FILE"
+
+def _file(description: str) -> object:
+    return typer.Option(metavar="FILE", help=description)
 
 
 def station(
@@ -33,26 +37,16 @@ def station(
         str | None,
         typer.Option(metavar="ADDR", help=f"Where the monitor publishes: {PUBLISH_ADDRESS}."),
     ] = None,
-    pack: Annotated[
-        Path | None, typer.Option(metavar=FILE, help="The flying pack, for the reliability map.")
-    ] = None,
-    record: Annotated[
-        Path | None, typer.Option(metavar=FILE, help="Record to this new MCAP file.")
-    ] = None,
-    export: Annotated[
-        Path | None, typer.Option(metavar=FILE, help="Write the recording as CSV, and exit.")
-    ] = None,
+    pack: Annotated[Path | None, _file("The flying pack, for the reliability map.")] = None,
+    record: Annotated[Path | None, _file("Record to this new MCAP file.")] = None,
+    export: Annotated[Path | None, _file("Write the recording as CSV, and exit.")] = None,
     topic: Annotated[
         str | None, typer.Option(help="What to export: estimate, state, event, health or loss.")
     ] = None,
     host: Annotated[str, typer.Option(help="Where to serve the page.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 5680,
-    key: Annotated[
-        Path | None, typer.Option(metavar=FILE, help="Your CURVE .key_secret file.")
-    ] = None,
-    monitor_key: Annotated[
-        Path | None, typer.Option(metavar=FILE, help="The monitor's public .key file.")
-    ] = None,
+    key: Annotated[Path | None, _file("Your CURVE .key_secret file.")] = None,
+    monitor_key: Annotated[Path | None, _file("The monitor's public .key file.")] = None,
 ) -> None:
     """Show a running monitor in a browser and record it, or play back or export a recording."""
     live_only = {
@@ -67,37 +61,24 @@ def station(
         raise InputError("--export needs a recording: station FLIGHT.mcap --export FLIGHT.csv")
     if topic and not export:
         raise InputError("--topic says what --export writes, and there is no --export")
-    if recording and export:
-        _export(Recording(recording), export, topic or "estimate")
-    elif recording:
-        _play(Recording(recording), pack, host, port)
-    else:
-        try:
-            _watch(monitor or PUBLISH_ADDRESS, key, monitor_key, record, pack, host, port)
-        except (AddressError, KeyFileError) as error:
-            raise InputError(str(error)) from None
-
-
-def _watch(
-    address: str,
-    key: Path | None,
-    monitor_key: Path | None,
-    record: Path | None,
-    pack: Path | None,
-    host: str,
-    port: int,
-) -> None:
-    from ground.station.link import Link
-    from ground.station.live import Live
+    flight = Recording(recording) if recording else None
+    if flight and export:
+        rows = export_csv(flight, export, topic or "estimate")
+        print_warnings(flight.warnings)
+        print(f"{export}: {rows:,} rows")
+        return
     from ground.station.server import listen
 
     credentials = load_credentials(key, monitor_key)
-    sockets, maps = listen(host, port), _maps(pack)
+    sockets, maps = listen(host, port), _maps(pack) if pack else None
+    if flight:
+        _serve(_playback(flight), maps, sockets, host)
+        return
     with (
-        contextlib.closing(Link(address, credentials)) as link,
+        contextlib.closing(Link(monitor or PUBLISH_ADDRESS, credentials)) as link,
         Recorder(record) if record else contextlib.nullcontext() as recorder,
     ):
-        _serve(Live(link, recorder), maps, sockets, host)
+        _serve(LiveSource(link, recorder), maps, sockets, host)
     if recorder:
         summary = f"{record}: {recorder.written:,} messages recorded, {recorder.lost:,} lost"
         if recorder.failure:
@@ -105,48 +86,33 @@ def _watch(
         stderr.print(summary, soft_wrap=True)
 
 
-def _play(recording: Recording, pack: Path | None, host: str, port: int) -> None:
+def _playback(recording: Recording) -> "FrameSource":
     from ground.station.playback import Playback
-    from ground.station.server import listen
 
-    sockets, maps = listen(host, port), _maps(pack)
     with Progress(console=stderr, transient=True, disable=not stderr.is_terminal) as progress:
         task = progress.add_task("Reading the recording", total=recording.path.stat().st_size)
         playback = Playback(
             recording, lambda: progress.update(task, completed=recording.bytes_read)
         )
-    _warn(recording.warnings)
-    _serve(playback, maps, sockets, host)
+    print_warnings(recording.warnings)
+    return playback
 
 
-def _export(recording: Recording, path: Path, topic: str) -> None:
-    from ground.station.recording.csv_export import export_csv
-
-    rows = export_csv(recording, path, topic)
-    _warn(recording.warnings)
-    print(f"{path}: {rows:,} rows")
-
-
-def _maps(path: Path | None) -> "Maps | None":
+def _maps(path: Path) -> "Maps":
     from ground.station.reliability_map import Maps
 
-    if path is None:
-        return None
     maps = Maps(read_pack(path))
     if not maps.offer:
-        _warn([f"{path}: no channel has two state fields, so there is no map"])
+        print_warnings([f"{path}: no channel has two state fields, so there is no map"])
     return maps
 
 
-def _serve(source: "Source", maps: "Maps | None", sockets: list[socket.socket], host: str) -> None:
+def _serve(
+    source: "FrameSource", maps: "Maps | None", sockets: list[socket.socket], host: str
+) -> None:
     from ground.station.server import serve, url_of
 
     if not ipaddress.ip_address(sockets[0].getsockname()[0]).is_loopback:
-        _warn(["the page has no password: anyone who can reach this port can read it"])
+        print_warnings(["the page has no password: anyone who can reach this port can read it"])
     ready = f"station ready at {url_of(sockets)}"
     asyncio.run(serve(source, maps, sockets, host, lambda: print(ready, flush=True)))
-
-
-def _warn(sentences: list[str]) -> None:
-    for sentence in sentences:
-        stderr.print(f"warning: {sentence}", soft_wrap=True)

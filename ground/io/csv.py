@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ground.errors import InputError, suggestion
-from ground.io.numbers import Mark, is_missing, numeral, readings
+from ground.io.numbers import DecimalMark, format_number, is_missing, readings
 from ground.io.text import detect_encoding
 from onboard.files import atomic_writer
 
@@ -28,16 +28,19 @@ _UNIT_WORD = (
     r"(?:[kMGmcµuh]?(?:m|s|g|N|Pa|Hz|W|J|V|bar|rad)|K|°[CF]?|deg[CF]?|ft|in|lbf?|ps[if]|sec|%)"
 )
 _UNIT = re.compile(rf"-?|\(.*\)|\[.*\]|(?:1/)?(?:{_UNIT_WORD}(?:\^?-?\d|[²³])?(?:[*/·]|$))+")
-_FOREIGN = {b"PK\x03\x04": "a workbook or an archive", b"\xd0\xcf\x11\xe0": "an Excel workbook"}
+_BINARY_FORMATS = {
+    b"PK\x03\x04": "a workbook or an archive",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook",
+}
 
 
-def _as_western(error: UnicodeError) -> tuple[str, int]:
-    """Bytes that are not UTF-8 are read as Windows-1252. Digits are alike in every code page."""
+def _decode_cp1252(error: UnicodeError) -> tuple[str, int]:
+    """Decode bytes that are not UTF-8 as Windows-1252. A wrong guess cannot change a digit."""
     assert isinstance(error, UnicodeDecodeError)
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
 
-codecs.register_error("betawatch.western", _as_western)
+codecs.register_error("betawatch.western", _decode_cp1252)
 
 
 class Row(NamedTuple):
@@ -55,7 +58,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Sheet:
-    """A file's layout. Its rows stay on disk, so a file of any length takes little memory."""
+    """A CSV file's layout. Rows are read on demand, so any length takes little memory."""
 
     path: Path
     columns: tuple[Column, ...]
@@ -78,8 +81,8 @@ class Sheet:
             yield Row(line, cells if ragged else cells[:width] + [""] * (width - len(cells)))
 
     def find(self, name: str) -> Column | None:
-        """The column of that header or name. Case, spaces and underscores only break ties."""
-        for fold in (str.strip, _fold):
+        """The column of that header or name: exact, or else ignoring case and separators."""
+        for fold in (str.strip, _normalise):
             for part in ("header", "name"):
                 found = [c for c in self.columns if fold(getattr(c, part)) == fold(name)]
                 if len(found) > 1:
@@ -101,15 +104,12 @@ class Sheet:
         found = readings(text)
         if len(set(found.values())) == 1:
             return next(iter(found.values()))
-        if found and self._mark:
-            return found[self._mark]
+        if found and self._decimal_mark:
+            return found[self._decimal_mark]
         if found:
-            raise self.error(
-                row,
-                column,
-                f"{text!r} could be {found['.']:g} or {found[',']:g}; "
-                "save the file without thousands separators and with more decimals",
-            )
+            advice = "save the file without thousands separators and with more decimals"
+            cause = f"{text!r} could be {found['.']:g} or {found[',']:g}; {advice}"
+            raise self.error(row, column, cause)
         if is_missing(text):
             return math.nan
         raise self.error(row, column, f"{text!r:.60} is not a number")
@@ -118,9 +118,9 @@ class Sheet:
         return InputError(f"{self.path}, line {row.line}, column {column.header!r}: {cause}")
 
     @cached_property
-    def _mark(self) -> Mark | None:
+    def _decimal_mark(self) -> DecimalMark | None:
         """The decimal mark, if the numbers that can be read in only one way agree on it."""
-        seen: set[Mark] = set()
+        seen: set[DecimalMark] = set()
         points_only = self.delimiter in ", "
         for count, row in enumerate(self.rows(ragged=True)):
             seen.update(*(found for cell in row.cells if len(found := readings(cell)) == 1))
@@ -132,7 +132,7 @@ class Sheet:
 
 def read_sheet(path: str | Path, expect: Iterable[str] = ()) -> Sheet:
     """Find a file's delimiter and header. Names to `expect` help tell the header from a title."""
-    path, names = Path(path), {_fold(name) for name in expect}
+    path, names = Path(path), {_normalise(name) for name in expect}
     first = next(_lines(path), "").strip().strip('"')
     declared = re.fullmatch(r"sep=(.?)[;,]*", first, re.I)
     delimiters = [declared[1] or "\t"] if declared else [*_DELIMITERS]
@@ -166,13 +166,14 @@ def write_sheet(
 
 
 def _cell(value: str | float) -> str:
+    """Text that could start a formula gets a leading apostrophe."""
     if not isinstance(value, str):
-        return numeral(value)
+        return format_number(value)
     # Where the list separator is a semicolon or a tab, a spreadsheet starts a cell after one.
     return re.sub(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@])", r"\1'", value)
 
 
-def _fold(name: str) -> str:
+def _normalise(name: str) -> str:
     return re.sub(r"[\s_\-]+", "", name).casefold()
 
 
@@ -180,8 +181,8 @@ def _lines(path: Path) -> Iterator[str]:
     try:
         with path.open("rb") as stream:
             head = stream.read(4)
-            if head in _FOREIGN:
-                raise InputError(f"{path}: this is {_FOREIGN[head]}; save the sheet as CSV")
+            if head in _BINARY_FORMATS:
+                raise InputError(f"{path}: this is {_BINARY_FORMATS[head]}; save the sheet as CSV")
             stream.seek(0)
             text = io.TextIOWrapper(stream, detect_encoding(head), "betawatch.western")
             for number, line in enumerate(iter(lambda: text.readline(MAX_LINE + 1), ""), 1):
@@ -195,7 +196,7 @@ def _lines(path: Path) -> Iterator[str]:
 
 
 def _records(path: Path, delimiter: str, strict: bool = True) -> Iterator[Row]:
-    """Rows that are not blank. A quotation mark left open is an error, or else ends the rows."""
+    """Rows that are not blank. An unclosed quotation mark ends them, and raises if `strict`."""
     ended = False
 
     def lines() -> Iterator[str]:
@@ -217,21 +218,27 @@ def _records(path: Path, delimiter: str, strict: bool = True) -> Iterator[Row]:
 
 
 def _header(rows: list[Row], names: set[str], least: int) -> tuple[Row, ...]:
-    """The row of names, and the row of units if one follows. Empty if this is no table."""
+    """The row of names and any row of units under it. Empty if the rows are not a table.
+
+    The header is the row with the most of `names`, if it has `least` of them. Otherwise it is
+    the widest row of text above the first full row of numbers, and of equals the nearest to it.
+    """
     numeric = [any(map(readings, row.cells)) for row in rows]
     filled = [sum(map(bool, row.cells)) for row in rows]
     usual = Counter(n for n, data in zip(filled, numeric, strict=True) if data).most_common(1)
     width = usual[0][0] if usual else max(filled, default=0)
-    hits = [len(names & {_fold(_split(cell)[0]) for cell in row.cells}) for row in rows]
+    labels = [{_normalise(_name_and_unit(cell)[0]) for cell in row.cells} for row in rows]
+    hits = [len(names & row) for row in labels]
     if max(hits, default=0) >= least:
         at = hits.index(max(hits))
     else:
         data = [i for i, n in enumerate(filled) if numeric[i] and n >= width]
-        wordy = [i for i, n in enumerate(filled) if not numeric[i] and n >= max(width - 1, least)]
-        below = [i for i in data if wordy and i > wordy[0]]
-        if width < least or not wordy or (data and not below):
+        wide = max(width - 1, least)  # a header may leave an index column unnamed
+        text_rows = [i for i, n in enumerate(filled) if not numeric[i] and n >= wide]
+        below = [i for i in data if text_rows and i > text_rows[0]]
+        if width < least or not text_rows or (data and not below):
             return ()
-        above = [i for i in wordy if not below or i < below[0]]
+        above = [i for i in text_rows if not below or i < below[0]]
         titles = [i for i in above if i == above[0] or not _are_units(rows[i])]
         at = max(titles, key=lambda i: (min(filled[i], width), i if below else -i))
     if filled[at] < least:
@@ -244,7 +251,7 @@ def _are_units(row: Row) -> bool:
     return all(len(cell) <= 40 and _UNIT.fullmatch(cell) for cell in row.cells)
 
 
-def _split(header: str) -> tuple[str, str]:
+def _name_and_unit(header: str) -> tuple[str, str]:
     parts = _BRACKETED.fullmatch(header) if len(header) <= 200 else None
     name, unit = (parts[1], parts[2] or parts[3] or "") if parts else (header, "")
     return name.lstrip("#% '"), unit.strip()
@@ -256,6 +263,6 @@ def _columns(path: Path, names: Row, units: Row | None = None) -> tuple[Column, 
     under = [cell.strip("()[] ") for cell in units.cells] if units else []
     columns = []
     for index, header in enumerate(names.cells):
-        name, unit = _split(header)
+        name, unit = _name_and_unit(header)
         columns.append(Column(index, header, name, unit or "".join(under[index : index + 1])))
     return tuple(columns)

@@ -4,7 +4,7 @@ import math
 import re
 from typing import Literal
 
-Mark = Literal[".", ","]
+DecimalMark = Literal[".", ","]
 
 _SIGNS = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
 _SHAPE = re.compile(r"([+-]?)([\d.,' ]+?)(?:[eEdD]([+-]?\d{1,4}))?")
@@ -17,21 +17,19 @@ _MISSING = re.compile(r"|[-–—?]+|[+-]?nan|n/?a|null|none|#[a-z/0]+[!?]?", re
 _INFINITE = re.compile(r"[+-]?inf(?:inity)?", re.I)
 
 
-def readings(text: str) -> dict[Mark, float]:
-    """The value of `text` under each decimal mark that makes it a number. 1,234 has two."""
+def readings(text: str) -> dict[DecimalMark, float]:
+    """The value of `text` for each decimal mark that fits it: 1,234 may be 1234 or 1.234."""
     text = text.translate(_SIGNS).strip()
     text = text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
     shape = _SHAPE.fullmatch(text) if len(text) <= 400 else None
     if not shape:
         return {".": float(text), ",": float(text)} if _INFINITE.fullmatch(text) else {}
     sign, digits, exponent = shape.groups()
-    found: dict[Mark, float] = {}
-    marks: tuple[tuple[Mark, Mark], ...] = ((".", ","), (",", "."))
+    found: dict[DecimalMark, float] = {}
+    marks: tuple[tuple[DecimalMark, DecimalMark], ...] = ((".", ","), (",", "."))
     for mark, other in marks:
-        if not exponent and _GROUPED[mark].fullmatch(digits):
-            plain = re.sub(f"[{other}' ]", "", digits)
-        else:
-            plain = digits
+        grouped = not exponent and _GROUPED[mark].fullmatch(digits)  # has thousands separators
+        plain = re.sub(f"[{other}' ]", "", digits) if grouped else digits
         if other not in plain and _PLAIN.fullmatch(plain := plain.replace(mark, ".")):
             found[mark] = float(f"{sign}{plain}e{exponent or 0}")
     return found
@@ -42,6 +40,6 @@ def is_missing(text: str) -> bool:
     return bool(_MISSING.fullmatch(text.strip()))
 
 
-def numeral(value: float) -> str:
+def format_number(value: float) -> str:
     """The shortest text that reads back as `value`; empty for NaN."""
     return "" if math.isnan(value) else repr(float(value)).removesuffix(".0")

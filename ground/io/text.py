@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ground.errors import InputError
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -14,8 +14,8 @@ _MARKS = (
 
 
 def detect_encoding(head: bytes) -> str:
-    """The codec that a file's first bytes mark: a byte-order mark, or the NULs of UTF-16."""
-    for mark, encoding in _MARKS:
+    """The codec, from a byte-order mark or the NULs of UTF-16. Otherwise UTF-8."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
     if len(head) >= 2 and head[:2].count(0) == 1:

@@ -44,12 +44,12 @@ class Table(BaseModel):
         return folded
 
 
-Model = TypeVar("Model", bound=BaseModel)
+Schema = TypeVar("Schema", bound=BaseModel)
 
 
 @dataclass(frozen=True)
 class TomlFile:
-    """A file's text, kept so that later checks can point into it."""
+    """A file's text, kept so that an error found after parsing can still name its line."""
 
     path: Path
     text: str
@@ -58,9 +58,9 @@ class TomlFile:
     def read(cls, path: str | Path) -> "TomlFile":
         return cls(Path(path), read_text(Path(path)))
 
-    def parse(self, model: type[Model]) -> Model:
+    def parse(self, schema: type[Schema]) -> Schema:
         try:
-            return model.model_validate(tomllib.loads(self.text))
+            return schema.model_validate(tomllib.loads(self.text))
         except tomllib.TOMLDecodeError as error:
             raise self._syntax_error(error) from None
         except RecursionError:

@@ -52,15 +52,16 @@ def conversion(source: str, target: str) -> Conversion:
     if source.strip() == target.strip():
         return float
     problem = f"cannot convert {source or 'a plain number'} to {target or 'a plain number'}"
-    for old in _readings(source):
-        for new in _readings(target):
+    for old in _candidates(source):
+        for new in _candidates(target):
             if old.dimensionality == new.dimensionality and _is_angle(old) == _is_angle(new):
                 return _affine(old, new)
-    unknown = [unit for unit in (source, target) if not _readings(unit)]
+    unknown = [unit for unit in (source, target) if not _candidates(unit)]
     raise UnitError(f"{problem}: {unknown[0]!r:.40} is not a known unit" if unknown else problem)
 
 
 def _affine(old: Any, new: Any) -> Conversion:
+    """scale · value + offset. The scale is taken over a long span, so the offset costs no digit."""
     try:
         offset = _registry().convert(0.0, old, new)
         scale = (_registry().convert(2.0**20, old, new) - offset) / 2.0**20
@@ -69,8 +70,8 @@ def _affine(old: Any, new: Any) -> Conversion:
     return lambda value: scale * value + offset
 
 
-def _readings(text: str) -> list[Any]:
-    """What a spelling may mean. "g" is a gram or gravity, and the other unit decides."""
+def _candidates(text: str) -> list[Any]:
+    """The units that a spelling may mean, such as standard gravity or the gram for "g"."""
     text = _DATUM.sub("", text.strip()).replace("º", "°").replace("²", "2").replace("³", "3")
     cases = {unit.lower(): unit for unit in _ANY_CASE}
     folded = re.sub(r"[A-Za-z]+", lambda word: cases.get(word[0].lower(), word[0]), text)

@@ -1,1 +1,1 @@
-"""The black boxes that a study's modes draw on, and the machinery that runs them."""
+"""A study's true models (functions, programs, tables and exchanges), and how they are run."""

@@ -1,4 +1,4 @@
-"""Matching a study's inputs to the columns of a user's sheet."""
+"""Matching a study's inputs to the columns of a user's CSV file."""
 
 import re
 import unicodedata
@@ -8,19 +8,16 @@ from ground.io.csv import Column, Sheet
 from ground.study import Study
 
 
-def input_column(sheet: Sheet, study: Study, name: str) -> Column | None:
+def input_column(file: Sheet, study: Study, name: str) -> Column | None:
     """The input's column, if there is one. Numbers in another unit are refused, not converted."""
-    column, unit = sheet.find(name), study.unit_of(name)
-    others = {
-        *study.varying,
-        *study.constants,
-        *(o for m in study.models.values() for o in m.outputs),
-    }
-    if column is None or (column.name != name and column.name in others):  # as with e and E
+    column, unit = file.find(name), study.unit_of(name)
+    outputs = [output for model in study.models.values() for output in model.outputs]
+    declared = {*study.varying, *study.constants, *outputs}
+    if column is None or (column.name != name and column.name in declared):  # E is not e's column
         return None
     if _spelling(unit) and _spelling(column.unit) not in ("", _spelling(unit)):
         raise InputError(
-            f"{sheet.path}, line {sheet.header_line}: {name} is in {column.unit!r} here and in "
+            f"{file.path}, line {file.header_line}: {name} is in {column.unit!r} here and in "
             f"{unit!r} in {study.path}; give both in one unit, spelled alike"
         )
     return column

@@ -1,49 +1,31 @@
-"""From a study's `command` table to a job, with every check that needs no run."""
+"""Building the job of a `command` model, with every check that needs no run."""
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
-from ground.arrays import Array
 from ground.errors import InputError, suggestion
 from ground.io.text import detect_encoding
 from ground.models.outputs import MAX_BYTES, STDOUT
 from ground.models.program import INPUTS, ProgramJob, find_program
-from ground.models.sources import Sources, digest_of, imported_files, is_file, listed_files
+from ground.models.sources import SourceFiles, digest_of, imported_files, is_file, listed_files
 from ground.models.template import Template
 from ground.study import Study
 from ground.study.expressions import Expression
-from ground.study.model_schema import Model, Reading
+from ground.study.model_schema import ModelSpec, OutputLocation
 
 _SUFFIX = ".template"
 _SCRIPTS = (".py", ".sh", ".bash", ".pl", ".rb", ".jl", ".r", ".js", ".tcl")
 
 
-@dataclass(frozen=True, eq=False)
-class Command:
-    job: ProgramJob
-    inputs: tuple[str, ...]
-    expressions: tuple[Expression, ...]  # the job's inputs, which follow from these
-    program: str  # a digest of the executable; empty if this machine lacks it
-
-    def filled(self, points: Array) -> Array:
-        """Points as the job takes them."""
-        columns = dict(zip(self.inputs, points.T, strict=True))
-        return np.array([np.broadcast_to(e(columns), len(points)) for e in self.expressions]).T
-
-
-def prepare_command(
-    study: Study, name: str, available: Sequence[str], folder: Path, keep: bool = False
-) -> Command:
+def program_job(study: Study, name: str, folder: Path, keep: bool = False) -> ProgramJob:
+    """Runs will get their own folders under `folder`. With `keep`, successful ones stay too."""
     model, home = study.models[name], study.path.parent.absolute()
     place, words = study.place_of(name), list(model.command or ())
     paths = listed_files(model.templates, home, f"{place}.templates")
     templates = {_run_name(path, home).removesuffix(_SUFFIX): _template(path) for path in paths}
-    readings = _readings(model, place)
-    made = {INPUTS, *templates, *(os.path.normpath(r.file or "") for r in readings.values())}
+    locations = _locations(model, place)
+    made = {INPUTS, *templates, *(os.path.normpath(r.file or "") for r in locations.values())}
 
     scripts, listed = [], listed_files(model.files, home, f"{place}.files")
     for i, word in enumerate(words):
@@ -61,40 +43,39 @@ def prepare_command(
     arguments = tuple(_parsed(word, f"{place}.command") for word in words)
     labelled = [(f"{place}.command", argument) for argument in arguments]
     labelled += zip(map(str, paths), templates.values(), strict=False)
+    available = study.available_to(name)
     expressions = _expressions(labelled, available)
     used = {name for expression in expressions.values() for name in expression.names}
     reads_all = not used or INPUTS in words
     given = model.inputs or (study.varying if reads_all else ())
     inputs = tuple(name for name in available if name in used or name in given)
-    expressions = {name: Expression.parse(name) for name in inputs} | expressions
 
-    sources = Sources.of([*paths, *copies.values(), *scripts], study.path, words[1:])
-    job = ProgramJob(
+    return ProgramJob(
         place=place,
-        inputs=tuple(expressions),
+        inputs=inputs,
+        expressions=tuple(dict.fromkeys([*inputs, *expressions])),
         arguments=arguments,
         templates=templates,
         copies=copies,
-        readings=readings,
+        locations=locations,
         timeout=model.timeout,
         retries=model.retries,
-        sources=sources,
+        sources=SourceFiles.of([*paths, *copies.values(), *scripts], study.path, words[1:]),
+        program_digest=digest_of(Path(find_program(words[0]) or "")),
         folder=folder,
         keep=keep,
     )
-    program = find_program(words[0])
-    return Command(job, inputs, (*expressions.values(),), digest_of(Path(program or "")))
 
 
-def _readings(model: Model, place: str) -> dict[str, Reading]:
-    readings = {}
+def _locations(model: ModelSpec, place: str) -> dict[str, OutputLocation]:
+    locations = {}
     for name in model.outputs:
-        reading = model.read.get(name, Reading())
-        file = Path(reading.file or model.results or STDOUT)
+        location = model.read.get(name, OutputLocation())
+        file = Path(location.file or model.results or STDOUT)
         if file.is_absolute() or ".." in file.parts:
             raise InputError(f"{place}: {file} is outside the run's folder, so runs would share it")
-        readings[name] = reading.model_copy(update={"file": str(file)})
-    return readings
+        locations[name] = location.model_copy(update={"file": str(file)})
+    return locations
 
 
 def _run_name(path: Path, home: Path) -> str:
@@ -102,7 +83,7 @@ def _run_name(path: Path, home: Path) -> str:
 
 
 def _template(path: Path) -> Template:
-    """Bytes outside the blanks stay as they are, but for a byte-order mark and UTF-16."""
+    """Other bytes than placeholders are kept, except that a BOM goes and UTF-16 becomes UTF-8."""
     if path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path}: larger than the limit of {MAX_BYTES:,} bytes")
     data = path.read_bytes()
@@ -125,11 +106,11 @@ def _expressions(
 ) -> dict[str, Expression]:
     found: dict[str, Expression] = {}
     for where, template in templates:
-        for blank in (blank for blank in template.blanks if blank.expression not in found):
+        for part in (part for part in template.placeholders if part.expression not in found):
             try:
-                found[blank.expression] = expression = Expression.parse(blank.expression)
+                found[part.expression] = expression = Expression.parse(part.expression)
                 for name in sorted(expression.names.difference(available)):
                     raise ValueError(f"unknown name {name!r}{suggestion(name, available)}")
             except ValueError as error:
-                raise InputError(f"{where}, line {blank.line}: {error}") from None
+                raise InputError(f"{where}, line {part.line}: {error}") from None
     return found

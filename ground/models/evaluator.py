@@ -1,41 +1,34 @@
-"""The one door to a study's true model. Every call passes here and is counted."""
+"""Evaluating a study's true model. Every call goes through here and is counted."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping
+from contextlib import closing
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ground.arrays import Array
 from ground.errors import BudgetSpent
-from ground.models.digits import Digits
 from ground.models.exchange import Exchange
 from ground.models.launcher import Launcher
 from ground.models.options import Running
+from ground.models.precision import PrecisionCheck
+from ground.models.runner import Runner
 from ground.models.table import RunTable
 from ground.study import Study
 
 _CLUSTER_BATCH = 8  # fixed, so that a result does not depend on how many workers are alive
 _EXCHANGE_BATCH = 16  # each round costs a person's time
 
+_Backend = Runner | Exchange | RunTable  # each maps rows of its `inputs` to rows of outputs
+
 
 @dataclass(frozen=True, eq=False)
 class Responses:
-    """What the true model said at some points. NaN marks a point where it is undefined."""
+    """The true model's results at some points. NaN marks a failed run or an undefined value."""
 
     values: Mapping[str, Array]  # every input, constant and model output, for any expression
     g: Array  # a row for each point and a column for each mode
-
-
-class _Model(Protocol):
-    @property
-    def inputs(self) -> Sequence[str]: ...
-
-    def __call__(self, points: Array) -> Array: ...
-
-    def warnings(self) -> list[str]: ...
 
 
 class Evaluator:
@@ -56,7 +49,9 @@ class Evaluator:
         self.batch = batch  # how many points a learning step should ask for at once
         self.calls = 0
         running = running or Running(journal=False)
-        self._digits = {n: Digits(n, m.outputs, running.report) for n, m in study.models.items()}
+        self._precision = {
+            n: PrecisionCheck(n, m.outputs, running.report) for n, m in study.models.items()
+        }
         self._launcher = Launcher(study, running, batch)
         try:
             self._models = self._open()
@@ -81,9 +76,9 @@ class Evaluator:
                 found = np.full((count, len(outputs)), np.nan)
                 if (usable := ~np.isnan(points).any(axis=1)).any():
                     found[usable] = model(points[usable])
-            self._digits[name].add(found)
+            self._precision[name].add(found)
             values |= zip(outputs, found.T, strict=True)
-        return Responses(values, self._margins(values, count))
+        return Responses(values, self._limit_states(values, count))
 
     @property
     def remaining(self) -> int | None:
@@ -95,14 +90,14 @@ class Evaluator:
         return calls if self.remaining is None else min(calls, self.remaining)
 
     def uncertainty(self, responses: Responses) -> Array:
-        """The standard deviation of each g. Only a table has one; its outputs' errors add up."""
+        """Each g's standard deviation due to tables: Σ max |g(y ± σ) − g(y)| over outputs y."""
         values, g = responses.values, responses.g
         total = np.zeros_like(g)
         for table in self.tables:
             deviations = table.deviation(_points(table, values, len(g)))
             for name, step in zip(table.outputs, deviations.T, strict=True):
                 sides = [{**values, name: values[name] + shift} for shift in (step, -step)]
-                total += np.fmax(*(np.abs(self._margins(side, len(g)) - g) for side in sides))
+                total += np.fmax(*(np.abs(self._limit_states(side, len(g)) - g) for side in sides))
         return total
 
     def warnings(self) -> list[str]:
@@ -110,47 +105,41 @@ class Evaluator:
         return [
             warning
             for name, model in self._models.items()
-            for warning in (*model.warnings(), *self._digits[name].warnings)
+            for warning in (*model.warnings(), *self._precision[name].warnings)
         ]
 
     def close(self) -> None:
         self._launcher.close()
 
-    def _open(self) -> dict[str, _Model]:
+    def _open(self) -> dict[str, _Backend]:
         study = self.study
-        models: dict[str, _Model] = {
+        models: dict[str, _Backend] = {
             name: Exchange(study, name) if model.exchange else self._launcher.runner(name)
             for name, model in study.models.items()
             if not model.table
         }
         used = {name for mode in study.modes for name in mode.g.names}
         used.update(*(model.inputs for model in models.values()))
-        for name in (name for name, model in study.models.items() if model.table):
-            others = (
-                m.inputs or study.varying for n, m in study.models.items() if m.table and n != name
-            )
+        tables = {name: m.inputs or study.varying for name, m in study.models.items() if m.table}
+        for name in tables:
+            others = (inputs for other, inputs in tables.items() if other != name)
             models[name] = RunTable(study, name, used.union(*others))
         return {name: models[name] for name in study.models}
 
-    def _margins(self, values: Mapping[str, Array], count: int) -> Array:
+    def _limit_states(self, values: Mapping[str, Array], count: int) -> Array:
         g = np.empty((count, len(self.study.modes)))
         for i, mode in enumerate(self.study.modes):
             g[:, i] = mode.g(values)
         return g
 
 
-@contextmanager
-def open_evaluator(study: Study, running: Running) -> Iterator[Evaluator]:
-    """Leaving the block, however that happens, stops every run that is still going."""
+def open_evaluator(study: Study, running: Running) -> closing[Evaluator]:
+    """For a `with` block. Leaving it, however that happens, stops every run still going."""
     batch = _CLUSTER_BATCH if running.scheduler else running.workers
     if any(model.exchange for model in study.models.values()):
         batch = _EXCHANGE_BATCH
-    evaluator = Evaluator(study, running.max_calls, running.batch or batch, running)
-    try:
-        yield evaluator
-    finally:
-        evaluator.close()
+    return closing(Evaluator(study, running.max_calls, running.batch or batch, running))
 
 
-def _points(model: _Model, values: Mapping[str, Array], count: int) -> Array:
+def _points(model: _Backend, values: Mapping[str, Array], count: int) -> Array:
     return np.array([values[name] for name in model.inputs]).reshape(len(model.inputs), count).T

@@ -1,4 +1,4 @@
-"""Ask and tell, for a solver that we cannot launch: points go out as CSV and come back filled.
+"""A solver that betawatch cannot launch: points go out as CSV, and come back with results.
 
 The folder of files is the journal. No file in it is ever rewritten.
 """
@@ -16,14 +16,14 @@ from ground.arrays import Array
 from ground.errors import InputError
 from ground.io.csv import Column, Row, Sheet, read_sheet, write_sheet
 from ground.models.columns import input_column
-from ground.models.failed_runs import Failures
+from ground.models.failed_runs import FailedRunLog
 from ground.study import Study
 
 MAX_RUNS = 2000  # in one batch
 
 _ID = "run id"
 _FAILED = ("failed", "fail", "nan")
-_ROUNDING = 1e-4  # how far, relatively, an input may come back changed
+_ROUNDING = 1e-4  # the relative change allowed in a returned number: rounding to 5 digits passes
 
 
 class RunsWanted(Exception):
@@ -38,8 +38,8 @@ class RunsWanted(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class _Listed:
-    sheet: Sheet
+class _RunRow:
+    file: Sheet
     row: Row
     inputs: Sequence[Column | None]
     values: list[float] | None  # None while the row waits for its answer
@@ -53,8 +53,8 @@ class Exchange:
         self._folder = study.path.parent / (model.exchange or "")
         if self._folder.is_file():
             raise InputError(f"{self._place}.exchange: {self._folder} should be a folder")
-        self._failures = Failures(name, self.inputs)
-        self._listed: dict[str, _Listed] = {}
+        self._failed_runs = FailedRunLog(name, self.inputs)
+        self._listed: dict[str, _RunRow] = {}
         for path in sorted(self._folder.glob("*.[cC][sS][vV]")):
             if not path.name.startswith((".", "~")):  # a spreadsheet's lock file
                 self._read(path)
@@ -70,48 +70,47 @@ class Exchange:
         wanted = dict(zip(ids, rounded, strict=True))
         new = {run: point for run, point in wanted.items() if run not in self._listed}
         listed = [self._listed[run] for run in wanted if run not in new]
-        waiting = [entry.sheet.path for entry in listed if entry.values is None]
+        waiting = [entry.file.path for entry in listed if entry.values is None]
         if new or waiting:
             files = sorted({*waiting, *([self._write(new)] if new else [])})
             raise RunsWanted(files, len(new) + len(waiting))
         for run, point in wanted.items():
-            self._require_same(self._listed[run], point)
+            self._check_inputs(self._listed[run], point)
         values = np.array([self._listed[run].values for run in ids])
-        self._failures.add(points, values)
+        self._failed_runs.add(points, values)
         return values
 
     def warnings(self) -> list[str]:
-        return self._failures.warnings()
+        return self._failed_runs.warnings()
 
     def _id(self, point: list[float]) -> str:
-        """It starts with a letter, so that no spreadsheet takes it for a number."""
+        """A hash of the run. It starts with a letter, so no spreadsheet takes it for a number."""
         text = repr((self.inputs, self.outputs, point))
         return "r" + hashlib.sha256(text.encode()).hexdigest()[:11]
 
     def _read(self, path: Path) -> None:
-        sheet = read_sheet(path, [_ID, *self.inputs, *self.outputs])
-        run, outputs = sheet.column(_ID), [sheet.column(name) for name in self.outputs]
-        inputs = [input_column(sheet, self._study, name) for name in self.inputs]
-        for row in sheet.rows():
-            key, values = row.cells[run.index].lower(), _answer(sheet, row, outputs)
+        file = read_sheet(path, [_ID, *self.inputs, *self.outputs])
+        run, outputs = file.column(_ID), [file.column(name) for name in self.outputs]
+        inputs = [input_column(file, self._study, name) for name in self.inputs]
+        for row in file.rows():
+            key, values = row.cells[run.index].lower(), _answer(file, row, outputs)
             other = self._listed.get(key)
             if key and other and other.values and values:
                 if not np.allclose(values, other.values, _ROUNDING, 0, equal_nan=True):
-                    where = f"{other.sheet.path}, line {other.row.line}"
-                    raise sheet.error(row, run, f"{key} has another answer in {where}")
+                    where = f"{other.file.path}, line {other.row.line}"
+                    raise file.error(row, run, f"{key} has another answer in {where}")
             elif values or not other:
-                self._listed[key] = _Listed(sheet, row, inputs, values)
+                self._listed[key] = _RunRow(file, row, inputs, values)
 
-    def _require_same(self, listed: _Listed, point: list[float]) -> None:
+    def _check_inputs(self, listed: _RunRow, point: list[float]) -> None:
         for column, asked in zip(listed.inputs, point, strict=True):
-            found = listed.sheet.number(listed.row, column) if column else asked
+            found = listed.file.number(listed.row, column) if column else asked
             if column and not math.isclose(found, asked, rel_tol=_ROUNDING):
-                raise listed.sheet.error(
-                    listed.row,
-                    column,
+                cause = (
                     f"the run was asked for at {asked:.12g}, not {found:.12g}. If the solver had "
-                    "the right value and only this file rounds it, delete the column",
+                    "the right value and only this file rounds it, delete the column"
                 )
+                raise listed.file.error(listed.row, column, cause)
 
     def _write(self, points: dict[str, list[float]]) -> Path:
         self._folder.mkdir(parents=True, exist_ok=True)
@@ -125,11 +124,12 @@ class Exchange:
         return path
 
 
-def _answer(sheet: Sheet, row: Row, outputs: Sequence[Column]) -> list[float] | None:
+def _answer(file: Sheet, row: Row, outputs: Sequence[Column]) -> list[float] | None:
+    """The row's outputs: all NaN for a failed run, or None while a cell is empty."""
     cells = [row.cells[column.index].lower() for column in outputs]
     if any(cell in _FAILED for cell in cells):
         return [math.nan] * len(outputs)
     if not all(cells):
         return None
-    values = [sheet.number(row, column) for column in outputs]
+    values = [file.number(row, column) for column in outputs]
     return values if all(map(math.isfinite, values)) else [math.nan] * len(outputs)

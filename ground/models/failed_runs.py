@@ -1,22 +1,22 @@
-"""Keeping count of a model's failed calls, and saying where they lie."""
+"""Counting a model's failed runs, and naming the region of inputs in which they lie."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from ground.arrays import Array, Mask
+from ground.arrays import Array
 
-_KEPT = 2000  # points of each sort, to name a region from
-_FEWEST = 4
-_CHANCE = 1e-6  # of so many failures within one region; small, because the region was fitted
+_KEPT = 2000  # failed points, and answered ones, from which a region is named; it bounds memory
+_FEWEST = 4  # failed runs for a region; bounds fit tightly round any smaller set
+_CHANCE = 1e-6  # the significance level; small, because the region is fitted to the same runs
 
 
-class Failures:
+class FailedRunLog:
     def __init__(self, name: str, inputs: Sequence[str]) -> None:
         self.name, self.inputs = name, inputs
         self.calls = self.failed = 0
-        self.cause = ""  # of the first failure that gave one
+        self.cause = ""  # of the first failed run that gave one
         self._points: dict[bool, list[Array]] = {True: [], False: []}
 
     def add(self, points: Array, values: Array, cause: str = "") -> None:
@@ -30,9 +30,10 @@ class Failures:
         self.cause = self.cause or cause
 
     def region(self) -> str | None:
-        """Where the failures lie, unless chance could have put them there.
+        """Bounds on the inputs that hold all f failed runs, unless chance could explain them.
 
-        Scattered failures have bounds too, but answered points lie within those.
+        With a answered runs, i of them within the bounds, runs that fail at random would all lie
+        there with the hypergeometric probability C(f + i, f) / C(f + a, f).
         """
         if not 0 < self.failed < self.calls:
             return None
@@ -56,11 +57,11 @@ class Failures:
 
 
 def name_region(names: Sequence[str], failed: Array, answered: Array) -> tuple[str, int]:
-    """A few bounds that hold for every failed row of inputs and shut out most answered ones,
-    and the number of answered rows that they leave inside."""
+    """Up to three bounds that hold for every failed row, each chosen to exclude the most answered
+    rows, and the number of answered rows that remain inside."""
     bounds: list[str] = []
     while len(answered) and len(bounds) < 3 and names:
-        options: Mapping[str, Mask] = {
+        options = {
             text: keeps
             for name, bad, good in zip(names, failed.T, answered.T, strict=True)
             for text, keeps in (

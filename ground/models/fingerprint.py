@@ -5,33 +5,29 @@ import json
 from pathlib import Path
 from typing import Any
 
-from ground.models.command import Command, prepare_command
+from ground.models.command import program_job
+from ground.models.program import ProgramJob
 from ground.models.python import PythonJob
 from ground.models.sources import digest_of
 from ground.study import Study
 
-_NO_BEARING = {"timeout", "retries"}  # on an answer
+_IGNORED = {"timeout", "retries"}  # keys of a model that cannot change an answer
 
 
-def model_fingerprint(study: Study, name: str, model: PythonJob | Command) -> str:
-    """Of one model alone: its calls stay good when distributions, modes or the envelope change."""
-    settings = study.models[name].model_dump(exclude_defaults=True, exclude=_NO_BEARING)
-    job, program = (model.job, model.program) if isinstance(model, Command) else (model, "")
-    return _digest([settings, model.inputs, list(job.sources.digests.values()), program])
+def model_fingerprint(study: Study, name: str, job: PythonJob | ProgramJob) -> str:
+    """Of one model alone: its calls stay valid when distributions, modes or the envelope change."""
+    settings = study.models[name].model_dump(exclude_defaults=True, exclude=_IGNORED)
+    return _digest([settings, job.inputs, list(job.sources.digests.values()), job.program_digest])
 
 
 def fingerprint(study: Study) -> str:
     """Of a study's meaning, and of the code, templates, programs and tables of its models."""
     parts, home = [study.digest], study.path.parent
     for name, model in study.models.items():
-        if model.python:
-            job = PythonJob(model, study.path, study.place_of(name), study.available_to(name))
+        if model.python or model.command:
+            job = PythonJob(study, name) if model.python else program_job(study, name, Path())
             parts.append(model_fingerprint(study, name, job))
             files = list(job.sources.mentioned.values())
-        elif model.command:
-            command = prepare_command(study, name, study.available_to(name), Path())
-            parts.append(model_fingerprint(study, name, command))
-            files = list(command.job.sources.mentioned.values())
         elif model.table:
             files = [home / model.table]
         else:

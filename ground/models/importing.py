@@ -24,13 +24,13 @@ def load_function(reference: str, folder: Path) -> tuple[Callable[..., Any], lis
     if location.endswith(".py"):
         entry = (folder / location).resolve()
         root, files = entry.parent, imported_files(entry, entry.parent)
-        _search_first(root)
-        _forget_stale(files, root)
+        _prepend_to_path(root)
+        _unload_if_changed(files, root)
         module = _execute(entry)
     else:
         package = location.partition(".")[0]
         if (folder / package).is_dir() or (folder / f"{package}.py").is_file():
-            _search_first(folder)
+            _prepend_to_path(folder)
         spec = importlib.util.find_spec(location)
         if spec is None:
             raise ModuleNotFoundError(f"No module named {location!r}")
@@ -39,7 +39,7 @@ def load_function(reference: str, folder: Path) -> tuple[Callable[..., Any], lis
             entry = Path(spec.origin)
             root = entry.parents[location.count(".") + (entry.stem == "__init__")]
             files = imported_files(entry, root, package)
-            _forget_stale(files, root)
+            _unload_if_changed(files, root)
         module = importlib.import_module(location)
     function: Any = reduce(getattr, attribute.split("."), module)
     return function, files
@@ -54,12 +54,13 @@ def describe(error: BaseException, files: list[Path]) -> str:
     return f"{type(error).__name__}: {error!s:.300}{place}"
 
 
-def _search_first(folder: Path) -> None:
+def _prepend_to_path(folder: Path) -> None:
     sys.path[:] = [str(folder), *(entry for entry in sys.path if entry != str(folder))]
     importlib.invalidate_caches()
 
 
-def _forget_stale(files: list[Path], root: Path) -> None:
+def _unload_if_changed(files: list[Path], root: Path) -> None:
+    """If any of a model's files has changed since it was imported, unload them all."""
     now = {_module_name(file, root): (file, digest_of(file)) for file in files}
     if any(_loaded.get(name, state) != state for name, state in now.items()):
         for name in now.keys() & _loaded.keys():

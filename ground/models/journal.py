@@ -22,7 +22,7 @@ FORMAT = "betawatch journal"
 VERSION = 1
 
 
-class Entry(NamedTuple):
+class JournalEntry(NamedTuple):
     values: Sequence[float]
     failed: str | None
 
@@ -38,7 +38,7 @@ class Journal:
         self, path: Path, inputs: Sequence[str], outputs: Sequence[str], watched: Mapping[str, Path]
     ) -> None:
         self.path = path
-        self.entries: dict[bytes, Entry] = {}
+        self.entries: dict[bytes, JournalEntry] = {}
         self.outdated_by: str | None = None
         self._watched = watched
         self._stamps = {name: _stamp(file) for name, file in watched.items()}
@@ -50,18 +50,15 @@ class Journal:
             "watched": {name: digest_of(file) for name, file in watched.items()},
         }
         self._sizes = (len(inputs), len(outputs))
-        self._torn = False
+        self._torn = False  # whether the last line was cut short
         if path.is_file():
             self._read()
 
-    def record(self, points: Array, entries: Sequence[Entry], durable: bool) -> None:
-        """One write, so that two runs may share a journal. `durable` outlasts a power cut."""
-        lines: list[dict[str, Any]] = []
-        for name in [
-            name for name, at in self._stamps.items() if _stamp(self._watched[name]) != at
-        ]:
-            lines.append({"writes": name})
-            del self._stamps[name]
+    def record(self, points: Array, entries: Sequence[JournalEntry], durable: bool) -> None:
+        """Append in one write, so two processes may share a journal. `durable` adds an fsync."""
+        written = [name for name, at in self._stamps.items() if _stamp(self._watched[name]) != at]
+        lines: list[dict[str, Any]] = [{"writes": name} for name in written]
+        self._stamps = {name: at for name, at in self._stamps.items() if name not in written}
         for point, entry in zip(points, entries, strict=True):
             self.entries[point.tobytes()] = entry
             values = [value if math.isfinite(value) else str(value) for value in entry.values]
@@ -105,7 +102,7 @@ class Journal:
         except (KeyError, TypeError, ValueError):
             return
         if (point.size, len(values)) == self._sizes:
-            self.entries[point.tobytes()] = Entry(values, record.get("failed"))
+            self.entries[point.tobytes()] = JournalEntry(values, record.get("failed"))
 
     def _set_aside(self, changed: str) -> None:
         self.path.replace(self.path.with_suffix(f".{digest_of(self.path)[:8]}.old"))

@@ -1,14 +1,15 @@
-"""Giving each model that we can launch its executor and its journal."""
+"""Setting up the job, the executor and the journal of each `python` or `command` model."""
 
 import re
 from pathlib import Path
 
 from ground.errors import InputError
-from ground.models.command import Command, prepare_command
+from ground.models.command import program_job
 from ground.models.execution.executors import Executor, InProcess, LocalWorkers
 from ground.models.fingerprint import model_fingerprint
 from ground.models.journal import Journal
 from ground.models.options import RUNS_FOLDER, Running
+from ground.models.program import ProgramJob
 from ground.models.python import PythonJob
 from ground.models.runner import Runner
 from ground.study import Study
@@ -23,32 +24,19 @@ class Launcher:
 
     def runner(self, name: str) -> Runner:
         study, running, model = self.study, self.running, self.study.models[name]
-        place, available = study.place_of(name), study.available_to(name)
         folder = self.folder / re.sub(r"[^\w-]", "_", name)
-        source: PythonJob | Command
-        if model.python:
-            source = PythonJob(model, study.path, place, available)
+        job: PythonJob | ProgramJob
+        if model.command:
+            job = program_job(study, name, folder, running.keep_runs)
+            if not job.program_digest and not running.scheduler:
+                cause = f"{model.command[0]!r} is not a program on the PATH or beside the study"
+                raise InputError(f"{job.place}.command: {cause}")
         else:
-            source = prepare_command(study, name, available, folder, running.keep_runs)
-            if not source.program and not running.scheduler:
-                cause = (
-                    f"{(model.command or '')[0]!r} is not a program on the PATH or beside the study"
-                )
-                raise InputError(f"{place}.command: {cause}")
-        command = source if isinstance(source, Command) else None
-        alone = not command and running.workers == 1 and not running.scheduler
-        return Runner(
-            name=name,
-            place=place,
-            inputs=source.inputs,
-            job=source.job if isinstance(source, Command) else source,
-            executor=InProcess() if alone else self._executor(),
-            journal=None if running.journal is False else self._journal(name, source, folder),
-            report=running.report,
-            always_record=bool(command or running.journal),
-            shares=self.batch if model.vectorized else 0,
-            prepare=command.filled if command else None,
-        )
+            job = PythonJob(study, name)
+        in_process = model.python and running.workers == 1 and not running.scheduler
+        executor = InProcess() if in_process else self._executor()
+        journal = None if running.journal is False else self._journal(name, job, folder)
+        return Runner(name, job, executor, journal, running, self.batch if model.vectorized else 0)
 
     def close(self) -> None:
         if self._shared:
@@ -62,11 +50,11 @@ class Launcher:
         self._shared = self._shared or LocalWorkers(self.running.workers)
         return self._shared
 
-    def _journal(self, name: str, source: PythonJob | Command, folder: Path) -> Journal:
-        job, report = source.job if isinstance(source, Command) else source, self.running.report
-        path = folder / f"{model_fingerprint(self.study, name, source)[:16]}.jsonl"
-        journal = Journal(path, source.inputs, job.outputs, job.sources.mentioned)
-        # Where nothing ever worked, the fault was in the set-up, which may be mended by now.
+    def _journal(self, name: str, job: PythonJob | ProgramJob, folder: Path) -> Journal:
+        report = self.running.report
+        path = folder / f"{model_fingerprint(self.study, name, job)[:16]}.jsonl"
+        journal = Journal(path, job.inputs, job.outputs, job.sources.mentioned)
+        # If every run failed, the fault was in the set-up, which may have been fixed since.
         if self.running.retry_failed or all(entry.failed for entry in journal.entries.values()):
             journal.entries = {k: entry for k, entry in journal.entries.items() if not entry.failed}
         if journal.entries:

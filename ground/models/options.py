@@ -17,7 +17,7 @@ def _silent(_: str) -> None:
 
 @dataclass(frozen=True)
 class Running:
-    """Of these, only `max_calls` and the batch bear on a result."""
+    """Options for running models. Only `max_calls` and the batch size can change a result."""
 
     max_calls: int | None = None  # calls that the journal answers count too
     workers: int = 1

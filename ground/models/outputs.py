@@ -12,7 +12,7 @@ from ground.errors import InputError, suggestion
 from ground.io.csv import read_sheet
 from ground.io.numbers import readings
 from ground.io.text import detect_encoding
-from ground.study.model_schema import Reading
+from ground.study.model_schema import OutputLocation
 
 STDOUT = "stdout.txt"
 MAX_BYTES = 1 << 28
@@ -30,21 +30,21 @@ class RunFailed(Exception):
     """A run ended badly, or left no usable number for an output."""
 
 
-def read_outputs(folder: Path, wanted: Mapping[str, Reading]) -> list[float]:
+def read_outputs(folder: Path, wanted: Mapping[str, OutputLocation]) -> list[float]:
     text = cache(_text)
     values = []
-    for name, reading in wanted.items():
-        path = folder / (reading.file or STDOUT)
+    for name, location in wanted.items():
+        path = folder / (location.file or STDOUT)
         try:
             if not path.is_file():
                 raise RunFailed("the file was not written")
-            if reading.pattern:
-                found = [_number(m[1]) for m in re.finditer(reading.pattern, text(path), re.M)]
-            elif reading.column or (not reading.key and path.suffix.lower() in (".csv", ".tsv")):
-                found = _column(path, reading.column or name)
+            if location.pattern:
+                found = [_number(m[1]) for m in re.finditer(location.pattern, text(path), re.M)]
+            elif location.column or (not location.key and path.suffix.lower() in (".csv", ".tsv")):
+                found = _column(path, location.column or name)
             else:
-                found = _member(_document(text(path)), reading.key or name)
-            values.append(_chosen(found, reading.take))
+                found = _member(_document(text(path)), location.key or name)
+            values.append(_chosen(found, location.take))
         except (RunFailed, InputError) as error:
             cause = str(error).removeprefix(str(path)).lstrip(":, ")
             raise RunFailed(f"cannot read {name} from {path.name}: {cause}") from None
@@ -80,9 +80,9 @@ def _number(text: str | None) -> float:
 
 
 def _column(path: Path, name: str) -> list[float]:
-    sheet = read_sheet(path, [name])
-    column = sheet.column(name)
-    return [sheet.number(row, column) for row in sheet.rows()]
+    file = read_sheet(path, [name])
+    column = file.column(name)
+    return [file.number(row, column) for row in file.rows()]
 
 
 def _document(text: str) -> Any:
@@ -96,7 +96,7 @@ def _document(text: str) -> Any:
 
 
 def _member(document: Any, key: str) -> list[float]:
-    """`a.b.0` goes into objects and lists."""
+    """The numbers at `key`, which may be a path such as `a.b.0` through objects and lists."""
     for part in [key] if isinstance(document, dict) and key in document else key.split("."):
         if isinstance(document, list) and part.isdecimal() and int(part) < len(document):
             document = document[int(part)]

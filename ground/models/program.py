@@ -12,20 +12,23 @@ import time
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from ground.arrays import Array
 from ground.errors import InputError
-from ground.models.execution.job import Failure, Outcome
+from ground.models.execution.job import FailedRun, JobResult
 from ground.models.outputs import STDOUT, RunFailed, read_outputs
-from ground.models.sources import Sources
+from ground.models.sources import SourceFiles
 from ground.models.template import Template
-from ground.study.model_schema import Reading
+from ground.study.expressions import Expression
+from ground.study.model_schema import OutputLocation
 
 INPUTS = "inputs.json"
 STDERR = "stderr.txt"
+_parse = cache(Expression.parse)
 
 
 def find_program(name: str) -> str | None:
@@ -35,56 +38,63 @@ def find_program(name: str) -> str | None:
 
 @dataclass(frozen=True, eq=False)
 class ProgramJob:
-    """A point holds the value of each of `inputs`: names first, then the templates' expressions."""
+    """Called with the values of `expressions`, which `expand` computes from those of `inputs`."""
 
     place: str
     inputs: tuple[str, ...]
+    expressions: tuple[str, ...]  # the inputs, then the placeholders of templates and arguments
     arguments: tuple[Template, ...]
     templates: Mapping[str, Template]  # by name in the run's folder
     copies: Mapping[str, Path]
-    readings: Mapping[str, Reading]
+    locations: Mapping[str, OutputLocation]
     timeout: float | None
     retries: int
-    sources: Sources
+    sources: SourceFiles
+    program_digest: str  # of the executable; empty if this machine lacks it
     folder: Path
     keep: bool
 
     @property
     def outputs(self) -> tuple[str, ...]:
-        return tuple(self.readings)
+        return tuple(self.locations)
 
-    def __call__(self, points: Array) -> Outcome:
+    def expand(self, points: Array) -> Array:
+        columns = dict(zip(self.inputs, points.T, strict=True))
+        values = (_parse(text)(columns) for text in self.expressions)
+        return np.array([np.broadcast_to(value, len(points)) for value in values]).T
+
+    def __call__(self, points: Array) -> JobResult:
         self.sources.require_unchanged(self.place)
-        values = np.full((len(points), len(self.readings)), np.nan)
-        failures, start = {}, time.perf_counter()
+        values = np.full((len(points), len(self.locations)), np.nan)
+        failed_runs, start = {}, time.perf_counter()
         for i, point in enumerate(points.tolist()):
-            result = self._tries(dict(zip(self.inputs, point, strict=True)))
-            if isinstance(result, Failure):
-                failures[i] = result
+            result = self._run_with_retries(dict(zip(self.expressions, point, strict=True)))
+            if isinstance(result, FailedRun):
+                failed_runs[i] = result
             else:
                 values[i] = result
-        return Outcome(values, failures, time.perf_counter() - start)
+        return JobResult(values, failed_runs, time.perf_counter() - start)
 
-    def _tries(self, point: Mapping[str, float]) -> list[float] | Failure:
+    def _run_with_retries(self, point: Mapping[str, float]) -> list[float] | FailedRun:
         for expression in (text for text, value in point.items() if not math.isfinite(value)):
-            return Failure(f"{expression} is undefined", suspect=False)
+            return FailedRun(f"{expression} is undefined", crashed=False)
         for _ in range(self.retries + 1):
             self.folder.mkdir(parents=True, exist_ok=True)
             folder = Path(tempfile.mkdtemp(prefix="run-", dir=self.folder))
             try:
                 self._prepare(folder, point)
                 self._execute(folder, [argument.fill(point) for argument in self.arguments])
-                values = read_outputs(folder, self.readings)
+                values = read_outputs(folder, self.locations)
             except RunFailed as error:
                 (folder / "failure.txt").write_text(f"{error}\n", "utf-8")
                 kept = folder.rename(folder.with_name(folder.name.replace("run", "failed", 1)))
-                failure = Failure(f"{error} (kept in {kept})")
+                failed_run = FailedRun(f"{error} (kept in {kept})")
             else:
                 return values
             finally:
                 if not self.keep:
                     shutil.rmtree(folder, ignore_errors=True)
-        return failure
+        return failed_run
 
     def _prepare(self, folder: Path, point: Mapping[str, float]) -> None:
         named = {name: value for name, value in point.items() if name.isidentifier()}
@@ -115,21 +125,16 @@ class ProgramJob:
         except subprocess.TimeoutExpired:
             raise RunFailed(f"it was stopped at the time limit of {self.timeout:g} s") from None
         finally:
-            end_group(process.pid)
+            with suppress(OSError, AttributeError):  # gone already, or no process groups
+                os.killpg(process.pid, signal.SIGKILL)  # the program and whatever it started
             process.kill()
             process.wait()
         if code:
             how = f"exited with code {code}" if code > 0 else f"was killed by signal {-code}"
-            raise RunFailed(f"it {how}{_last_words(folder)}")
+            raise RunFailed(f"it {how}{_last_output_line(folder)}")
 
 
-def end_group(leader: int) -> None:
-    """Kill a process that leads its group, and whatever it started."""
-    with suppress(OSError, AttributeError):  # gone already, or a system without groups
-        os.killpg(leader, signal.SIGKILL)
-
-
-def _last_words(folder: Path) -> str:
+def _last_output_line(folder: Path) -> str:
     for name in (STDERR, STDOUT):
         with suppress(OSError), (folder / name).open("rb") as stream:
             stream.seek(max(stream.seek(0, os.SEEK_END) - 4096, 0))

@@ -14,44 +14,46 @@ import numpy as np
 
 from ground.arrays import Array
 from ground.errors import InputError, suggestion
-from ground.models.execution.job import Failure, Outcome
+from ground.models.execution.job import FailedRun, JobResult
 from ground.models.importing import describe, load_function
-from ground.models.sources import Sources, listed_files
-from ground.study.model_schema import Model
+from ground.models.sources import SourceFiles, listed_files
+from ground.study import Study
 
-_UNDEFINED = (ArithmeticError, ValueError)
-_BUGS = (NameError, ImportError, SyntaxError)
+_UNDEFINED = (ArithmeticError, ValueError)  # no value at this point: a failed run, but no crash
+_BUGS = (NameError, ImportError, SyntaxError)  # wrong at any point, so they stop the command
 _WANTS_SCALARS = re.compile(r"truth value of an array|arrays can be converted to Python scalars")
 
 
 class PythonJob:
     """Calls the function with the inputs that its signature names."""
 
-    def __init__(self, model: Model, study: Path, place: str, available: Sequence[str]) -> None:
-        self.model, self.outputs, self.place = model, model.outputs, place
-        self._folder = study.parent.absolute()
+    program_digest = ""  # it has no executable
+
+    def __init__(self, study: Study, name: str) -> None:
+        self.model, self.place = study.models[name], study.place_of(name)
+        self.outputs, self._folder = self.model.outputs, study.path.parent.absolute()
         self._function: Callable[..., Any] | None = None
         function, self._code = self._load()
-        self.inputs = _inputs(function, available, place)
-        files = listed_files(model.files, self._folder, f"{place}.files")
-        self.sources = Sources.of([*self._code, *files], study)
+        self.inputs = _inputs(function, study.available_to(name), self.place)
+        files = listed_files(self.model.files, self._folder, f"{self.place}.files")
+        self.sources = SourceFiles.of([*self._code, *files], study.path)
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_function": None}
 
-    def __call__(self, points: Array) -> Outcome:
+    def __call__(self, points: Array) -> JobResult:
         if (function := self._function) is None:
             self.sources.require_unchanged(self.place)
             function, _ = self._load()
-        failures: dict[int, Failure] = {}
+        failed_runs: dict[int, FailedRun] = {}
         compiling: list[float] = []
         start = time.perf_counter()
         with np.errstate(all="ignore"), redirect_stdout(sys.stderr), _timing_numba(compiling):
             if self.model.vectorized:
-                values = self._together(function, points, 0, failures)
+                values = self._vectorized(function, points, 0, failed_runs)
             else:
-                values = np.array(list(self._one_by_one(function, points, failures)))
-        return Outcome(values, failures, time.perf_counter() - start - sum(compiling))
+                values = np.array(list(self._one_by_one(function, points, failed_runs)))
+        return JobResult(values, failed_runs, time.perf_counter() - start - sum(compiling))
 
     def _load(self) -> tuple[Callable[..., Any], list[Path]]:
         reference = self.model.python or ""
@@ -64,50 +66,54 @@ class PythonJob:
         return self._function, files
 
     def _one_by_one(
-        self, function: Callable[..., Any], points: Array, failures: dict[int, Failure]
+        self, function: Callable[..., Any], points: Array, failed_runs: dict[int, FailedRun]
     ) -> Iterator[list[float]]:
         names, single = self.inputs, len(self.outputs) == 1
         for i, point in enumerate(points.tolist()):
             try:
                 result = function(**dict(zip(names, point, strict=False)))
             except (Exception, SystemExit) as error:
-                failures[i] = self._failure(error)
+                failed_runs[i] = self._classify(error)
                 yield [math.nan] * len(self.outputs)
                 continue
             if single and isinstance(result, float):
                 yield [result]
             elif result is None:
-                failures[i] = Failure("the function returned None")
+                failed_runs[i] = FailedRun("the function returned None")
                 yield [math.nan] * len(self.outputs)
             else:
                 parts = zip(self.outputs, self._parts(result), strict=True)
                 yield [p if isinstance(p, float) else self._column(n, p, 1)[0] for n, p in parts]
 
-    def _together(
-        self, function: Callable[..., Any], points: Array, first: int, failures: dict[int, Failure]
+    def _vectorized(
+        self,
+        function: Callable[..., Any],
+        points: Array,
+        first: int,
+        failed_runs: dict[int, FailedRun],
     ) -> Array:
-        """One bad point must not take the others with it, so points that raise are halved."""
+        """One vectorized call. If it raises, bisect the points until the bad ones stand alone."""
         count = len(points)
         try:
             result = function(**dict(zip(self.inputs, points.T.copy(), strict=True)))
         except (Exception, SystemExit) as error:
-            failure = self._failure(error)
+            failed_run = self._classify(error)
             if _WANTS_SCALARS.search(str(error)):
-                cause = f"{failure.cause}; a function of single numbers is not `vectorized`"
+                cause = f"{failed_run.cause}; a function of single numbers is not `vectorized`"
                 raise InputError(f"{self.place}: {cause}") from None
         else:
             parts = zip(self.outputs, self._parts(result), strict=True)
             return np.array([self._column(name, part, count) for name, part in parts]).T
         if count == 1:
-            failures[first] = failure
+            failed_runs[first] = failed_run
             return np.full((1, len(self.outputs)), np.nan)
         halves = ((points[: count // 2], first), (points[count // 2 :], first + count // 2))
-        return np.vstack([self._together(function, *half, failures) for half in halves])
+        return np.vstack([self._vectorized(function, *half, failed_runs) for half in halves])
 
-    def _failure(self, error: BaseException) -> Failure:
+    def _classify(self, error: BaseException) -> FailedRun:
         if isinstance(error, _BUGS):
             raise InputError(f"{self.place}: {describe(error, self._code)}") from None
-        return Failure(describe(error, self._code), suspect=not isinstance(error, _UNDEFINED))
+        return FailedRun(describe(error, self._code), crashed=not isinstance(error, _UNDEFINED))
 
     def _parts(self, result: Any) -> Sequence[Any]:
         """The value of each output, from a mapping, a sequence, or an object's attributes."""
@@ -145,10 +151,8 @@ class PythonJob:
             return np.full(count, float(value))
         if array.size == count:
             return array.astype(float, copy=False).reshape(count)
-        raise InputError(
-            f"{self.place}: {name} should have one value for each point, "
-            f"and has {array.size} for {count}"
-        )
+        cause = f"{name} should have one value for each point, and has {array.size} for {count}"
+        raise InputError(f"{self.place}: {cause}")
 
 
 def _inputs(function: Any, available: Sequence[str], place: str) -> tuple[str, ...]:
@@ -169,6 +173,6 @@ def _inputs(function: Any, available: Sequence[str], place: str) -> tuple[str, .
 
 
 def _timing_numba(seconds: list[float]) -> AbstractContextManager[object]:
-    """Compiling on the first call must not make a cheap model look costly."""
+    """Collect Numba's compile times, which must not make a cheap model look costly."""
     events = sys.modules.get("numba.core.event")
     return events.install_timer("numba:compiler_lock", seconds.append) if events else nullcontext()

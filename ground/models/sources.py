@@ -12,12 +12,12 @@ from pathlib import Path
 from ground.errors import InputError
 
 _HASHED_BYTES = 1 << 28  # a larger file is known by its size and date
-_SEARCHED_BYTES = 1 << 22
+_SEARCHED_BYTES = 1 << 22  # a larger script or deck is not searched for the files that it names
 _ABSOLUTE = re.compile(rb"(?<![\w./+-])/[\w./+-]{1,250}\.\w{1,8}")
 
 
 def digest_of(path: Path) -> str:
-    """Empty for a file that cannot be read."""
+    """The file's SHA-256, or "" if it cannot be read."""
     try:
         if (status := path.stat()).st_size > _HASHED_BYTES:
             return f"{status.st_size}-{status.st_mtime_ns}"
@@ -32,17 +32,14 @@ def is_file(path: str | Path) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class Sources:
-    """`mentioned` are files that the model only names, so it may read them or itself write them.
+class SourceFiles:
+    """Mentioned files are keyed by the model's text for them, which survives moving the study."""
 
-    They go by the name that it gives them, which still holds when the study's folder is moved.
-    """
-
-    digests: Mapping[Path, str]
-    mentioned: Mapping[str, Path]
+    digests: Mapping[Path, str]  # of the model's code, templates and listed files
+    mentioned: Mapping[str, Path]  # files that its text names, which it may read or write
 
     @classmethod
-    def of(cls, paths: Iterable[Path], study: Path, arguments: Iterable[str] = ()) -> "Sources":
+    def of(cls, paths: Iterable[Path], study: Path, arguments: Iterable[str] = ()) -> "SourceFiles":
         digests = {path: digest_of(path) for path in paths}
         named = {word: Path(word) for word in arguments if Path(word).is_absolute()} | {
             text: (folder / text).absolute()
@@ -58,10 +55,8 @@ class Sources:
         """A worker must run the very model whose results the journal will hold."""
         for path, digest in self.digests.items():
             if digest_of(path) != digest:
-                raise InputError(
-                    f"{place}: {path} has changed since the run began, or a worker cannot see it "
-                    "at that path"
-                )
+                cause = "has changed since the run began, or a worker cannot see it at that path"
+                raise InputError(f"{place}: {path} {cause}")
 
 
 def listed_files(names: Iterable[str], folder: Path, place: str) -> list[Path]:
@@ -111,7 +106,7 @@ def _imports(path: Path, root: Path) -> Iterator[str]:
 
 
 def _file_names(path: Path) -> Iterator[str]:
-    """Strings in Python code; absolute paths in a script or a deck."""
+    """Possible file names: strings in Python code, or absolute paths in a script or a deck."""
     for node in _nodes(path):
         if isinstance(node, ast.Constant) and isinstance(text := node.value, str):
             yield from [text] * ("." in text[1:] and len(text) < 256 and text.isprintable())

@@ -1,4 +1,4 @@
-"""An analysis's convergence, importance factors and course over time."""
+"""An analysis's convergence, importance factors and failure probability against time."""
 
 from collections.abc import Mapping
 
@@ -9,7 +9,7 @@ from bokeh.plotting import figure
 from ground.problem.result import Analysis, Timeline
 from ground.report.style import BLUE, GREY, ORANGE, new_figure, plain
 
-_BARS = 15
+_BARS = 15  # in the chart of importance; the last one sums the rest
 
 
 def convergence(analysis: Analysis) -> figure | None:

@@ -29,10 +29,8 @@ class Page:
 
     def __init__(self, title: str, subtitle: str = "") -> None:
         self.title = title
-        self._blocks: list[str | tuple[Model, ...]] = [
-            _tag("h1", title),
-            _tag("p", subtitle, "subtitle"),
-        ]
+        self._blocks: list[str | tuple[Model, ...]] = [_tag("h1", title)]
+        self._blocks.append(_tag("p", subtitle, "subtitle"))
 
     def heading(self, text: str) -> None:
         self._blocks.append(_tag("h2", text))
@@ -53,10 +51,10 @@ class Page:
         body = "".join(f"<tr>{''.join(map(_cell, row))}</tr>" for row in rows)
         self._blocks.append(f'<div class="table"><table><tr>{head}</tr>{body}</table></div>')
 
-    def figures(self, *figures: Model) -> None:
-        """Bokeh figures side by side, wrapping where the window is narrow."""
-        if figures:
-            self._blocks.append(figures)
+    def figures(self, *figures: Model | None) -> None:
+        """Bokeh figures side by side, wrapping where the window is narrow. None is left out."""
+        if present := tuple(figure for figure in figures if figure is not None):
+            self._blocks.append(present)
 
     def html(self) -> str:
         figures = [f for block in self._blocks if isinstance(block, tuple) for f in block]

@@ -10,22 +10,24 @@ from scipy import special
 
 from ground.analysis.summary import labelled
 from ground.analysis.sweep import Sweep
-from ground.arrays import Array, Mask
+from ground.arrays import Array
 from ground.report.style import BLUE, GREY, INK, ORANGE, RED, new_figure, plain
 from ground.study import Study
 
 
 def sweep_figures(study: Study, sweep: Sweep) -> list[figure]:
     if not study.random:
-        eta = _column(sweep, "eta")
+        eta = np.array([result.eta for result in sweep.results], dtype=float)
         if len(sweep.axes) == 2:
             return [_map(study, sweep, "η", eta)]
         plot = _curve(study, sweep, "Convex index η", eta)
         _level(plot, sweep, 1.0, "safe above η = 1", RED)
         return [plot]
-    pf, lower, upper = (_column(sweep, key) for key in ("pf", "pf_lower", "pf_upper"))
+    rows = [(result.pf, result.pf_lower, result.pf_upper) for result in sweep.results]
+    pf, lower, upper = (np.array(column, dtype=float) for column in zip(*rows, strict=True))
     lower, upper = np.where(np.isnan(lower), pf, lower), np.where(np.isnan(upper), pf, upper)
-    beta, least, most = (_finite(-special.ndtri(p)) for p in (pf, upper, lower))
+    indices = -special.ndtri([pf, upper, lower])
+    beta, least, most = np.where(np.isfinite(indices), indices, np.nan)
     if len(sweep.axes) == 2:
         bounded = [_map(study, sweep, "Lowest β", least)] if (lower < upper).any() else []
         return [_map(study, sweep, "β", beta), *bounded]
@@ -52,11 +54,8 @@ def _curve(
     plot.line(x, values, color=BLUE, line_width=2, legend_label="estimate")
     dots = plot.scatter(x, values, color=BLUE, size=5, legend_label="estimate")
     plot.add_tools(HoverTool(renderers=[dots], tooltips="@x{0.[0000]}: @y{0.[000000]}"))
-    if (doubtful := _doubtful(sweep)).any():
-        y = np.where(np.isnan(values), band[0], values) if band else values
-        plot.scatter(
-            x[doubtful], y[doubtful], marker="x", size=11, color=RED, legend_label="not converged"
-        )
+    y = np.where(np.isnan(values), band[0], values) if band else values
+    _mark_unconverged(plot, sweep, x, y, size=11, color=RED)
     return plot
 
 
@@ -78,20 +77,13 @@ def _map(study: Study, sweep: Sweep, name: str, values: Array) -> figure:
     plot.add_layout(ColorBar(color_mapper=colours, title=plain(name), width=14), "right")
     plot.add_tools(HoverTool(renderers=[cells], tooltips="@x, @y: @value{0.000}"))
     z = np.ma.masked_invalid(values.reshape(len(first), len(second)).T)
-    levels = {
-        "caution": (study.monitor.caution, "dashed"),
-        "warning": (study.monitor.warning, "solid"),
-    }
-    for label, (level, dash) in levels.items():
+    for label, dash in (("caution", "dashed"), ("warning", "solid")):
+        level = getattr(study.monitor, label)
         if z.count() and z.min() < level < z.max():
             plot.contour(first, second, z, [level], line_color=INK, line_width=2, line_dash=dash)
-            plot.line(
-                x[[0, 0]], y[[0, 0]], color=INK, line_dash=dash, legend_label=f"{label}, {level:g}"
-            )
-    if (doubtful := _doubtful(sweep)).any():
-        plot.scatter(
-            x[doubtful], y[doubtful], marker="x", size=9, color=INK, legend_label="not converged"
-        )
+            legend = f"{label}, {level:g}"  # on a line of no length, since a contour has no entry
+            plot.line(x[[0, 0]], y[[0, 0]], color=INK, line_dash=dash, legend_label=legend)
+    _mark_unconverged(plot, sweep, x, y, size=9, color=INK)
     return plot
 
 
@@ -101,13 +93,6 @@ def _level(plot: figure, sweep: Sweep, level: float, label: str, colour: str) ->
     plot.line(ends, [level, level], color=colour, line_dash="dashed", legend_label=label)
 
 
-def _column(sweep: Sweep, key: str) -> Array:
-    return np.array([getattr(result, key) for result in sweep.results], dtype=float)
-
-
-def _finite(values: Array) -> Array:
-    return np.where(np.isfinite(values), values, np.nan)
-
-
-def _doubtful(sweep: Sweep) -> Mask:
-    return np.array([not result.converged for result in sweep.results])
+def _mark_unconverged(plot: figure, sweep: Sweep, x: Array, y: Array, **style: object) -> None:
+    if rows := [i for i, result in enumerate(sweep.results) if not result.converged]:
+        plot.scatter(x[rows], y[rows], marker="x", legend_label="not converged", **style)

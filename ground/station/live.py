@@ -5,18 +5,18 @@ import time
 from collections import deque
 from itertools import islice
 
+from ground.station.frames import EVENTS_KEPT, FrameBuilder
 from ground.station.health import Row, count
 from ground.station.link import Link
 from ground.station.recording import Recorder
 from ground.station.slices import KEPT
-from ground.station.watch import EVENTS_KEPT, Watch
 from onboard.transport.wire import Message, WireError
 
-POLL = 0.005
-TURN = 0.02  # the longest that a flood may keep the pages waiting
+POLL = 0.005  # seconds of sleep when no message is waiting
+MAX_BUSY = 0.02  # seconds for which a flood of messages may keep the pages waiting
 
 
-class Live:
+class LiveSource:
     """Times are Unix times that follow the monotonic clock, so a clock step moves nothing."""
 
     def __init__(self, link: Link, recorder: Recorder | None = None) -> None:
@@ -24,8 +24,8 @@ class Live:
         self._link = link
         self._recorder = recorder
         self._epoch = time.time() - time.monotonic()
-        self._framed = self._now()
-        self._watch = Watch(self._framed)
+        self._frame_time = self._now()
+        self._builder = FrameBuilder(self._frame_time)
         self._picture = b""
         self._slices: deque[bytes] = deque(maxlen=KEPT)
         self._events: deque[tuple[int, bytes]] = deque(maxlen=EVENTS_KEPT)
@@ -34,7 +34,7 @@ class Live:
         return {"source": self._link.address}
 
     def status(self) -> Message:
-        return {"age": self._now() - self._framed}
+        return {"age": self._now() - self._frame_time}
 
     def picture(self) -> bytes:
         return self._picture
@@ -46,12 +46,12 @@ class Live:
     def events(self, first: int, last: int) -> list[bytes]:
         return [event for number, event in self._events if first <= number <= last]
 
-    def obey(self, orders: Message) -> None:
+    def control(self, request: Message) -> None:
         """A page can change nothing in a live station."""
 
     async def run(self) -> None:
         while True:
-            deadline = self._now() + TURN
+            deadline = self._now() + MAX_BUSY
             while (more := self._step()) and self._now() < deadline:
                 pass
             await asyncio.sleep(0 if more else POLL)
@@ -62,17 +62,17 @@ class Live:
     def _step(self) -> bool:
         """Bring the frames up to date and take one message. False if none was waiting."""
         now = self._now()
-        for frame in self._watch.advance(now, self._recorder_rows):
-            self.head, self._picture, self._framed = frame.number, frame.picture, now
+        for frame in self._builder.advance(now, self._recorder_rows):
+            self.head, self._picture, self._frame_time = frame.number, frame.picture, now
             self._slices.append(frame.slice)
             self._events.extend((frame.number, event) for event in frame.events)
         try:
             received = self._link.receive(now)
         except WireError:
-            self._watch.malformed += 1
+            self._builder.malformed += 1
             return True
         if received:
-            self._watch.receive(now, *received)
+            self._builder.receive(now, *received)
             if self._recorder:
                 self._recorder.write(*received, now)
         return received is not None

@@ -1,4 +1,4 @@
-"""A recording as the page's source. It is watched once, and its frames kept for seeking."""
+"""A recording as the page's source. All its frames are built at the start, so seeking is quick."""
 
 import asyncio
 import sqlite3
@@ -8,10 +8,10 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from ground.errors import InputError
+from ground.station.frames import EVENTS_KEPT, Frame, FrameBuilder
 from ground.station.recording import Recording
 from ground.station.slices import SLICE
 from ground.station.telemetry import number
-from ground.station.watch import EVENTS_KEPT, Frame, Watch
 from onboard.transport.wire import Message
 
 MAX_HOURS = 24
@@ -63,14 +63,14 @@ class Playback:
         query = "SELECT event FROM events WHERE frame BETWEEN ? AND ? ORDER BY rowid DESC LIMIT ?"
         return self._column(query, first, last, EVENTS_KEPT)[::-1]
 
-    def obey(self, orders: Message) -> None:
-        if orders.get("speed") in SPEEDS:
-            self._speed = orders["speed"]
-        if isinstance(orders.get("playing"), bool):
-            self._playing = orders["playing"]
+    def control(self, request: Message) -> None:
+        if request.get("speed") in SPEEDS:
+            self._speed = request["speed"]
+        if isinstance(request.get("playing"), bool):
+            self._playing = request["playing"]
             if self._playing and self.head == self._last:
                 self._go_to(0.0)
-        if (position := number(orders.get("seek"))) is not None:
+        if (position := number(request.get("seek"))) is not None:
             self._go_to(position)
 
     async def run(self) -> None:
@@ -101,19 +101,19 @@ class Playback:
 
 
 def _frames(recording: Recording) -> Iterator[Frame]:
-    watch = None
+    builder = None
     start = end = 0.0
     for entry in recording.entries("estimate", "health", "event"):
-        if watch is None:
-            start, watch = entry.time, Watch(entry.time)
+        if builder is None:
+            start, builder = entry.time, FrameBuilder(entry.time)
         end = max(end, entry.time)
         if end - start > MAX_HOURS * 3600:
             raise InputError(
                 f"{recording.path}: longer than the {MAX_HOURS} hours that can be played; "
                 "--export has no limit"
             )
-        yield from watch.advance(end)
-        watch.receive(end, entry.topic, entry.message)
-    if watch is None:
+        yield from builder.advance(end)
+        builder.receive(end, entry.topic, entry.message)
+    if builder is None:
         raise InputError(f"{recording.path}: holds no message from a monitor")
-    yield next(watch.advance(end + 2 * SLICE))
+    yield next(builder.advance(end + 2 * SLICE))

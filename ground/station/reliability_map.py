@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ground.station import figures
+from ground.station import rounding
 from onboard.monitor.solver import ChannelSolver
 from onboard.pack.reader import Pack
 from onboard.pack.spec import ChannelSpec, Field, Tier
 from onboard.transport.wire import Message
 
 COLUMNS, ROWS = 33, 21
-REFRESH = 0.5
-REST = 4  # times as long as the work took, so that maps take a fifth of a core at most
+REFRESH = 0.5  # seconds between updates, at least
+IDLE_RATIO = 4  # the pause over the time that an update took, so maps use a fifth of a core at most
 
 
 @dataclass(frozen=True)
@@ -43,12 +43,12 @@ class Maps:
         specs = [spec for spec in pack.channels if len(spec.fields) >= 2]
         self.offer = [(spec.name, _headroom_first(spec)) for spec in specs]
         self._digest = pack.digest
-        self._channels = {spec.name: ChannelSolver(_bare(spec)) for spec in specs}
+        self._channels = {spec.name: ChannelSolver(_without_headroom(spec)) for spec in specs}
         self._wanted: dict[Axes, dict[str, float]] = {}
         self._ready: dict[Axes, tuple[dict[str, float], Map]] = {}
 
     def look_up(self, choice: object, picture: Message) -> Map:
-        """The latest map for a page's choice of [channel, x, y]. Asking has it renewed."""
+        """The latest map for a page's choice of [channel, x, y]. `renew` then updates it."""
         if (axes := self._axes(choice)) is None:
             return Map("")
         if picture["digest"] != self._digest:
@@ -70,7 +70,7 @@ class Maps:
         while True:
             began = time.thread_time()
             await self.renew()
-            await asyncio.sleep(max(REFRESH, REST * (time.thread_time() - began)))
+            await asyncio.sleep(max(REFRESH, IDLE_RATIO * (time.thread_time() - began)))
 
     async def renew(self) -> None:
         """Bring up to date the maps asked for since the last call, and forget the rest."""
@@ -78,10 +78,8 @@ class Maps:
         self._ready = {axes: ready for axes, ready in self._ready.items() if axes in wanted}
         for axes, others in wanted.items():
             if axes not in self._ready or self._ready[axes][0] != others:
-                self._ready[axes] = (
-                    others,
-                    await _survey(self._channels[axes.channel], axes, others),
-                )
+                found = await _compute_map(self._channels[axes.channel], axes, others)
+                self._ready[axes] = others, found
 
     def _axes(self, choice: object) -> Axes | None:
         match choice:
@@ -91,7 +89,7 @@ class Maps:
         return None
 
 
-async def _survey(channel: ChannelSolver, axes: Axes, others: dict[str, float]) -> Map:
+async def _compute_map(channel: ChannelSolver, axes: Axes, others: dict[str, float]) -> Map:
     spec = channel.spec
     fields = {field.name: field for field in spec.fields}
     x, y = fields[axes.x], fields[axes.y]
@@ -104,9 +102,7 @@ async def _survey(channel: ChannelSolver, axes: Axes, others: dict[str, float]) 
             row.append(round(found.beta_lower - found.beta_error, 3))
         values.append(row)
         await asyncio.sleep(0)
-    held = [
-        f"{name} {figures.quantity(value, fields[name].unit)}" for name, value in others.items()
-    ]
+    held = [f"{name} {rounding.quantity(at, fields[name].unit)}" for name, at in others.items()]
     caption = f"Worst-case {'η' if spec.index == 'eta' else 'β'}"
     if held:
         caption += f" at {', '.join(held)}"
@@ -118,7 +114,7 @@ def _axis(field: Field) -> dict[str, Any]:
     return {"name": field.name, "label": label, "lower": field.lower, "upper": field.upper}
 
 
-def _bare(spec: ChannelSpec) -> ChannelSpec:
+def _without_headroom(spec: ChannelSpec) -> ChannelSpec:
     return replace(spec, settings=replace(spec.settings, headroom=()))
 
 

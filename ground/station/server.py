@@ -15,9 +15,8 @@ from tornado import httpserver, netutil, web, websocket
 from ground.errors import InputError
 from ground.station.reliability_map import Maps
 from ground.station.slices import SLICE
-from ground.station.source import Source
-from ground.station.telemetry import table
-from ground.station.viewer import Viewer
+from ground.station.telemetry import mapping
+from ground.station.viewer import FrameSource, Viewer
 
 PAGE = Path(__file__).with_name("page")
 MAX_REQUEST_BYTES = 4096
@@ -45,7 +44,7 @@ def url_of(sockets: list[socket.socket]) -> str:
 
 
 async def serve(
-    source: Source,
+    source: FrameSource,
     maps: Maps | None,
     sockets: list[socket.socket],
     host: str,
@@ -55,7 +54,7 @@ async def serve(
     logging.getLogger("tornado.access").disabled = True
     application = web.Application(
         [
-            ("/news", _News, {"source": source, "maps": maps}),
+            ("/news", _Updates, {"source": source, "maps": maps}),
             ("/(.*)", _Files, {"path": PAGE, "default_filename": "index.html"}),
         ],
         names={"localhost", host.lower()},
@@ -73,8 +72,8 @@ async def serve(
     server.stop()
 
 
-class _Guarded(web.RequestHandler):
-    """Refuses a `Host` that is some other name, which another site could point at this machine."""
+class _HostChecked(web.RequestHandler):
+    """Against DNS rebinding: `Host` must be an IP address, localhost or the name in --host."""
 
     def set_default_headers(self) -> None:
         for name, value in HEADERS.items():
@@ -90,33 +89,33 @@ class _Guarded(web.RequestHandler):
                 self.finish("Open the station by its IP address, or by the name given as --host.")
 
 
-class _Files(_Guarded, web.StaticFileHandler):
+class _Files(_HostChecked, web.StaticFileHandler):
     def get_content_type(self) -> str:
         """Windows may register scripts as plain text, which a browser refuses to run."""
         return "text/javascript" if self.path.endswith(".js") else super().get_content_type()
 
 
-class _News(_Guarded, websocket.WebSocketHandler):
-    """Answers each question with the next frame. Tornado refuses an `Origin` that is not ours."""
+class _Updates(_HostChecked, websocket.WebSocketHandler):
+    """Answers each request with the next frame. Tornado refuses an `Origin` that is not ours."""
 
-    def initialize(self, source: Source, maps: Maps | None) -> None:
+    def initialize(self, source: FrameSource, maps: Maps | None) -> None:
         self._source = source
         self._viewer = Viewer(source, maps)
 
     async def on_message(self, message: str | bytes) -> None:
         try:
-            orders = table(orjson.loads(message))
+            request = mapping(orjson.loads(message))
         except orjson.JSONDecodeError:
             self.close(1007, "not JSON")
             return
-        self._source.obey(orders)
+        self._source.control(request)
         # Tornado would print a traceback for an answer that is cancelled as the station ends.
         with contextlib.suppress(websocket.WebSocketClosedError, asyncio.CancelledError):
             await self._next_frame()
-            await self.write_message(self._viewer.news(orders.get("map")))
+            await self.write_message(self._viewer.update(request.get("map")))
 
     async def _next_frame(self) -> None:
-        """Wait for the head to move, but not for long: a paused playback is still alive."""
+        """Wait for a new frame, but not for long: a paused playback must still answer."""
         clock = asyncio.get_running_loop().time
         deadline = clock() + 1.5 * SLICE
         while self._source.head < 0 or (

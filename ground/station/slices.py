@@ -1,11 +1,11 @@
-"""Thinning for display: a tenth of a second is kept as its extremes, so no dip or alarm is lost."""
+"""Min-max decimation for the plots: a slice of time keeps its extremes, so no dip is lost."""
 
 from collections.abc import Mapping
 from typing import Any
 
-from ground.station.telemetry import MAX_NAMES, Reading
+from ground.station.telemetry import MAX_NAMES, ChannelReading
 
-SLICE = 0.1
+SLICE = 0.1  # seconds
 KEPT = 3000  # slices of history: five minutes
 SEVERITY = {"inactive": 0, "normal": 1, "unknown": 2, "caution": 3, "warning": 4}
 
@@ -18,18 +18,14 @@ class Slice:
         self.ranges: dict[str, list[float]] = {}
         self.state: dict[str, list[float]] = {}
 
-    def add(self, readings: Mapping[str, Reading], state: Mapping[str, float]) -> None:
+    def add(self, readings: Mapping[str, ChannelReading], state: Mapping[str, float]) -> None:
         for name, reading in readings.items():
             self.mark(name, reading.level)
             if reading.span and name in self.levels:
                 value, worst, best = reading.span
-                known = self.ranges.setdefault(name, [value, value, worst, best])
-                known[:] = (
-                    min(known[0], value),
-                    max(known[1], value),
-                    min(known[2], worst),
-                    max(known[3], best),
-                )
+                low, high, lower, upper = self.ranges.get(name, (value, value, worst, best))
+                low, high = min(low, value), max(high, value)
+                self.ranges[name] = [low, high, min(lower, worst), max(upper, best)]
         for name, value in state.items():
             if extremes := self.state.get(name):
                 extremes[:] = min(extremes[0], value), max(extremes[1], value)

@@ -26,13 +26,13 @@ def text(value: Any) -> str:
     return value[:MAX_TEXT] if type(value) is str else ""
 
 
-def table(value: Any) -> Message:
+def mapping(value: Any) -> Message:
     return value if type(value) is dict else {}
 
 
 def named(value: Any) -> list[tuple[str, Any]]:
-    """The entries of a map that have a name."""
-    entries = islice(table(value).items(), MAX_NAMES)
+    """The entries of a map whose keys are text, within the limits of a page."""
+    entries = islice(mapping(value).items(), MAX_NAMES)
     return [(name, item) for name, item in entries if type(name) is str and len(name) <= MAX_TEXT]
 
 
@@ -48,8 +48,8 @@ class Span(NamedTuple):
     best: float
 
 
-class Reading(NamedTuple):
-    """One channel of one estimate. `span` is None unless the monitor stands behind a number."""
+class ChannelReading(NamedTuple):
+    """One channel of one estimate. `span` is None if the status allows no number."""
 
     status: Status
     alarm: Alarm
@@ -66,15 +66,15 @@ class Reading(NamedTuple):
         return "normal" if self.span and self.alarm is Alarm.NORMAL else "unknown"
 
 
-def read_channel(value: Any) -> Reading:
+def read_channel(value: Any) -> ChannelReading:
     """A channel whose status is not known, or promises a number that is not there, is invalid."""
-    message = table(value)
+    message = mapping(value)
     code = message.get("status")
     status = _STATUSES.get(code, Status.INVALID) if type(code) is int else Status.INVALID
     span = None
     if status < Status.OUTSIDE and (span := _span(message)) is None:
         status = Status.INVALID
-    return Reading(status, alarm_of(message.get("alarm")), span, message)
+    return ChannelReading(status, alarm_of(message.get("alarm")), span, message)
 
 
 def _span(message: Message) -> Span | None:
@@ -103,12 +103,12 @@ class Description:
 
 
 def read_description(value: Any) -> Description:
-    message = table(value)
+    message = mapping(value)
     band = message.get("band")
     limits = {key: number(message.get(key)) for key in ("caution", "warning")}
     fields = {}
     for name, entry in named(message.get("fields")):
-        if bounds := _interval(table(entry).get("lower"), table(entry).get("upper")):
+        if bounds := _interval(mapping(entry).get("lower"), mapping(entry).get("upper")):
             fields[name] = Field(name, *bounds, text(entry.get("unit")))
     return Description(
         index=text(message.get("index")),

@@ -4,14 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import ROUND_CEILING
 
-from ground.station import figures
+from ground.station import rounding
 from ground.station.slices import SEVERITY
-from ground.station.telemetry import Description, Reading, Span, named, number, table, text
+from ground.station.telemetry import ChannelReading, Description, Span, mapping, named, number, text
 from onboard.estimate import Status
 from onboard.transport.wire import Message
 
 FAULTS = {Status.OUTSIDE: "OUTSIDE ENVELOPE", Status.INVALID: "INVALID", Status.STALE: "STALE"}
-PF_SIGNS = {"≥": "≤ ", "≤": "≥ ", "": ""}  # by the sign of the index
+PF_SIGNS = {"≥": "≤ ", "≤": "≥ ", "": ""}  # a bound on the index is the opposite bound on pf
 
 
 @dataclass(frozen=True)
@@ -39,22 +39,22 @@ class Tile:
     bounds: str
     note: str
     rows: list[tuple[str, str]]
-    recall: Notice | None
+    past_alarm: Notice | None
     thresholds: dict[str, float]
 
 
-def without_numbers(reading: Reading) -> Reading:
+def without_numbers(reading: ChannelReading) -> ChannelReading:
     """What is left of a reading once it is old: a raised alarm, and nothing else."""
     return reading._replace(status=Status.STALE, span=None)
 
 
 def describe(
     name: str,
-    reading: Reading,
+    reading: ChannelReading,
     description: Description,
     state: Mapping[str, float],
     blackout: Blackout | None,
-    recall: Notice | None,
+    past_alarm: Notice | None,
 ) -> Tile:
     """The tile of a channel. During a blackout, `reading` is one without numbers."""
     eta = description.index == "eta" or "eta" in reading.message
@@ -66,11 +66,11 @@ def describe(
         word=reading.level.upper(),
         fault=blackout.fault if blackout else FAULTS.get(reading.status, ""),
         symbol="η" if eta else "β",
-        value=edge + figures.index(span.value) if span else figures.NONE,
+        value=edge + rounding.index(span.value) if span else rounding.NONE,
         bounds=_bounds(span, worst_edge, best_edge) if span else "",
         note=blackout.detail if blackout else _note(reading, description, state),
         rows=_rows(reading, description, eta, edge, worst_edge),
-        recall=recall,
+        past_alarm=past_alarm,
         thresholds=description.thresholds,
     )
 
@@ -92,8 +92,8 @@ def banner(tiles: Sequence[Tile], blackout: Blackout | None) -> Notice:
     return Notice(level, " · ".join([f"{level.upper()}: {names}", *faults]))
 
 
-def _edges(reading: Reading, description: Description) -> list[str]:
-    """The signs that mark the index, its lower and its upper bound as only the band's edge."""
+def _edges(reading: ChannelReading, description: Description) -> list[str]:
+    """For the index and its two bounds: "≥" or "≤" if clipped at the band's edge, or else ""."""
     if reading.span is None:
         return ["", "", ""]
     low, high = description.band
@@ -104,15 +104,15 @@ def _edges(reading: Reading, description: Description) -> list[str]:
 
 
 def _bounds(span: Span, worst_edge: str, best_edge: str) -> str:
-    best = figures.index(span.best, ROUND_CEILING)
-    return f"best {best_edge}{best}\nworst {worst_edge}{figures.index(span.worst)}"
+    best = rounding.index(span.best, ROUND_CEILING)
+    return f"best {best_edge}{best}\nworst {worst_edge}{rounding.index(span.worst)}"
 
 
-def _note(reading: Reading, description: Description, state: Mapping[str, float]) -> str:
+def _note(reading: ChannelReading, description: Description, state: Mapping[str, float]) -> str:
     if reading.status is Status.OUTSIDE:
         return "; ".join(
-            f"{name} is not in {figures.quantity(field.lower)} to "
-            f"{figures.quantity(field.upper, field.unit)}"
+            f"{name} is not in {rounding.quantity(field.lower)} to "
+            f"{rounding.quantity(field.upper, field.unit)}"
             for name, field in description.fields.items()
             if name in state and not field.lower <= state[name] <= field.upper
         )
@@ -128,29 +128,29 @@ def _note(reading: Reading, description: Description, state: Mapping[str, float]
 
 
 def _rows(
-    reading: Reading, description: Description, eta: bool, edge: str, worst_edge: str
+    reading: ChannelReading, description: Description, eta: bool, edge: str, worst_edge: str
 ) -> list[tuple[str, str]]:
-    """The same labels whatever the status, with figures only beside a number."""
+    """The tile's labelled rows. Without an index they keep their labels, and show dashes."""
     message = reading.message
     rows = [] if eta else _probabilities(message, edge, worst_edge)
-    rows.append(("Governing mode", text(message.get("governing")) or figures.NONE))
-    rooms = [(name, table(room)) for name, room in named(message.get("headroom"))]
+    rows.append(("Governing mode", text(message.get("governing")) or rounding.NONE))
+    rooms = [(name, mapping(room)) for name, room in named(message.get("headroom"))]
     for name, room in rooms:
         unit = description.fields[name].unit if name in description.fields else ""
         rows.append((f"Headroom, {name}", _headroom(room, unit)))
     if rooms:
         times = [time for _, room in rooms if (time := number(room.get("time"))) is not None]
-        soonest = f"{figures.margin(min(times))} s" if times else figures.NONE
+        soonest = f"{rounding.margin(min(times))} s" if times else rounding.NONE
         rows.append(("Time to warning", soonest))
-    return rows if reading.span else [(label, figures.NONE) for label, _ in rows]
+    return rows if reading.span else [(label, rounding.NONE) for label, _ in rows]
 
 
 def _probabilities(message: Message, edge: str, worst_edge: str) -> list[tuple[str, str]]:
-    pf, upper = (figures.probability(number(message.get(key))) for key in ("pf", "pf_upper"))
+    pf, upper = (rounding.probability(number(message.get(key))) for key in ("pf", "pf_upper"))
     shown, worst = PF_SIGNS[edge] + pf, PF_SIGNS[worst_edge] + upper
-    rows = [("pf", shown if upper in (pf, figures.NONE) else f"{shown}, worst {worst}")]
+    rows = [("pf", shown if upper in (pf, rounding.NONE) else f"{shown}, worst {worst}")]
     if "mission_complete" in message or "pf_mission" in message:
-        mission = figures.probability(number(message.get("pf_mission")))
+        mission = rounding.probability(number(message.get("pf_mission")))
         gaps = message.get("mission_complete") is not True
         rows.append(("Mission pf", f"≥ {mission}, incomplete" if gaps else mission))
     return rows
@@ -161,6 +161,6 @@ def _headroom(room: Message, unit: str) -> str:
     parts = []
     for arrow, way in (("↑", "up"), ("↓", "down")):
         if (distance := number(room.get(way))) is not None:
-            figure = arrow + figures.margin(distance)
+            figure = arrow + rounding.margin(distance)
             parts.append(f"({figure})" if room.get(f"{way}_edge") else figure)
-    return " ".join([*parts, unit]).strip() if parts else figures.NONE
+    return " ".join([*parts, unit]).strip() if parts else rounding.NONE

@@ -1,4 +1,8 @@
-"""Marginal distributions, each as a map from a standard normal that stays exact in both tails."""
+"""Marginal distributions, each as the map x = F⁻¹(Φ(z)) from a standard normal z.
+
+Only the gamma uses scipy's inverse. The others have closed forms in z or ln Φ(z), which are exact
+in both tails. `scipy.stats` needs `ppf` for one tail and `isf` for the other, and is then slower.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -11,7 +15,9 @@ from scipy import interpolate, optimize, special
 from ground.arrays import Array
 
 _POSITIVE = ("lognormal", "weibull", "gamma")
-_KNOTS = np.linspace(-12, 12, 1201)
+_KNOTS = np.linspace(-12, 12, 1201)  # in z, for the gamma's spline: a relative error below 1e-8
+_SPLINE_MIN_POINTS = 100  # a smaller sample is inverted exactly, which costs little
+_SPLINE_MIN_SHAPE = 0.2  # for much smaller shapes, x underflows to 0 at the lowest knots
 
 
 @dataclass(frozen=True)
@@ -71,17 +77,20 @@ def _moments(family: str, given: Mapping[str, float]) -> tuple[float, float]:
 
 
 def _lognormal(z: Array, mean: float, std: float) -> Array:
+    """x = mean · exp(ζz − ζ²/2), where ζ² = ln(1 + cov²) is the variance of ln x."""
     variance = np.log1p((std / mean) ** 2)
     return mean * np.exp(np.sqrt(variance) * z - variance / 2)
 
 
 def _gumbel(z: Array, mean: float, std: float) -> Array:
+    """x = mean − std · (√6/π) · (γ + ln(−ln Φ(z))), with Euler's constant γ."""
     return mean - std * np.sqrt(6) / np.pi * (np.euler_gamma + np.log(-special.log_ndtr(z)))
 
 
 def _weibull(z: Array, mean: float, std: float) -> Array:
+    """x = mean · (−ln Φ(−z))ᵖ / Γ(1 + p). p = 1/shape solves Γ(1 + 2p) / Γ(1 + p)² = 1 + cov²."""
     spread = np.log1p((std / mean) ** 2)
-    power = optimize.brentq(  # 1 / shape, from Γ(1 + 2p) / Γ(1 + p)² = 1 + cov²
+    power = optimize.brentq(
         lambda p: special.gammaln(1 + 2 * p) - 2 * special.gammaln(1 + p) - spread, 0, 20
     )
     return mean / special.gamma(1 + power) * (-special.log_ndtr(-z)) ** power
@@ -89,18 +98,19 @@ def _weibull(z: Array, mean: float, std: float) -> Array:
 
 def _gamma(z: Array, mean: float, std: float) -> Array:
     shape = (mean / std) ** 2
-    if z.size > 100 and shape >= 0.2 and np.abs(z).max() <= _KNOTS[-1]:
+    if z.size > _SPLINE_MIN_POINTS and shape >= _SPLINE_MIN_SHAPE and np.abs(z).max() <= _KNOTS[-1]:
         return np.exp(_log_gamma_spline(shape)(z)) * mean / shape
     return _standard_gamma(z, shape) * mean / shape
 
 
 @lru_cache(maxsize=256)
 def _log_gamma_spline(shape: float) -> Callable[[Array], Array]:
-    """The inverse of the incomplete gamma function is too slow for a large sample."""
+    """ln x against z, since the inverse incomplete gamma function is too slow for sampling."""
     return interpolate.CubicSpline(_KNOTS, np.log(_standard_gamma(_KNOTS, shape)))
 
 
 def _standard_gamma(z: Array, shape: float) -> Array:
+    """The quantile at unit scale, each tail from its own inverse so that neither loses digits."""
     x, tail = np.empty_like(z), special.ndtr(-np.abs(z))
     x[z < 0] = special.gammaincinv(shape, tail[z < 0])
     x[~(z < 0)] = special.gammainccinv(shape, tail[~(z < 0)])

@@ -14,5 +14,5 @@ def threshold(fuzzy: Fuzzy, z: Array) -> Array:
     """m⁻¹(Φ(z)): the value of g at or below which this sample fails."""
     if fuzzy.shape == "linear":
         return fuzzy.width * special.ndtr(-z)
-    surprise = -special.log_ndtr(z)
-    return fuzzy.width * np.sqrt(surprise if fuzzy.shape == "normal" else np.expm1(surprise))
+    log_m = special.log_ndtr(z)  # m is exp(−x²) or 1 / (1 + x²), with x = g / width
+    return fuzzy.width * np.sqrt(-log_m if fuzzy.shape == "normal" else np.expm1(-log_m))

@@ -15,6 +15,9 @@ from ground.study.schema import ModeTable, StudyFile
 from ground.study.study import Mode, Study
 from onboard.pack.spec import Settings
 
+_WIDEST_BAND = (-4, 7)  # that may be trained; as β, these are pf = 0.99997 and 1.3e-12
+# Starting points for a user to replace: β = 3 and 2 are pf = 0.13% and 2.3%, and at η = 1 the
+# stated intervals just reach failure.
 _BETA_DEFAULTS = {"caution": 3.0, "warning": 2.0, "band": (0.0, 6.0)}
 _ETA_DEFAULTS = {"caution": 1.5, "warning": 1.0, "band": (-2.0, 4.0)}
 
@@ -45,7 +48,7 @@ def load_study(path: str | Path) -> Study:
     )
     _check_model_inputs(source, study)
     try:
-        for offset in (0.0, -1.0, 1.0):
+        for offset in (0.0, -1.0, 1.0):  # the middle of the interval box, and two corners
             study.transform(np.full(len(study.intervals), offset))
     except ValueError as error:
         raise source.error(["correlations"], str(error)) from None
@@ -53,6 +56,7 @@ def load_study(path: str | Path) -> Study:
 
 
 def _declared_names(source: TomlFile, file: StudyFile) -> list[str]:
+    """Every name that an expression may use. One that is declared twice is refused."""
     places: list[tuple[str, Key]] = [
         (name, (table, name))
         for table in ("variables", "constants", "state")
@@ -160,8 +164,8 @@ def _settings(source: TomlFile, file: StudyFile) -> Settings:
     if not (lower <= settings.warning and settings.caution + settings.hysteresis < upper):
         cause = f"warning, and caution plus hysteresis, must lie in the band {lower:g} to {upper:g}"
         raise source.error(("monitor",), cause)
-    if lower < -4 or upper > 7:
-        raise source.error(("monitor", "band"), "must lie within -4 to 7")
+    if lower < _WIDEST_BAND[0] or upper > _WIDEST_BAND[1]:
+        raise source.error(("monitor", "band"), "must lie within {} to {}".format(*_WIDEST_BAND))
     if settings.mission and not random:
         raise source.error(("monitor", "mission"), "needs a variable with a distribution")
     for name in settings.headroom:

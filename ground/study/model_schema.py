@@ -19,8 +19,8 @@ Text = Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")]
 Names = Annotated[tuple[Text, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 
 
-class Reading(Table):
-    """Where a command leaves one output. What is left out follows from the output's name."""
+class OutputLocation(Table):
+    """Where a command writes one output. By default the key or column is the output's name."""
 
     file: Text | None = None
     key: Text | None = None
@@ -29,7 +29,7 @@ class Reading(Table):
     take: Literal["first", "last", "min", "max", "absmax"] | None = None
 
     @model_validator(mode="after")
-    def _one_way(self) -> Self:
+    def _one_locator(self) -> Self:
         if sum(way is not None for way in (self.key, self.column, self.pattern)) > 1:
             raise ValueError("give only one of key, column and pattern")
         try:
@@ -40,7 +40,7 @@ class Reading(Table):
         return self
 
 
-class Model(Table):
+class ModelSpec(Table):
     python: Text | None = None
     command: tuple[str, ...] | None = Field(default=None, min_length=1)
     table: Text | None = None
@@ -51,7 +51,7 @@ class Model(Table):
     templates: Names = ()
     files: Names = ()
     results: Text | None = None
-    read: dict[str, Reading] = Field(default_factory=dict)
+    read: dict[str, OutputLocation] = Field(default_factory=dict)
     timeout: float | None = Field(default=None, gt=0, le=1e6)
     retries: int = Field(default=0, strict=True, ge=0, le=100)
 

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, WrapValidator, mode
 from ground.errors import suggestion
 from ground.io.toml import Table
 from ground.study.distributions import FAMILIES
-from ground.study.model_schema import Model
+from ground.study.model_schema import ModelSpec
 
 VERSION = 1
 MAX_VARIABLES = 200
@@ -142,7 +142,7 @@ class Time(Table):
 
 
 class MonitorTable(Table):
-    """Thresholds and band that are left out take the defaults for β or for η."""
+    """`[monitor]`. Thresholds and a band that are left out take the defaults for β or for η."""
 
     caution: Number | None = None
     warning: Number | None = None
@@ -170,7 +170,7 @@ class StudyFile(Table):
     variables: dict[Name, Variable] = Field(min_length=1, max_length=MAX_VARIABLES)
     constants: dict[Name, Number] = Field(default_factory=dict)
     state: dict[Name, StateField] = Field(default_factory=dict)
-    models: dict[Label, Model] = Field(default_factory=dict)
+    models: dict[Label, ModelSpec] = Field(default_factory=dict)
     modes: dict[Label, ModeTable] = Field(min_length=1, max_length=MAX_MODES)
     correlations: tuple[Correlation, ...] = ()
     ellipsoids: tuple[Ellipsoid, ...] = ()

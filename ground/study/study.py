@@ -13,7 +13,7 @@ from ground.errors import InputError, suggestion
 from ground.study import schema
 from ground.study.distributions import Distribution
 from ground.study.expressions import Expression
-from ground.study.model_schema import Model
+from ground.study.model_schema import ModelSpec
 from ground.study.transform import Transform
 from onboard.pack.spec import Settings
 
@@ -48,7 +48,7 @@ class Study:
     variables: Mapping[str, schema.Variable]
     constants: Mapping[str, float]
     state: Mapping[str, schema.StateField]
-    models: Mapping[str, Model]
+    models: Mapping[str, ModelSpec]
     modes: tuple[Mode, ...]
     system: Literal["series", "parallel"]
     correlations: tuple[schema.Correlation, ...]
@@ -76,12 +76,12 @@ class Study:
 
         A table's outputs are not passed on, since its error could not be followed through.
         """
-        above = [self.models[name] for name in self.models][: list(self.models).index(model)]
+        above = list(self.models.values())[: list(self.models).index(model)]
         outputs = [output for other in above if not other.table for output in other.outputs]
         return (*self.varying, *self.constants, *outputs)
 
     def place_of(self, model: str) -> str:
-        """How a message about a model begins."""
+        """The file and table of a model, with which an error about it begins."""
         return f"{self.path}: models.{model}"
 
     @cached_property

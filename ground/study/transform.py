@@ -10,7 +10,7 @@ from scipy import linalg, optimize
 from ground.arrays import Array
 from ground.study.distributions import Distribution
 
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(64)
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(64)  # Gauss-Hermite, for a standard normal
 _WEIGHTS /= _WEIGHTS.sum()
 
 
@@ -62,7 +62,10 @@ class Transform:
 
 @lru_cache(maxsize=4096)
 def copula_correlation(first: Distribution, second: Distribution, pearson: float) -> float:
-    """The normal copula's parameter that gives two marginals this Pearson correlation."""
+    """The normal copula's ρ that gives two marginals this Pearson correlation.
+
+    It solves pearson = E[a(Z₁) b(ρZ₁ + √(1 − ρ²) Z₂)], with a and b the standardised marginals.
+    """
     if first.family == second.family == "normal":
         return pearson
     a = _WEIGHTS * (first.from_normal(_NODES) - first.mean) / first.std

@@ -12,11 +12,11 @@ from ground.arrays import Array
 from ground.errors import InputError
 from ground.extras import needs_extra
 from ground.models.execution.executors import Task, as_finished
-from ground.models.execution.job import Job, Outcome
+from ground.models.execution.job import Job, JobResult
 from ground.models.execution.worker import Worker
 
 _CONNECT_SECONDS = 10
-_AT_ONCE = 1024
+_AT_ONCE = 1024  # tasks submitted and not yet finished
 _ADDRESS = re.compile(r"(?:(?:tcp|tls|wss?)://)?(?:[\w.-]+|\[[\da-fA-F:.]+\]):(\d{1,5})")
 
 
@@ -35,7 +35,7 @@ class Cluster:
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             raise InputError(f"--scheduler {address}: cannot connect: {error}") from None
 
-    def run(self, job: Job, tasks: Iterable[Task]) -> Iterator[tuple[slice, Outcome]]:
+    def run(self, job: Job, tasks: Iterable[Task]) -> Iterator[tuple[slice, JobResult]]:
         def start(points: Array) -> Any:
             return self._client.submit(_run, self._session, str(id(job)), job, points, pure=False)
 
@@ -47,7 +47,7 @@ class Cluster:
                     yield rows, future.result()
                 except self._worker_died:
                     cause = "each Dask worker that tried it died"
-                    yield rows, Outcome.lost(rows.stop - rows.start, len(job.outputs), cause)
+                    yield rows, JobResult.lost(rows.stop - rows.start, len(job.outputs), cause)
         except (CancelledError, ConnectionError, TimeoutError, RuntimeError) as error:
             raise InputError(
                 f"--scheduler {self._address}: the cluster was lost, or its workers lack this "
@@ -56,7 +56,7 @@ class Cluster:
 
     def close(self) -> None:
         with suppress(Exception):  # the cluster may be gone
-            self._client.run(_dismiss, self._session, on_error="ignore")
+            self._client.run(_close_workers, self._session, on_error="ignore")
         self._client.close()
 
 
@@ -64,7 +64,7 @@ class Cluster:
 _workers: dict[int, tuple[str, Worker]] = {}
 
 
-def _run(session: str, key: str, job: Job, points: Array) -> Outcome:
+def _run(session: str, key: str, job: Job, points: Array) -> JobResult:
     thread = threading.get_ident()
     served, worker = _workers.get(thread, ("", Worker()))
     if served != session:
@@ -73,7 +73,7 @@ def _run(session: str, key: str, job: Job, points: Array) -> Outcome:
     return worker.run(key, job, points)
 
 
-def _dismiss(session: str) -> None:
+def _close_workers(session: str) -> None:
     for served, worker in list(_workers.values()):
         if served == session:
             worker.close()

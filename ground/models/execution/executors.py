@@ -7,22 +7,22 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Protocol
 
 from ground.arrays import Array
-from ground.models.execution.job import Job, Outcome
+from ground.models.execution.job import Job, JobResult
 from ground.models.execution.worker import Worker
 
 Task = tuple[slice, Array]  # which of the caller's rows, and their points
 
 
 class Executor(Protocol):
-    def run(self, job: Job, tasks: Iterable[Task]) -> Iterator[tuple[slice, Outcome]]:
-        """Each task's outcome as soon as it is known, in any order."""
+    def run(self, job: Job, tasks: Iterable[Task]) -> Iterator[tuple[slice, JobResult]]:
+        """Each task's result as soon as it is known, in any order."""
 
     def close(self) -> None:
         """Stop whatever is still running."""
 
 
 class InProcess:
-    def run(self, job: Job, tasks: Iterable[Task]) -> Iterator[tuple[slice, Outcome]]:
+    def run(self, job: Job, tasks: Iterable[Task]) -> Iterator[tuple[slice, JobResult]]:
         return ((rows, job(points)) for rows, points in tasks)
 
     def close(self) -> None:
@@ -39,8 +39,8 @@ class LocalWorkers:
             self._idle.put(worker)
         self._threads = ThreadPoolExecutor(count)
 
-    def run(self, job: Job, tasks: Iterable[Task]) -> Iterator[tuple[slice, Outcome]]:
-        def start(points: Array) -> Future[Outcome]:
+    def run(self, job: Job, tasks: Iterable[Task]) -> Iterator[tuple[slice, JobResult]]:
+        def start(points: Array) -> Future[JobResult]:
             return self._threads.submit(self._run, job, points)
 
         for rows, future in as_finished(start, tasks, len(self._workers)):
@@ -51,7 +51,7 @@ class LocalWorkers:
             worker.close()
         self._threads.shutdown(cancel_futures=True)
 
-    def _run(self, job: Job, points: Array) -> Outcome:
+    def _run(self, job: Job, points: Array) -> JobResult:
         worker = self._idle.get()
         try:
             return worker.run(str(id(job)), job, points)

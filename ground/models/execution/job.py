@@ -10,23 +10,24 @@ from ground.arrays import Array
 
 
 @dataclass(frozen=True)
-class Failure:
+class FailedRun:
     cause: str
-    suspect: bool = True  # a crash, which may be a fault of the set-up; not just "undefined here"
+    crashed: bool = True  # which may be the set-up's fault; False if just undefined at this point
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
-    """A row of outputs for each point. A row that holds NaN may have its reason in `failures`."""
+class JobResult:
+    """A row of outputs for each point. A row with NaN may have its cause in `failed_runs`."""
 
     values: Array
-    failures: Mapping[int, Failure]
+    failed_runs: Mapping[int, FailedRun]
     seconds: float
 
     @classmethod
-    def lost(cls, points: int, outputs: int, cause: str) -> "Outcome":
-        failures = dict.fromkeys(range(points), Failure(cause))
-        return cls(np.full((points, outputs), np.nan), failures, 0.0)
+    def lost(cls, points: int, outputs: int, cause: str) -> "JobResult":
+        """The result of a job whose process died: every run failed."""
+        failed_runs = dict.fromkeys(range(points), FailedRun(cause))
+        return cls(np.full((points, outputs), np.nan), failed_runs, 0.0)
 
 
 class Job(Protocol):
@@ -35,4 +36,4 @@ class Job(Protocol):
     @property
     def outputs(self) -> tuple[str, ...]: ...
 
-    def __call__(self, points: Array) -> Outcome: ...
+    def __call__(self, points: Array) -> JobResult: ...

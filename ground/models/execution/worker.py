@@ -16,9 +16,9 @@ from typing import IO, Any
 
 from ground.arrays import Array
 from ground.errors import InputError
-from ground.models.execution.job import Job, Outcome
+from ground.models.execution.job import Job, JobResult
 
-_GRACE = 2.0  # seconds for a worker to clear up
+_GRACE = 2.0  # seconds for a worker to stop its solver and remove the run's folder
 _START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 
 
@@ -31,7 +31,7 @@ class Worker:
         self._lock = threading.Lock()
         self._closed = False
 
-    def run(self, key: str, job: Job, points: Array) -> Outcome:
+    def run(self, key: str, job: Job, points: Array) -> JobResult:
         """`key` stands for the job, which is sent and loaded only once."""
         process = self._started()
         assert process.stdin
@@ -46,7 +46,7 @@ class Worker:
             if self._closed:
                 raise InterruptedError("the run was stopped") from None
             cause = f"its process died with code {process.returncode}"
-            return Outcome.lost(len(points), len(job.outputs), cause)
+            return JobResult.lost(len(points), len(job.outputs), cause)
         if isinstance(answer, Exception):
             raise answer
         return answer
@@ -66,7 +66,7 @@ class Worker:
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
-                    start_new_session=True,  # Ctrl-C must not look like a failed call
+                    start_new_session=True,  # Ctrl-C must not look like a failed run
                 )
             return self._process
 
@@ -96,7 +96,7 @@ def serve() -> None:
         while True:
             key, job, points = inbox.get()
             try:
-                answer: Outcome | Exception = jobs.setdefault(key, job)(points)
+                answer: JobResult | Exception = jobs.setdefault(key, job)(points)
             except (InputError, OSError) as error:
                 answer = error
             pickle.dump(answer, answers)

@@ -37,7 +37,7 @@ export function stroke(pen, points, tone, width, dash = []) {
   pen.stroke();
 }
 
-export function wash(pen, tone, opacity, x, y, width, height) {
+export function fillBox(pen, tone, opacity, x, y, width, height) {
   Object.assign(pen, { fillStyle: colour(tone), globalAlpha: opacity });
   pen.fillRect(x, y, width, height);
   pen.globalAlpha = 1;
@@ -53,7 +53,7 @@ export function ticks(low, high, count) {
   return Array.from({ length }, (_, index) => (first + index) * step);
 }
 
-export function brief(value) {
+export function tickText(value) {
   const size = Math.abs(value);
   if (size >= 1e6 || (size > 0 && size < 1e-3)) return value.toExponential(1);
   return size >= 1e4 ? `${Number((value / 1e3).toPrecision(4))}k` : `${Number(value.toPrecision(4))}`;

@@ -46,9 +46,9 @@ export function showEvents(events, reset) {
   while (list.children.length > EVENTS_KEPT) list.lastElementChild.remove();
 }
 
-// The picture with nothing in it that could pass for live.
+// The picture with every number removed, so that nothing in it can be taken for live.
 export function withoutNumbers(picture) {
-  const lost = { level: "unknown", word: "UNKNOWN", fault: "STATION LOST", value: "", bounds: "", note: "", rows: [], recall: null };
+  const lost = { level: "unknown", word: "UNKNOWN", fault: "STATION LOST", value: "", bounds: "", note: "", rows: [], past_alarm: null };
   return {
     banner: { level: "unknown", text: "STATION LOST" },
     tiles: picture.tiles.map((tile) => ({ ...tile, ...lost })),
@@ -62,6 +62,6 @@ function showTile(element, tile) {
   for (const name of ["name", "word", "symbol", "value", "bounds", "fault", "note"]) put(part(name), tile[name]);
   mark(element, tile.level);
   showPairs(part("rows"), tile.rows);
-  put(part("recall"), tile.recall?.text);
-  mark(part("recall"), tile.recall?.level);
+  put(part("past-alarm"), tile.past_alarm?.text);
+  mark(part("past-alarm"), tile.past_alarm?.level);
 }

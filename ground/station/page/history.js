@@ -1,6 +1,6 @@
 // The slices that the station sends: for each tenth of a second, the extremes of everything.
 
-export const SLICE = 0.1;
+export const SLICE = 0.1; // seconds; this and KEPT are as in slices.py
 const KEPT = 3000;
 
 export class History {

@@ -1,9 +1,9 @@
 // Reliability over two state fields, with the vehicle's track.
 
-import { brief, colour, label, prepare, scale, stroke, ticks } from "./canvas.js";
+import { colour, label, prepare, scale, stroke, ticks, tickText } from "./canvas.js";
 import { byId, put } from "./dom.js";
 
-const DETAIL = 8;
+const DETAIL = 8; // pixels along each side of a grid cell
 const menus = { channel: byId("map-channel"), x: byId("map-x"), y: byId("map-y") };
 
 let choices = new Map();
@@ -30,11 +30,11 @@ export function chosenMap() {
   return choices.size ? [menus.channel.value, menus.x.value, menus.y.value] : null;
 }
 
-// `news` is a new map, or a reason why there is none.
-export function takeMap(news) {
-  map = news.values ? { ...news, image: paint(news) } : null;
-  put(byId("map-caption"), news.caption);
-  byId("map-caption").title = news.caption;
+// `update` is a new map, or a reason why there is none.
+export function takeMap(update) {
+  map = update.values ? { ...update, image: paint(update) } : null;
+  put(byId("map-caption"), update.caption);
+  byId("map-caption").title = update.caption;
 }
 
 export function drawMap(history, live) {
@@ -44,8 +44,8 @@ export function drawMap(history, live) {
   const x = scale(map.x.lower, map.x.upper, left, right);
   const y = scale(map.y.lower, map.y.upper, bottom, top);
   pen.drawImage(map.image, left, top, right - left, bottom - top);
-  for (const value of ticks(map.x.lower, map.x.upper, 6)) label(pen, brief(value), x(value), bottom + rem, "center");
-  for (const value of ticks(map.y.lower, map.y.upper, 5)) label(pen, brief(value), left - 0.4 * rem, y(value), "right");
+  for (const value of ticks(map.x.lower, map.x.upper, 6)) label(pen, tickText(value), x(value), bottom + rem, "center");
+  for (const value of ticks(map.y.lower, map.y.upper, 5)) label(pen, tickText(value), left - 0.4 * rem, y(value), "right");
   label(pen, `↑ ${map.y.label}`, left + 0.5 * rem, top + rem, "left", "ink");
   label(pen, `${map.x.label} →`, right - 0.5 * rem, bottom - rem, "right", "ink");
 
@@ -76,7 +76,7 @@ function paint({ values, thresholds, band }) {
   const image = new ImageData(width, height);
   for (let row = 0; row < height; row++) {
     for (let column = 0; column < width; column++) {
-      const value = between(values, (row + 0.5) / DETAIL, (column + 0.5) / DETAIL);
+      const value = interpolate(values, (row + 0.5) / DETAIL, (column + 0.5) / DETAIL);
       image.data.set(shade(value, thresholds, band), 4 * ((height - 1 - row) * width + column));
     }
   }
@@ -86,7 +86,7 @@ function paint({ values, thresholds, band }) {
 }
 
 // Bilinear interpolation.
-function between(values, row, column) {
+function interpolate(values, row, column) {
   const [i, j] = [Math.floor(row), Math.floor(column)];
   const along = (line) => line[j] * (j + 1 - column) + line[j + 1] * (column - j);
   return along(values[i]) * (i + 1 - row) + along(values[i + 1]) * (row - i);

@@ -1,6 +1,6 @@
 // Scrolling plots. Every slice is drawn from its least to its greatest value, so no dip is lost.
 
-import { brief, colour, label, prepare, scale, stroke, ticks, wash } from "./canvas.js";
+import { colour, fillBox, label, prepare, scale, stroke, ticks, tickText } from "./canvas.js";
 import { SLICE } from "./history.js";
 
 const SEVERITY = ["normal", "unknown", "caution", "warning"];
@@ -16,18 +16,18 @@ export function plotIndex(canvas, history, tile) {
 
   for (const value of ticks(low, high, (bottom - top) / (2.1 * rem))) {
     stroke(pen, [[left, y(value)], [right, y(value)]], "rule", 1);
-    label(pen, brief(value), left - 0.4 * rem, y(value), "right");
+    label(pen, tickText(value), left - 0.4 * rem, y(value), "right");
   }
   label(pen, `−${history.span} s`, left, height - 0.6 * rem, "left");
   label(pen, `−${history.span / 2} s`, (left + right) / 2, height - 0.6 * rem, "center");
   label(pen, "now", right, height - 0.6 * rem, "right");
 
-  const spells = spellsOf([...history.visible()].map(([age, slice]) => [age, slice.channels.get(tile.name)?.level]));
-  for (const { level, from, to } of spells) {
+  const periods = periodsOf([...history.visible()].map(([age, slice]) => [age, slice.channels.get(tile.name)?.level]));
+  for (const { level, from, to } of periods) {
     const length = Math.max(3, x(to) - x(from + SLICE));
     const start = Math.max(left, x(to) - length);
-    wash(pen, level, level === "normal" ? 0.55 : 1, start, bottom + 0.3 * rem, length, 0.6 * rem);
-    if (level !== "normal") wash(pen, level, 0.16, start, top, length, bottom - top);
+    fillBox(pen, level, level === "normal" ? 0.55 : 1, start, bottom + 0.3 * rem, length, 0.6 * rem);
+    if (level !== "normal") fillBox(pen, level, 0.16, start, top, length, bottom - top);
   }
   for (const [tone, value] of Object.entries(tile.thresholds)) {
     stroke(pen, [[left, y(value)], [right, y(value)]], tone, 0.1 * rem, [0.4 * rem, 0.5 * rem]);
@@ -41,38 +41,38 @@ export function plotIndex(canvas, history, tile) {
 export function plotField(canvas, history, name) {
   const { pen, width, height, rem } = prepare(canvas);
   const runs = history.runs((slice) => slice.state.get(name));
-  wash(pen, "back", 0.6, 0, 0, width, height);
+  fillBox(pen, "back", 0.6, 0, 0, width, height);
   if (!runs.length) return;
   const [low, high] = extent(runs, []);
   const x = scale(history.span, 0, 3.6 * rem, width - 2);
   const y = high > low ? scale(low, high, height - 0.5 * rem, 0.5 * rem) : () => height / 2;
   pen.font = pen.font.replace(/^[\d.]+/, rem);
-  label(pen, brief(high), 0.25 * rem, 0.75 * rem, "left");
-  label(pen, brief(low), 0.25 * rem, height - 0.65 * rem, "left");
+  label(pen, tickText(high), 0.25 * rem, 0.75 * rem, "left");
+  label(pen, tickText(low), 0.25 * rem, height - 0.65 * rem, "left");
   for (const run of runs) trace(pen, run, x, y, "trace", 0.13 * rem);
 }
 
 // The alarms of a whole recording, behind the seek bar.
-export function plotOverview(canvas, spells, duration) {
+export function plotOverview(canvas, periods, duration) {
   const { pen, width, height } = prepare(canvas);
   const x = scale(0, duration, 0, width - 3);
-  wash(pen, "rule", 1, 0, height / 4, width, height / 2);
-  for (const { level, from, to } of worstLast(spells)) {
-    wash(pen, level, level === "normal" ? 0.4 : 1, x(from), height / 4, Math.max(3, x(to) - x(from)), height / 2);
+  fillBox(pen, "rule", 1, 0, height / 4, width, height / 2);
+  for (const { level, from, to } of worstLast(periods)) {
+    fillBox(pen, level, level === "normal" ? 0.4 : 1, x(from), height / 4, Math.max(3, x(to) - x(from)), height / 2);
   }
 }
 
 // Stretches at one level, the worst last so that nothing is painted over it.
-function spellsOf(levels) {
-  const spells = [];
+function periodsOf(levels) {
+  const periods = [];
   for (const [age, level] of levels) {
-    if (spells.length && spells.at(-1).level === level) spells.at(-1).to = age;
-    else spells.push({ level, from: age, to: age });
+    if (periods.length && periods.at(-1).level === level) periods.at(-1).to = age;
+    else periods.push({ level, from: age, to: age });
   }
-  return worstLast(spells);
+  return worstLast(periods);
 }
 
-const worstLast = (spells) => SEVERITY.flatMap((level) => spells.filter((spell) => spell.level === level));
+const worstLast = (periods) => SEVERITY.flatMap((level) => periods.filter((period) => period.level === level));
 
 function extent(runs, others) {
   let [low, high] = [Math.min(...others), Math.max(...others)];

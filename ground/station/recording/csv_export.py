@@ -7,7 +7,7 @@ from typing import Any
 
 from ground.errors import InputError
 from ground.io.csv import write_sheet
-from ground.station.recording.layout import TOPICS, Entry, Message
+from ground.station.recording.layout import TOPICS, Message, RecordingEntry
 from ground.station.recording.reader import Recording, is_recording
 
 MAX_COLUMNS = 16_000  # what a spreadsheet opens
@@ -21,16 +21,16 @@ def export_csv(recording: Recording, path: Path, topic: str) -> int:
         raise InputError(f"there is no topic {topic!r}; a recording has {', '.join(TOPICS)}")
     if path.is_file() and is_recording(path):
         raise InputError(f"{path}: is a recording, and CSV will not be written over it")
-    columns, count = _survey(recording, topic)
+    columns, count = _find_columns(recording, topic)
     warnings = recording.warnings
-    # The recorder may still be writing, so stop where the survey did.
+    # The recorder may still be writing, so stop where the first pass did.
     rows = (_row(entry, columns) for entry in islice(recording.entries(topic), count))
     write_sheet(path, ["received", *map(".".join, columns)], rows)
     recording.warnings = warnings
     return count
 
 
-def _survey(recording: Recording, topic: str) -> tuple[list[Key], int]:
+def _find_columns(recording: Recording, topic: str) -> tuple[list[Key], int]:
     """Every key that ever has a value, with a channel's together, and the number of messages."""
     places: dict[Key, int] = {}
     columns: set[Key] = set()
@@ -61,7 +61,7 @@ def _leaves(message: Message) -> Iterator[tuple[Key, Any]]:
             yield key, value
 
 
-def _row(entry: Entry, columns: list[Key]) -> list[str | float]:
+def _row(entry: RecordingEntry, columns: list[Key]) -> list[str | float]:
     values = dict(_leaves(entry.message))
     return [f"{entry.time:.6f}", *(_cell(values.get(key)) for key in columns)]
 

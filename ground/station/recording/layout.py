@@ -14,7 +14,7 @@ _CONTAINERS = frozenset((dict, list))
 
 
 @dataclass(frozen=True, slots=True)
-class Entry:
+class RecordingEntry:
     """One recorded message, with the Unix time at which the recorder was handed it."""
 
     time: float
@@ -23,7 +23,7 @@ class Entry:
 
 
 def answers_a_state(estimate: Message) -> bool:
-    """Whether an estimate echoes a state, which one that says `stale` does not."""
+    """Whether an estimate is the answer to a state. A stale one, sent on a timer, is not."""
     channels = estimate.get("channels")
     if not (isinstance(estimate.get("state"), dict) and isinstance(channels, dict)):
         return False

@@ -1,4 +1,4 @@
-"""Reading a recording as a stream, whether or not its recorder lived to close it."""
+"""Reading a recording as a stream, even one that was cut off or is damaged."""
 
 import contextlib
 from collections.abc import Iterator
@@ -12,7 +12,13 @@ from mcap.stream_reader import StreamReader, breakup_chunk
 from mcap.writer import MCAP0_MAGIC
 
 from ground.errors import InputError
-from ground.station.recording.layout import METADATA, VERSION, Entry, Message, answers_a_state
+from ground.station.recording.layout import (
+    METADATA,
+    VERSION,
+    Message,
+    RecordingEntry,
+    answers_a_state,
+)
 
 MAX_RECORD_BYTES = 64 * 2**20
 
@@ -38,7 +44,7 @@ class Recording:
                 raise InputError(f"{self.path}: not a recording: it does not begin as MCAP does")
             self._check_version(stream)
 
-    def entries(self, *topics: str) -> Iterator[Entry]:
+    def entries(self, *topics: str) -> Iterator[RecordingEntry]:
         """The messages of these topics, or of all, in the order of their arrival."""
         self.warnings = []
         lost = unreadable = 0
@@ -53,7 +59,7 @@ class Recording:
             if topic == "loss" and isinstance(message.get("total"), int):
                 lost = message["total"]
             if wanted:
-                yield Entry(record.log_time / 1e9, topic, message)
+                yield RecordingEntry(record.log_time / 1e9, topic, message)
         if unreadable:
             self._warn(f"{unreadable:,} messages in it cannot be read")
         if lost:
@@ -122,7 +128,7 @@ class Recording:
 
 
 def _index(stream: IO[bytes]) -> tuple[dict[int, str], int]:
-    """A closed file's topics, which outlive damage to a block, and its number of messages."""
+    """A closed file's topics, which survive a damaged chunk, and its number of messages."""
     with contextlib.suppress(Exception):
         summary = SeekingReader(stream, record_size_limit=MAX_RECORD_BYTES).get_summary()
         if summary and summary.statistics:

@@ -1,34 +1,27 @@
-"""Writing a recording, on a thread of its own so that a slow disk holds up nobody."""
+"""Writing a recording, on a thread of its own so that a slow disk does not stall the station."""
 
 import contextlib
 import os
 import threading
 from collections import deque
 from pathlib import Path
-from typing import IO, Self
+from typing import IO
 
 import orjson
 from mcap.writer import Writer
 
 from ground.errors import InputError
-from ground.station.recording.layout import (
-    METADATA,
-    STATE_KEYS,
-    VERSION,
-    Entry,
-    Message,
-    answers_a_state,
-    without_nil,
-)
+from ground.station.recording import layout
+from ground.station.recording.layout import Message, RecordingEntry
 from ground.station.recording.schemas import Schemas
-from ground.station.recording.serials import Serials
+from ground.station.recording.serials import SerialGaps
 
-FLUSH_PERIOD = 0.25
-BACKLOG = 10_000
-MAX_SCHEMAS = 256
+FLUSH_PERIOD = 0.25  # seconds: about what a crash can lose
+BACKLOG = 10_000  # messages that may wait for the disk: ten seconds at 1 kHz
+MAX_SCHEMAS = 256  # so that messages with ever new keys cannot fill the file with schemas
 
 
-class Recorder:
+class Recorder(contextlib.AbstractContextManager["Recorder"]):
     """Records messages to a new MCAP file, which is on the disk four times a second.
 
     Whatever is not recorded is counted in `lost` and, while the disk takes it, in the file's
@@ -40,8 +33,8 @@ class Recorder:
         self.written = 0
         self.failure: str | None = None
         self._backlog = backlog
-        self._queue: deque[Entry] = deque()
-        self._serials = Serials()
+        self._queue: deque[RecordingEntry] = deque()
+        self._serials = SerialGaps()
         self._overflowed = 0
         self._unwritten = 0
         self._loss_on_file = 0
@@ -62,7 +55,7 @@ class Recorder:
         self._serials.follow(message)
         self._time = time
         if len(self._queue) < self._backlog:
-            self._queue.append(Entry(time, topic, message))
+            self._queue.append(RecordingEntry(time, topic, message))
         else:
             self._overflowed += 1
 
@@ -70,9 +63,6 @@ class Recorder:
         """Write what is queued, then the index."""
         self._closing.set()
         self._thread.join()
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
@@ -94,26 +84,26 @@ class Recorder:
         with contextlib.suppress(OSError):  # only what a reported failure left in the buffer
             self._stream.close()
 
-    def _store(self, batch: list[Entry], last: bool) -> int:
+    def _store(self, batch: list[RecordingEntry], last: bool) -> int:
         stored = sum(self._add(entry) for entry in batch)
-        unfit = len(batch) - stored
-        if (total := self.lost + unfit) > self._loss_on_file:
+        unencodable = len(batch) - stored
+        if (total := self.lost + unencodable) > self._loss_on_file:
             loss = {"lost": total - self._loss_on_file, "total": total}
-            self._file.add(Entry(self._time, "loss", loss))
+            self._file.add(RecordingEntry(self._time, "loss", loss))
             self._loss_on_file = total
         self._file.sync(last)
-        self._unwritten += unfit
+        self._unwritten += unencodable
         return stored
 
-    def _add(self, entry: Entry) -> bool:
+    def _add(self, entry: RecordingEntry) -> bool:
         message = entry.message
         try:
             self._file.add(entry)
         except (TypeError, RecursionError):  # bytes, or something else that JSON cannot hold
             return False
-        if entry.topic == "estimate" and answers_a_state(message):
-            state = {key: message[key] for key in STATE_KEYS if key in message}
-            self._file.add(Entry(entry.time, "state", state))
+        if entry.topic == "estimate" and layout.answers_a_state(message):
+            state = {key: message[key] for key in layout.STATE_KEYS if key in message}
+            self._file.add(RecordingEntry(entry.time, "state", state))
         return True
 
 
@@ -136,14 +126,14 @@ class _McapFile:
         self._channels: dict[str, int] = {}
         self._described: set[str] = set()
         self._writer.start(library="betawatch")
-        self._writer.add_metadata(METADATA, {"version": str(VERSION)})
+        self._writer.add_metadata(layout.METADATA, {"version": str(layout.VERSION)})
 
-    def add(self, entry: Entry) -> None:
+    def add(self, entry: RecordingEntry) -> None:
         data = orjson.dumps(entry.message)
         if entry.topic not in self._described:
             self._describe(entry.topic, orjson.loads(data))
         if b"null" in data:  # nil, or a number that is not finite
-            data = orjson.dumps(without_nil(orjson.loads(data)))
+            data = orjson.dumps(layout.without_nil(orjson.loads(data)))
         nanoseconds = round(entry.time * 1e9)
         self._writer.add_message(self._channels[entry.topic], nanoseconds, data, nanoseconds)
 

@@ -3,7 +3,7 @@
 from ground.station.recording.layout import Message
 
 
-class Serials:
+class SerialGaps:
     """Follows the `serial` that a monitor raises by one with each message."""
 
     def __init__(self) -> None:

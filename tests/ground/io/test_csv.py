@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from ground.errors import InputError
 from ground.io.csv import MAX_LINE, read_sheet, write_sheet
-from ground.io.numbers import numeral, readings
+from ground.io.numbers import format_number, readings
 
 CLEAN = "load (N),Temp [°C],note\n1200.5,-20.25,ok\n1.234,3e-2,café\n"
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
@@ -34,24 +34,24 @@ SAVED = {
 
 
 def read(tmp_path, content, names=("load", "temp"), expect=()):
-    path = tmp_path / "sheet.csv"
+    path = tmp_path / "data.csv"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    sheet = read_sheet(path, expect)
-    columns = [sheet.column(name) for name in names]
-    return sheet, [[sheet.number(row, column) for column in columns] for row in sheet.rows()]
+    file = read_sheet(path, expect)
+    columns = [file.column(name) for name in names]
+    return file, [[file.number(row, column) for column in columns] for row in file.rows()]
 
 
 @pytest.mark.parametrize("expect", [(), ("load", "temp")])
 @pytest.mark.parametrize("form", SAVED)
 def test_a_file_as_it_is_saved_gives_the_clean_values(tmp_path, form, expect):
-    sheet, values = read(tmp_path, SAVED[form], expect=expect)
+    file, values = read(tmp_path, SAVED[form], expect=expect)
     assert values == VALUES
-    assert [column.unit for column in sheet.columns[:2]] == ["N", "°C"]
+    assert [column.unit for column in file.columns[:2]] == ["N", "°C"]
 
 
 def test_rows_carry_the_line_they_start_on(tmp_path):
-    sheet, _ = read(tmp_path, 'Title\n\nload,temp,note\n1,2,"a\nb"\n\n3,4\n')
-    assert list(sheet.rows()) == [(4, ["1", "2", "a\nb"]), (7, ["3", "4", ""])]
+    file, _ = read(tmp_path, 'Title\n\nload,temp,note\n1,2,"a\nb"\n\n3,4\n')
+    assert list(file.rows()) == [(4, ["1", "2", "a\nb"]), (7, ["3", "4", ""])]
 
 
 def test_ragged_rows_can_be_had_as_they_are(tmp_path):
@@ -103,13 +103,13 @@ def test_written_text_is_never_a_formula(tmp_path):
 
 @given(st.floats(allow_nan=False))
 def test_a_written_number_reads_back(value):
-    assert readings(numeral(value))["."] == value
+    assert readings(format_number(value))["."] == value
 
 
 @given(st.text('ab1.,;\t "\n(-e', max_size=40) | st.binary(max_size=40))
 def test_any_content_is_read_or_refused(tmp_path_factory, content):
     try:
-        sheet, _ = read(tmp_path_factory.getbasetemp(), content, names=())
+        file, _ = read(tmp_path_factory.getbasetemp(), content, names=())
     except InputError:
         return
-    assert all(len(row.cells) == len(sheet.columns) for row in sheet.rows())
+    assert all(len(row.cells) == len(file.columns) for row in file.rows())

@@ -12,7 +12,7 @@ from support.solvers import is_running, loads, logged_calls, opened, shell_tie, 
 from ground import InputError
 from ground.models.outputs import RunFailed, read_outputs
 from ground.models.template import Template
-from ground.study.model_schema import Reading
+from ground.study.model_schema import OutputLocation
 
 
 def test_a_run_gets_its_templates_files_and_arguments(tmp_path):
@@ -91,13 +91,13 @@ def test_a_fault_in_the_study_is_named_before_any_run(tmp_path, model, message):
     assert not (tmp_path / "betawatch-runs").exists()
 
 
-def read(folder, file, text, **reading):
+def read(folder, file, text, **location):
     (folder / file).write_text(text)
-    return read_outputs(folder, {"load": Reading(file=file, **reading)})[0]
+    return read_outputs(folder, {"load": OutputLocation(file=file, **location)})[0]
 
 
 @pytest.mark.parametrize(
-    ("file", "text", "reading", "value"),
+    ("file", "text", "location", "value"),
     [
         ("a.txt", 'iterating\n{"load": 3}\n', {}, 3),
         ("a.json", '{"a": [{"b": [1, -5]}]}', {"key": "a.0.b", "take": "absmax"}, 5),
@@ -111,12 +111,12 @@ def read(folder, file, text, **reading):
         ("a.dat", "S = 1.234", {"pattern": r"S = (\S+)"}, 1.234),
     ],
 )
-def test_outputs_are_read(tmp_path, file, text, reading, value):
-    assert read(tmp_path, file, text, **reading) == value
+def test_outputs_are_read(tmp_path, file, text, location, value):
+    assert read(tmp_path, file, text, **location) == value
 
 
 @pytest.mark.parametrize(
-    ("file", "text", "reading", "message"),
+    ("file", "text", "location", "message"),
     [
         ("a.json", '{"load": NaN}', {}, "not finite"),
         ("a.json", '{"load": true}', {}, "True is not a number"),
@@ -126,9 +126,9 @@ def test_outputs_are_read(tmp_path, file, text, reading, value):
         ("a.dat", "S = 1\nS = *****", {"pattern": r"S = (\S+)", "take": "max"}, "not a number"),
     ],
 )
-def test_a_doubtful_output_fails_the_run(tmp_path, file, text, reading, message):
+def test_a_doubtful_output_fails_the_run(tmp_path, file, text, location, message):
     with pytest.raises(RunFailed, match=f"cannot read load from {file}: .*{message}"):
-        read(tmp_path, file, text, **reading)
+        read(tmp_path, file, text, **location)
 
 
 @given(st.floats(allow_nan=False, allow_infinity=False))

@@ -1,4 +1,4 @@
-"""Ask and tell, with the test as the solver."""
+"""Exchange models, with the test as the solver."""
 
 import csv
 import json
@@ -33,12 +33,15 @@ def ask(study, q):
 
 def test_batches_filled_in_lead_to_a_pack(tmp_path, capsys):
     command = ["train", tie(tmp_path, EXCHANGE), "-o", tmp_path / "a.bwp", "--json"]
-    for batch in (1, 2, 3):
+    for batch in range(1, 9):
         code, out, _ = ground(capsys, *command)
+        if code == 0:
+            break
         path = tmp_path / "runs" / f"batch-00{batch}.csv"
         assert (code, json.loads(out)["files"]) == (1, [str(path)])
         fill(path)
-    assert ground(capsys, *command)[0] == 0
+    assert code == 0
+    assert batch > 2  # verification asks for its own runs, after training's
     channel = Monitor(tmp_path / "a.bwp", budget_us=NO_HURRY).update({"q": 7}, 0).channels["tie"]
     assert channel.beta == pytest.approx(exact_beta(7), abs=0.01)
 

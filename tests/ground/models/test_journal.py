@@ -1,4 +1,4 @@
-"""Going on after a stop. The models log their own calls, which is the independent count."""
+"""Resuming after a stop. The models log their own calls, which is the independent count."""
 
 import json
 import math
@@ -25,7 +25,7 @@ from support.solvers import (
 
 from ground import InputError, load_study
 from ground.models.fingerprint import fingerprint
-from ground.models.journal import Entry, Journal
+from ground.models.journal import Journal, JournalEntry
 
 SAMPLE = Path(__file__).parents[2] / "samples" / "journal-v1.jsonl"
 
@@ -37,7 +37,7 @@ def slow_tie(folder, result="k * q"):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
-def test_the_same_command_goes_on_and_repeats_no_call(tmp_path, capsys, stop):
+def test_the_same_command_resumes_and_repeats_no_call(tmp_path, capsys, stop):
     hang = f"""
         if [ -e {tmp_path}/hang ] && [ $(cat {tmp_path}/calls.log | wc -l) = 10 ]
         then echo $$ > {tmp_path}/draft; mv {tmp_path}/draft {tmp_path}/pid; exec sleep 600; fi
@@ -112,7 +112,7 @@ def test_a_script_runs_in_place_and_its_data_is_watched_in_a_copied_folder(tmp_p
     assert loads(copy, [1, 2])[0] == [5, 10]
 
 
-def test_failed_calls_are_made_again_only_on_request(tmp_path):
+def test_failed_runs_are_repeated_only_on_request(tmp_path):
     study = shell_tie(tmp_path, f"[ $2 = 2 ] && [ ! -e {tmp_path}/mended ] && exit 1")
     loads(study, [1, 2])
     (tmp_path / "mended").touch()
@@ -131,7 +131,9 @@ def test_a_set_up_that_never_worked_is_tried_again(tmp_path):
 
 def test_version_1_is_read_and_a_torn_line_is_skipped(tmp_path):
     path = Path(shutil.copy(SAMPLE, tmp_path))
-    Journal(path, "kq", ["load"], {}).record(np.array([[2.0, 3.0]]), [Entry([6.0], None)], True)
+    Journal(path, "kq", ["load"], {}).record(
+        np.array([[2.0, 3.0]]), [JournalEntry([6.0], None)], True
+    )
     entries = Journal(path, "kq", ["load"], {}).entries
     found = {tuple(np.frombuffer(key)): entry for key, entry in entries.items()}
     assert found.pop((1.0, 9.0)).failed == "it exited with code 201"

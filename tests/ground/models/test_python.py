@@ -67,14 +67,14 @@ def test_a_point_without_an_answer_is_nan_and_spares_the_others(tmp_path, body, 
     assert "no answer in 1 of 4 calls" in warning
 
 
-def test_failures_in_a_region_are_told_from_scattered_ones(tmp_path):
+def test_a_region_is_named_only_for_failed_runs_that_are_not_scattered(tmp_path):
     body = "return k * q if {} else math.nan"
     assert "region q ≥ 80," in loads(python_tie(tmp_path, body.format("q < 80")), range(100))[1]
     assert "region" not in loads(python_tie(tmp_path, body.format("q % 5")), range(100))[1]
 
 
 @pytest.mark.parametrize("workers", [1, 2])
-def test_neighbours_are_imported_as_they_are_now(tmp_path, workers):
+def test_a_changed_module_beside_the_model_is_imported_again(tmp_path, workers):
     for folder, factor in (("a", 1), ("a", 3), ("b", 5)):
         (home := tmp_path / folder).mkdir(exist_ok=True)
         (home / "tie_factors.py").write_text(f"FACTOR = {factor}")

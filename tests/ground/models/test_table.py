@@ -69,7 +69,7 @@ def test_the_cross_validated_error_is_that_of_new_points():
     x, fresh = np.split(np.random.default_rng(1).uniform(-1, 1, (1060, 3)), [60])
     fit = fit_table(x, true(x))
     errors = fit.mean(fresh) - true(fresh)
-    assert 0.5 < fit.held_out[0] / np.sqrt(np.mean(errors**2)) < 2
+    assert 0.5 < fit.cv_error[0] / np.sqrt(np.mean(errors**2)) < 2
     assert np.mean(np.abs(errors) < 2.5 * fit.deviation(fresh)) > 0.93
 
 

@@ -78,7 +78,7 @@ def test_a_flight_from_normal_to_link_lost_and_back_and_then_the_station_dies(br
         tab = Tab(browser, station.url)
         with feeding(monitor, state):
             tab["#banner"].to_have_text("NORMAL")
-            tab["#veil"].to_have_css("opacity", "0")
+            tab["#stale-overlay"].to_have_css("opacity", "0")
             tab[".tile .name"].to_have_text(TAG)
             tab[".tile .value"].to_have_text("4.50")
             tab["#map-caption"].to_have_text("Worst-case β")
@@ -108,19 +108,19 @@ def test_a_flight_from_normal_to_link_lost_and_back_and_then_the_station_dies(br
             tab[".tile .value"].to_have_text("5.50")
             tab.assert_clean()
             station.process.kill()
-            tab["#veil"].to_have_css("opacity", "1")
+            tab["#stale-overlay"].to_have_css("opacity", "1")
             tab["#banner"].to_have_text("STATION LOST")
             tab[".tile .value"].to_have_text("")
             with launch(again.ready["publish"], port=urlsplit(station.url).port):
                 tab[".tile .value"].to_have_text("5.50")
-                tab["#veil"].to_have_css("opacity", "0")
+                tab["#stale-overlay"].to_have_css("opacity", "0")
                 tab.page.close()
 
     betas = {round(e["channels"][TAG].get("beta", 0), 3) for e in Recording(record).estimates()}
     assert betas >= {4.505, 1.505}
 
 
-def test_a_recording_is_played_and_sought(browser, capfd):
+def test_a_recording_plays_and_seeks(browser, capfd):
     """The sample is in warning from 2 s to 3 s, and normal before."""
     with launch(None, arguments=(str(SAMPLE),)) as station:
         tab = Tab(browser, station.url)

@@ -44,19 +44,19 @@ def loaded(tmp_path_factory):
 
 @pytest.fixture
 def playback(loaded):
-    loaded.obey({"seek": 0, "playing": False, "speed": 1})
+    loaded.control({"seek": 0, "playing": False, "speed": 1})
     return loaded
 
 
 def seek(playback, viewer, position):
-    playback.obey({"seek": position})
-    return json.loads(viewer.news())
+    playback.control({"seek": position})
+    return json.loads(viewer.update())
 
 
 def test_seeking_shows_that_moment_and_nothing_later(playback):
     viewer = Viewer(playback, None)
     late, early = seek(playback, viewer, 200.2), seek(playback, viewer, 40.2)
-    assert [news["picture"]["tiles"][0]["value"] for news in (late, early)] == ["4.50", "4.90"]
+    assert [update["picture"]["tiles"][0]["value"] for update in (late, early)] == ["4.50", "4.90"]
     assert [event["text"] for event in late["events"]] == ["spar: normal to warning"]
     assert (early["reset"], early["events"], len(early["slices"])) == (True, [], 403)
 
@@ -64,19 +64,19 @@ def test_seeking_shows_that_moment_and_nothing_later(playback):
 def test_a_page_gets_each_slice_once_and_a_late_page_the_history(playback):
     viewer = Viewer(playback, None)
     steps = [seek(playback, viewer, position) for position in (1, 1, 1.5, 350)]
-    assert [(len(news["slices"]), news["reset"]) for news in steps] == [
+    assert [(len(update["slices"]), update["reset"]) for update in steps] == [
         (11, True),
         (0, False),
         (5, False),
         (KEPT, True),
     ]
-    assert json.loads(Viewer(playback, None).news())["slices"] == steps[-1]["slices"]
+    assert json.loads(Viewer(playback, None).update())["slices"] == steps[-1]["slices"]
     assert min(item["channels"]["spar"]["range"][0] for item in steps[-1]["slices"]) == 1.0
 
 
 def test_the_seek_bar_marks_the_briefest_alarm(playback):
-    (spell,) = (s for s in playback.greeting()["overview"] if s["level"] != "normal")
-    assert spell == {"level": "warning", "from": pytest.approx(100.2), "to": pytest.approx(100.3)}
+    (period,) = (s for s in playback.greeting()["overview"] if s["level"] != "normal")
+    assert period == {"level": "warning", "from": pytest.approx(100.2), "to": pytest.approx(100.3)}
 
 
 def test_it_stops_at_the_end_and_plays_again_from_the_start(playback):
@@ -86,17 +86,17 @@ def test_it_stops_at_the_end_and_plays_again_from_the_start(playback):
             await asyncio.sleep(0.01)
         playing.cancel()
 
-    playback.obey({"seek": LENGTH - 2, "playing": True, "speed": 16})
+    playback.control({"seek": LENGTH - 2, "playing": True, "speed": 16})
     asyncio.run(asyncio.wait_for(play_out(), 60))
     assert playback.status()["playback"]["position"] == pytest.approx(LENGTH - 0.5, abs=0.11)
-    playback.obey({"playing": True})
+    playback.control({"playing": True})
     assert playback.head == 0
 
 
 @pytest.mark.parametrize("junk", [None, "3", [], {}, -5, 1e300])
-def test_orders_that_make_no_sense_change_nothing(playback, junk):
+def test_controls_that_make_no_sense_change_nothing(playback, junk):
     before = playback.status()
-    playback.obey({"seek": junk, "speed": junk, "playing": junk})
+    playback.control({"seek": junk, "speed": junk, "playing": junk})
     assert playback.status() == before
 
 

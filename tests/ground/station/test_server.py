@@ -65,7 +65,7 @@ def test_another_sites_name_or_origin_is_refused(playing):
         converse(playing, Origin="http://elsewhere.invalid")
 
 
-def test_a_bad_question_ends_only_its_own_connection(playing):
+def test_a_bad_request_ends_only_its_own_connection(playing):
     assert converse(playing, "{") is None
     assert converse(playing, "[]")["greeting"]["source"] == SAMPLE.name
 

@@ -72,8 +72,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_pack(tmp_path, capsys):
     assert (tmp_path / "dask.bwp").read_bytes() == (tmp_path / "local.bwp").read_bytes()
 
 
-def test_a_solver_that_fails_at_random_still_yields_a_verified_pack(tmp_path, capsys):
-    script = "[ $(( $(echo $1 $2 | cksum | cut -d' ' -f1) % 8 )) = 0 ] && exit 1"
+def test_a_solver_that_crashes_in_every_eighth_run_still_yields_a_verified_pack(tmp_path, capsys):
+    script = f"echo >> {tmp_path}/tries; [ $(( $(wc -l < {tmp_path}/tries) % 8 )) = 0 ] && exit 1"
     code, _, err = ground(capsys, "train", shell_tie(tmp_path, script), "-o", tmp_path / "a.bwp")
     assert (code, "gave no answer in" in err, "region" in err) == (0, True, False)
     monitor = Monitor(tmp_path / "a.bwp", budget_us=NO_HURRY)
@@ -105,7 +105,7 @@ def test_bad_options_exit_with_2(tmp_path, capsys, options, message):
     assert (code, message in err) == (2, True)
 
 
-def test_chance_failures_among_the_nodes_of_time_do_not_look_like_a_region(tmp_path, capsys):
+def test_scattered_failed_runs_among_time_nodes_do_not_look_like_a_region(tmp_path, capsys):
     (tmp_path / "model.py").write_text(
         "def f(k, q, t):\n    return k * q * t if hash((k, q, t)) % 20 else None"
     )

@@ -4,7 +4,6 @@ import math
 import os
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pytest
@@ -12,6 +11,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from mcap.reader import make_reader
 from mcap.writer import Writer
+from support.running_monitor import until
 
 from ground.errors import InputError
 from ground.station.recording import Recorder, Recording, is_recording
@@ -41,13 +41,6 @@ def record(path, messages, **options):
     return recorder
 
 
-def wait_until(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
 @pytest.fixture(scope="module")
 def two_blocks(tmp_path_factory):
     """The bytes of a recording with serials 0 to 9 in one block and 10 to 19 in the next."""
@@ -56,7 +49,7 @@ def two_blocks(tmp_path_factory):
         for block in (0, 10):
             for serial in range(block, block + 10):
                 recorder.write("estimate", estimate(serial), EPOCH + serial)
-            wait_until(lambda block=block: recorder.written == block + 10)
+            until(lambda block=block: recorder.written == block + 10)
     return path.read_bytes()
 
 
@@ -78,7 +71,7 @@ def test_messages_come_back_with_a_state_for_each_answer(tmp_path):
 def test_every_schema_names_the_keys_of_its_messages_with_one_type_each(tmp_path):
     with Recorder(tmp_path / "f.mcap") as recorder:
         recorder.write("estimate", estimate(0, spar={"beta": None, "pf": math.nan}), EPOCH)
-        wait_until(lambda: recorder.written == 1)
+        until(lambda: recorder.written == 1)
         recorder.write("estimate", estimate(1, spar={"beta": 3.0}, fin={"tags": ["a"]}), EPOCH + 1)
     with (tmp_path / "f.mcap").open("rb") as stream:
         found = list(make_reader(stream, validate_crcs=True).iter_messages(topics=["estimate"]))
@@ -118,7 +111,7 @@ def test_a_flight_that_begins_stale_has_one_whole_schema_for_each_topic(tmp_path
         for seq, phase in enumerate((None, "cruise")):
             service.receive([wire.encode_state(seq, seq, state, phase=phase)], 1.0 + seq)
             service.answer()
-            wait_until(lambda: recorder.written == len(sent))
+            until(lambda: recorder.written == len(sent))
             state = {field.name: (field.lower + field.upper) / 2 for field in fields}
         service.keep_time(2.0)
     with (tmp_path / "f.mcap").open("rb") as stream:
@@ -146,7 +139,7 @@ def test_gaps_in_the_serial_are_counted(tmp_path, serials, lost):
     assert any(f"lost {lost} messages" in line for line in recording.warnings) == bool(lost)
 
 
-def test_a_full_backlog_and_unfit_messages_are_counted(tmp_path):
+def test_a_full_backlog_and_unencodable_messages_are_counted(tmp_path):
     messages = [estimate(0) | {"blob": b"\xff"}, *map(estimate, range(1, 2000))]
     recorder = record(tmp_path / "f.mcap", messages, backlog=10)
     recording = Recording(tmp_path / "f.mcap")
@@ -198,7 +191,7 @@ def test_a_damaged_block_costs_only_itself(tmp_path, two_blocks):
 
 @settings(max_examples=150, deadline=None, suppress_health_check=list(HealthCheck))
 @given(st.data())
-def test_cut_or_altered_files_give_true_messages_and_admit_the_rest(tmp_path, two_blocks, data):
+def test_cut_or_altered_files_give_true_messages_and_warn_of_the_rest(tmp_path, two_blocks, data):
     content = bytearray(two_blocks)
     place = data.draw(st.integers(0, len(content) - 1))
     if cut := data.draw(st.booleans()):

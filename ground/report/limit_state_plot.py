@@ -15,13 +15,13 @@ from ground.reliability.intervals.region import Region
 from ground.reliability.limit_state import failed
 from ground.report.style import BLUE, GREEN, GREY, INK, ORANGE, RED, new_figure
 
-_DOTS = 3000
-_FINE, _COARSE = 161, 41
+_MAX_SAMPLES = 3000  # that are drawn; more would only swell the page
+_FINE, _COARSE = 161, 41  # grid points a side for the contour g = 0; coarse if each is a model call
 
 
 @dataclass(frozen=True, eq=False)
 class _View:
-    """Two orthonormal directions and their names. A space of one dimension has a void second."""
+    """The plot's plane: two orthonormal directions, of which the second is zero in 1 dimension."""
 
     basis: Array
     labels: tuple[str, str]
@@ -35,11 +35,11 @@ def limit_state(problem: Problem, analysis: Analysis) -> figure | None:
         return None
     view = _convex_view(problem, analysis) if problem.convex else _view(problem, analysis, points)
     rng = np.random.default_rng(0)
-    sample = None if problem.convex or not analysis.sample else analysis.sample.thinned(_DOTS, rng)
-    shown = [
-        points[: 1 if problem.convex else 4],
-        *([sample.failures().resampled(200, rng).u] if sample and analysis.pf else []),
-    ]
+    drawn = None if problem.convex else analysis.sample
+    sample = drawn.thinned(_MAX_SAMPLES, rng) if drawn else None
+    shown = [points[: 1 if problem.convex else 4]]  # what the axes must reach
+    if sample and analysis.pf:
+        shown.append(sample.failures().resampled(200, rng).u)
     reach = np.abs(np.vstack(shown) @ view.basis).max(initial=0)
     reach = max(1.3 * reach, 1.5) if problem.convex else max(reach + 1, 4)
     edges = (-reach, reach)
@@ -49,9 +49,9 @@ def limit_state(problem: Problem, analysis: Analysis) -> figure | None:
     )
     plot.update(sizing_mode=None, height=None)
     plot.legend.ncols = 3
-    _boundary(plot, problem, analysis, view, reach)
+    _draw_limit_state(plot, problem, analysis, view, reach)
     if problem.convex:
-        _bounds(plot, problem, analysis, view)
+        _draw_bounds(plot, problem, analysis, view)
     elif sample:
         undefined = np.isnan(sample.g)
         kinds = {"safe": (sample.g > 0, GREY), "failed": (sample.g <= 0, RED)}
@@ -71,25 +71,26 @@ def limit_state(problem: Problem, analysis: Analysis) -> figure | None:
 
 
 def _view(problem: Problem, analysis: Analysis, points: Array) -> _View:
-    """The variables' own axes if there are two, or else the directions of failure."""
+    """The variables' own axes if there are two. Else Gram-Schmidt on the design points, then on
+    the principal axes of the failure samples, passing over any nearly parallel to the first."""
     size, origin = problem.dimension, np.zeros(problem.dimension)
     if size <= 2:
         names = [f"{name}, as a standard normal" for name in problem.axes]
         return _View(np.eye(size, 2), (names[0], names[1] if size > 1 else ""), origin)
-    leads = [point for point in points if point.any()][:4]
+    candidates = [point for point in points if point.any()][:4]
     if analysis.sample and len((failures := analysis.sample.failures()).g):
         moments = failures.u.T @ (failures.u * failures.weight[:, None])
-        leads += list(np.linalg.eigh(moments)[1].T[::-1][:2])
+        candidates += list(np.linalg.eigh(moments)[1].T[::-1][:2])
     basis: list[Array] = []
-    for lead in [*leads, *np.eye(size)]:
-        rest = lead - sum((lead @ known) * known for known in basis)
-        if len(basis) < 2 and np.linalg.norm(rest) > 0.2 * np.linalg.norm(lead):
+    for candidate in [*candidates, *np.eye(size)]:
+        rest = candidate - sum((candidate @ known) * known for known in basis)
+        if len(basis) < 2 and np.linalg.norm(rest) > 0.2 * np.linalg.norm(candidate):
             basis.append(rest / np.linalg.norm(rest))
-    first, second = (_direction(problem, direction) for direction in basis)
+    first, second = (_axis_label(problem, direction) for direction in basis)
     return _View(np.column_stack(basis), (first, second), origin)
 
 
-def _direction(problem: Problem, direction: Array) -> str:
+def _axis_label(problem: Problem, direction: Array) -> str:
     order = np.argsort(-np.abs(direction))
     large = [i for i in order[:3] if abs(direction[i]) > 0.05]
     terms = " ".join(f"{direction[i]:+.2f} {problem.axes[i][:20]}" for i in large)
@@ -99,9 +100,8 @@ def _direction(problem: Problem, direction: Array) -> str:
 def _convex_view(problem: Problem, analysis: Analysis) -> _View:
     """The two intervals that matter most, with the others as at the critical point."""
     names = [interval.name for interval in problem.study.intervals]
-    critical = np.array(
-        analysis.design_points[0].u if analysis.design_points else [0.0] * len(names)
-    )
+    points = analysis.design_points
+    critical = np.array(points[0].u) if points else np.zeros(len(names))
     shares = [analysis.importance.get(n, abs(u)) for n, u in zip(names, critical, strict=True)]
     axes = np.sort(np.argsort(shares)[-2:])
     basis = np.eye(len(names))[:, axes] @ np.eye(len(axes), 2)
@@ -109,13 +109,12 @@ def _convex_view(problem: Problem, analysis: Analysis) -> _View:
     return _View(basis, (labels[0], labels[1]), critical - basis @ (critical @ basis))
 
 
-def _boundary(
+def _draw_limit_state(
     plot: figure, problem: Problem, analysis: Analysis, view: _View, reach: float
 ) -> None:
     """g = 0 from the true model where that is cheap, or else from the sample or the tangents."""
-    side = np.linspace(-reach, reach, _COARSE if problem.study.models else _FINE)
-    if _FINE**2 * len(problem.times) < analysis.calls:
-        side = np.linspace(-reach, reach, _FINE)
+    fine = not problem.study.models or _FINE**2 * len(problem.times) < analysis.calls
+    side = np.linspace(-reach, reach, _FINE if fine else _COARSE)
     grid = np.stack(np.meshgrid(side, side), axis=-1).reshape(-1, 2)
     u, g, label = view.origin + grid @ view.basis.T, None, "g = 0"
     models = problem.study.models.values()
@@ -137,7 +136,7 @@ def _boundary(
         plot.line([0, 0], [0, 0], color=INK, line_width=2, legend_label=label)
 
 
-def _bounds(plot: figure, problem: Problem, analysis: Analysis, view: _View) -> None:
+def _draw_bounds(plot: figure, problem: Problem, analysis: Analysis, view: _View) -> None:
     """The outline of the stated bounds, and of their section when scaled to touch g = 0."""
     region = Region.of(problem.study.interval_groups)
     angles = np.linspace(0, 2 * np.pi, 361)
@@ -148,7 +147,7 @@ def _bounds(plot: figure, problem: Problem, analysis: Analysis, view: _View) -> 
     ]
     for label, scale, origin, colour, dash in outlines:
         radius = np.zeros((len(rays), 1))
-        for step in 2 * scale * 0.5 ** np.arange(20):
+        for step in 2 * scale * 0.5 ** np.arange(20):  # bisection along each ray
             trial = origin + (radius + step) * rays @ view.basis.T
             radius += step * (region.gauge(region.coordinates(trial)) <= 1.001 * scale)[:, None]
         x, y = (radius * rays).T

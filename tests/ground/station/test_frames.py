@@ -5,24 +5,24 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.telemetry import channel, estimate, event, health
 
+from ground.station.frames import FrameBuilder
 from ground.station.recording.layout import without_nil
-from ground.station.watch import Watch
 from onboard.estimate import Alarm, ChannelEstimate, Status
 
 
-class Desk:
-    """A watch that has heard one `health`, with the frames that it has made."""
+class Display:
+    """A frame builder that has received one `health`, with the frames that it has made."""
 
     def __init__(self):
-        self.watch, self.frames = Watch(0.0), []
+        self.builder, self.frames = FrameBuilder(0.0), []
         self.hear(0.0, "health", health(0.0))
 
     def hear(self, time, topic, message):
-        self.frames += self.watch.advance(time)
-        self.watch.receive(time, topic, message)
+        self.frames += self.builder.advance(time)
+        self.builder.receive(time, topic, message)
 
     def picture(self, time):
-        self.frames += self.watch.advance(time + 1e-6)
+        self.frames += self.builder.advance(time + 1e-6)
         return json.loads(self.frames[-1].picture)
 
     def slices(self):
@@ -30,9 +30,9 @@ class Desk:
 
 
 def tile_of(found, **options):
-    desk = Desk()
-    desk.hear(0.05, "estimate", estimate(spar=found, **options))
-    return desk.picture(0.1)["tiles"][0]
+    display = Display()
+    display.hear(0.05, "estimate", estimate(spar=found, **options))
+    return display.picture(0.1)["tiles"][0]
 
 
 def has_no_figure(tile):
@@ -92,9 +92,9 @@ def test_a_bound_at_the_edge_of_the_band_is_not_shown_as_the_worst_case():
 )
 @pytest.mark.parametrize("alarm", [Alarm.UNKNOWN, Alarm.WARNING])
 def test_a_fault_is_named_and_a_raised_alarm_stays(status, state, fault, note, alarm):
-    desk = Desk()
-    desk.hear(0.05, "estimate", estimate(state=state, spar=channel(status=status, alarm=alarm)))
-    picture = desk.picture(0.1)
+    display = Display()
+    display.hear(0.05, "estimate", estimate(state=state, spar=channel(status=status, alarm=alarm)))
+    picture = display.picture(0.1)
     tile = picture["tiles"][0]
     assert (tile["word"], tile["fault"]) == (alarm.name, fault)
     assert tile["note"].startswith(note)
@@ -106,69 +106,69 @@ def test_a_fault_is_named_and_a_raised_alarm_stays(status, state, fault, note, a
     "damage", [{"beta": None}, {"beta": float("nan")}, {"beta": "4"}, {"status": 9}, {"status": 4}]
 )
 def test_normal_needs_a_status_and_a_number_that_agree(damage):
-    desk, message = Desk(), estimate()
+    display, message = Display(), estimate()
     message["channels"]["spar"] |= damage
-    desk.hear(0.05, "estimate", message)
-    tile = desk.picture(0.1)["tiles"][0]
+    display.hear(0.05, "estimate", message)
+    tile = display.picture(0.1)["tiles"][0]
     assert (tile["word"], tile["fault"]) == ("UNKNOWN", "INVALID")
     assert has_no_figure(tile)
 
 
 def test_silence_takes_the_numbers_away_and_the_link_comes_back():
-    desk = Desk()
-    desk.hear(0.05, "estimate", estimate(spar=channel(1.5, Alarm.WARNING)))
-    assert desk.picture(0.7)["tiles"][0]["value"] == "1.50"
+    display = Display()
+    display.hear(0.05, "estimate", estimate(spar=channel(1.5, Alarm.WARNING)))
+    assert display.picture(0.7)["tiles"][0]["value"] == "1.50"
     for time, fault in [(0.9, "NO DATA"), (2.1, "LINK LOST")]:
-        picture = desk.picture(time)
+        picture = display.picture(time)
         assert picture["banner"]["text"] == f"{fault} · last seen in WARNING"
         assert has_no_figure(picture["tiles"][0])
         assert {figure for _, figure, _ in picture["fields"]} == {picture["timestamp"]} == {"—"}
-        assert desk.slices()[-1]["channels"]["spar"] == {"level": "unknown", "range": None}
-    desk.hear(3.05, "estimate", estimate())
-    assert desk.picture(3.1)["banner"] == {"level": "normal", "text": "NORMAL"}
-    log = [json.loads(line)["text"] for frame in desk.frames for line in frame.events]
+        assert display.slices()[-1]["channels"]["spar"] == {"level": "unknown", "range": None}
+    display.hear(3.05, "estimate", estimate())
+    assert display.picture(3.1)["banner"] == {"level": "normal", "text": "NORMAL"}
+    log = [json.loads(line)["text"] for frame in display.frames for line in frame.events]
     assert log == ["Station: link lost", "Station: link restored"]
 
 
 def test_a_steady_stream_of_late_messages_is_not_live():
-    desk, banners = Desk(), []
+    display, banners = Display(), []
     for time, uptime in [(1.5, 1), (3.2, 2), (3.5, 3.4)]:
-        desk.hear(time, "health", health(uptime))
-        desk.hear(time, "estimate", estimate())
-        banners.append(desk.picture(time + 0.2)["banner"]["text"])
+        display.hear(time, "health", health(uptime))
+        display.hear(time, "estimate", estimate())
+        banners.append(display.picture(time + 0.2)["banner"]["text"])
     assert banners == ["NORMAL", "DELAYED", "NORMAL"]
 
 
 @pytest.mark.parametrize(("serial", "banner"), [(8, "DELAYED"), (500, "NORMAL")])
-def test_after_a_lost_link_a_backlog_is_told_from_a_new_monitor(serial, banner):
-    desk = Desk()
-    desk.hear(0.5, "estimate", estimate() | {"serial": 7})
-    desk.hear(60.0, "health", health(3.0, serial=serial))
-    desk.hear(60.0, "estimate", estimate())
-    assert desk.picture(60.2)["banner"]["text"] == banner
+def test_after_a_lost_link_a_backlog_is_delayed_and_a_new_monitor_is_not(serial, banner):
+    display = Display()
+    display.hear(0.5, "estimate", estimate() | {"serial": 7})
+    display.hear(60.0, "health", health(3.0, serial=serial))
+    display.hear(60.0, "estimate", estimate())
+    assert display.picture(60.2)["banner"]["text"] == banner
 
 
 def test_one_bad_estimate_in_a_thousand_is_plotted_and_named():
-    desk = Desk()
+    display = Display()
     for seq in range(1000):
         found = channel(1.25, Alarm.WARNING) if seq == 333 else channel(4.0)
         state = {"load": 99.0 if seq == 333 else 40.0}
-        desk.hear((seq + 0.5) / 1000, "estimate", estimate(seq, state, spar=found))
-    tile = desk.picture(1.0)["tiles"][0]
-    assert (tile["word"], tile["recall"]["text"]) == ("NORMAL", "WARNING 1 s ago")
-    levels = [item["channels"]["spar"]["level"] for item in desk.slices()]
+        display.hear((seq + 0.5) / 1000, "estimate", estimate(seq, state, spar=found))
+    tile = display.picture(1.0)["tiles"][0]
+    assert (tile["word"], tile["past_alarm"]["text"]) == ("NORMAL", "WARNING 1 s ago")
+    levels = [item["channels"]["spar"]["level"] for item in display.slices()]
     assert levels == ["normal"] * 3 + ["warning"] + ["normal"] * 6
-    assert desk.slices()[3]["channels"]["spar"]["range"] == pytest.approx([1.25, 4, 1.2, 4.05])
-    assert desk.slices()[3]["state"] == {"load": [40, 99]}
-    desk.hear(10.55, "estimate", estimate())
-    assert desk.picture(10.6)["tiles"][0]["recall"] is None
+    assert display.slices()[3]["channels"]["spar"]["range"] == pytest.approx([1.25, 4, 1.2, 4.05])
+    assert display.slices()[3]["state"] == {"load": [40, 99]}
+    display.hear(10.55, "estimate", estimate())
+    assert display.picture(10.6)["tiles"][0]["past_alarm"] is None
 
 
 def test_health_and_missed_messages():
-    desk = Desk()
-    desk.hear(0.01, "estimate", estimate() | {"serial": 3})
-    desk.hear(0.02, "estimate", estimate() | {"serial": 9})
-    assert {label: figure for label, figure, _ in desk.picture(0.1)["health"]} == {
+    display = Display()
+    display.hear(0.01, "estimate", estimate() | {"serial": 3})
+    display.hear(0.02, "estimate", estimate() | {"serial": 9})
+    assert {label: figure for label, figure, _ in display.picture(0.1)["health"]} == {
         "Rate": "1,000 Hz",
         "Latency p50 / p99": "21.0 / 48.0 µs",
         "Budget": "1,000 µs",
@@ -181,7 +181,7 @@ def test_health_and_missed_messages():
 
 def test_a_recorded_estimate_without_its_nils_shows_the_same():
     message = estimate(spar=channel(status=Status.STALE, alarm=Alarm.UNKNOWN))
-    live, played = Desk(), Desk()
+    live, played = Display(), Display()
     live.hear(0.05, "estimate", message)
     played.hear(0.05, "estimate", without_nil(message))
     assert live.picture(0.1) == played.picture(0.1)
@@ -218,10 +218,10 @@ def test_junk_in_any_key_stops_nothing(data):
     for index in data.draw(st.lists(st.integers(0, len(spots) - 1), min_size=1, max_size=6)):
         container, key = spots[index]
         container[key] = data.draw(JUNK)
-    desk = Desk()
+    display = Display()
     for topic, message in messages.items():
-        desk.hear(0.05, topic, message)
-    desk.picture(0.1)
-    desk.hear(0.15, "health", health(0.15))
-    desk.hear(0.15, "estimate", estimate())
-    assert desk.picture(0.2)["tiles"][0]["value"] == "4.00"
+        display.hear(0.05, topic, message)
+    display.picture(0.1)
+    display.hear(0.15, "health", health(0.15))
+    display.hear(0.15, "estimate", estimate())
+    assert display.picture(0.2)["tiles"][0]["value"] == "4.00"

@@ -1,4 +1,4 @@
-"""What the operator should see, from the monitor's messages and the time. Live or played back."""
+"""Building the page's frames from the monitor's messages and the time, live or played back."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -6,74 +6,65 @@ from datetime import UTC, datetime
 
 import orjson
 
-from ground.station import figures, tiles
+from ground.station import rounding, telemetry, tiles
 from ground.station.health import Delay, Row, count, health_rows
-from ground.station.recording.serials import Serials
+from ground.station.recording.serials import SerialGaps
 from ground.station.slices import SEVERITY, SLICE, Slice
-from ground.station.telemetry import (
-    Description,
-    Reading,
-    alarm_of,
-    named,
-    number,
-    read_channel,
-    read_description,
-    text,
-)
+from ground.station.telemetry import ChannelReading, Description, named, number, read_channel, text
 from ground.station.tiles import Blackout, Notice, Tile
 from onboard.transport.wire import Message
 
-LINK_TIMEOUT = 2.0  # two `health` periods
-GRACE = 0.25  # beyond the monitor's own stale timeout, after which it would have spoken
-DEFAULT_STALE_MS = 500.0
-MAX_DELAY = 1.0
-RECALL = 10.0
+LINK_TIMEOUT = 2.0  # seconds: two `health` periods
+STALE_MARGIN = 0.25  # seconds past the monitor's stale timeout, for its stale estimate to arrive
+DEFAULT_STALE_MS = 500.0  # the monitor's default, until `health` gives its own
+MAX_DELAY = 1.0  # seconds by which messages may be late and still count as live
+ALARM_HOLD = 10.0  # seconds for which a past alarm stays named, so that an operator can read it
 EVENTS_KEPT = 200
 
 
 @dataclass(frozen=True)
 class Frame:
-    """A tenth of a second: its worst level, and as JSON its slice, last picture and events."""
+    """A tenth of a second of the display. What is held as bytes is JSON, ready to send."""
 
     number: int
-    level: str
-    slice: bytes
-    picture: bytes
+    level: str  # the worst in that time
+    slice: bytes  # what the plots gain
+    picture: bytes  # the banner, the tiles and all other text, at the frame's end
     events: list[bytes]
 
 
-class Watch:
+class FrameBuilder:
     """Call `advance` up to each message's time, then `receive` it."""
 
     def __init__(self, start: float) -> None:
         self.malformed = 0
         self._start = start
         self._frames = 0
-        self._serials = Serials()
+        self._serials = SerialGaps()
         self._delay = Delay()
-        self._heard: float | None = None
-        self._estimated = float("-inf")
+        self._last_heard: float | None = None
+        self._estimate_time = float("-inf")
         self._estimate: Message = {}
-        self._readings: dict[str, Reading] = {}
+        self._readings: dict[str, ChannelReading] = {}
         self._state: dict[str, float] = {}
         self._health: Message = {}
         self._descriptions: dict[str, Description] = {}
         self._slice = Slice()
         self._events: list[bytes] = []
-        self._recalls: dict[str, tuple[float, str]] = {}
+        self._past_alarms: dict[str, tuple[float, str]] = {}
         self._fault = ""
 
     def receive(self, time: float, topic: str, message: Message) -> None:
         if self._serials.follow(message) and self._fault == "LINK LOST":
-            self._delay = Delay()  # no backlog, which would be in sequence; maybe another monitor
-        self._heard = time
+            self._delay = Delay()  # out of sequence, so not a backlog: perhaps another monitor
+        self._last_heard = time
         if topic == "estimate":
             self._take_estimate(time, message)
         elif topic == "health":
             self._health = message
             self._delay.follow(time, message)
             channels = named(message.get("channels"))
-            self._descriptions = {name: read_description(value) for name, value in channels}
+            self._descriptions = {name: telemetry.read_description(c) for name, c in channels}
         elif topic == "event":
             self._log(time, _event_level(message), text(message.get("text")) or "An unworded event")
 
@@ -88,7 +79,7 @@ class Watch:
         if not readings:
             self.malformed += 1
             return
-        self._estimated, self._estimate, self._readings = time, message, readings
+        self._estimate_time, self._estimate, self._readings = time, message, readings
         self._state = {k: v for k, v in named(message.get("state")) if number(v) is not None}
         self._slice.add(readings, self._state)
 
@@ -98,14 +89,16 @@ class Watch:
         del self._events[:-EVENTS_KEPT]
 
     def _blackout(self, time: float) -> Blackout | None:
-        if self._heard is None:
+        if self._last_heard is None:
             return Blackout("WAITING FOR THE MONITOR", "")
-        if time - self._heard > LINK_TIMEOUT:
-            return Blackout("LINK LOST", f"Nothing from the monitor for {time - self._heard:.0f} s")
+        if time - self._last_heard > LINK_TIMEOUT:
+            return Blackout(
+                "LINK LOST", f"Nothing from the monitor for {time - self._last_heard:.0f} s"
+            )
         if self._delay.seconds > MAX_DELAY:
             return Blackout("DELAYED", f"Messages arrive {self._delay.seconds:.1f} s late")
         stale_ms = number(self._health.get("stale_ms")) or DEFAULT_STALE_MS
-        if time - self._estimated > stale_ms / 1000 + GRACE:
+        if time - self._estimate_time > stale_ms / 1000 + STALE_MARGIN:
             return Blackout("NO DATA", "The monitor is sending no estimates")
         return None
 
@@ -113,16 +106,14 @@ class Watch:
         blackout = self._blackout(time)
         self._log_link(time, blackout.fault if blackout else "")
         readings = self._readings or {name: read_channel(None) for name in self._descriptions}
-        state = self._state
         if blackout:
             readings = {name: tiles.without_numbers(old) for name, old in readings.items()}
-            state = {}
             for name in readings:
                 self._slice.mark(name, "unknown")
         elif not self._slice.levels:  # a monitor slower than the slices
-            self._slice.add(readings, state)
+            self._slice.add(readings, self._state)
         shown = [self._tile(time, name, value, blackout) for name, value in readings.items()]
-        picture = self._picture(shown, state, blackout, extra)
+        picture = self._picture(shown, blackout, extra)
         closed, events, self._slice, self._events = self._slice, self._events, Slice(), []
         level = max(closed.levels.values(), key=SEVERITY.__getitem__, default="unknown")
         thinned = orjson.dumps(closed.message(time))
@@ -136,36 +127,37 @@ class Watch:
             self._log(time, "unknown" if fault else "inactive", sentence)
         self._fault = fault
 
-    def _tile(self, time: float, name: str, reading: Reading, blackout: Blackout | None) -> Tile:
+    def _tile(
+        self, time: float, name: str, reading: ChannelReading, blackout: Blackout | None
+    ) -> Tile:
         description = self._descriptions.get(name, Description())
-        recall = None if blackout else self._recall(time, name, reading.level)
-        return tiles.describe(name, reading, description, self._state, blackout, recall)
+        past_alarm = None if blackout else self._past_alarm(time, name, reading.level)
+        return tiles.describe(name, reading, description, self._state, blackout, past_alarm)
 
-    def _recall(self, time: float, name: str, present: str) -> Notice | None:
+    def _past_alarm(self, time: float, name: str, present: str) -> Notice | None:
         """An alarm that has passed stays named on its tile, however brief it was."""
-        self._recalls = {k: v for k, v in self._recalls.items() if time - v[0] <= RECALL}
+        self._past_alarms = {
+            k: v for k, v in self._past_alarms.items() if time - v[0] <= ALARM_HOLD
+        }
         level = self._slice.levels.get(name, present)
-        then, worst = self._recalls.get(name, (time, "caution"))
+        then, worst = self._past_alarms.get(name, (time, "caution"))
         if SEVERITY[level] >= SEVERITY[worst]:
-            then, worst = self._recalls[name] = time, level
-        if name in self._recalls and SEVERITY[worst] > SEVERITY[present]:
+            then, worst = self._past_alarms[name] = time, level
+        if name in self._past_alarms and SEVERITY[worst] > SEVERITY[present]:
             return Notice(worst, f"{worst.upper()} {time - then:.0f} s ago")
         return None
 
     def _picture(
-        self,
-        shown: list[Tile],
-        state: dict[str, float],
-        blackout: Blackout | None,
-        extra: Sequence[Row],
+        self, shown: list[Tile], blackout: Blackout | None, extra: Sequence[Row]
     ) -> Message:
+        state = {} if blackout else self._state
         estimate = {} if blackout else self._estimate
         timestamp = number(estimate.get("timestamp"))
         return {
             "live": blackout is None,
             "banner": tiles.banner(shown, blackout),
-            "phase": text(estimate.get("phase")) or figures.NONE,
-            "timestamp": figures.NONE if timestamp is None else f"{timestamp:.2f} s",
+            "phase": text(estimate.get("phase")) or rounding.NONE,
+            "timestamp": rounding.NONE if timestamp is None else f"{timestamp:.2f} s",
             "tiles": shown,
             "fields": self._fields(state),
             "health": [
@@ -182,14 +174,14 @@ class Watch:
         described = [f for channel in self._descriptions.values() for f in channel.fields.values()]
         units = {field.name: field.unit for field in described}
         return [
-            (name, figures.quantity(state.get(name), units.get(name, "")), "")
+            (name, rounding.quantity(state.get(name), units.get(name, "")), "")
             for name in sorted(units.keys() | self._state.keys())
         ]
 
 
 def _event_level(event: Message) -> str:
     if event.get("kind") == "alarm":
-        return alarm_of(event.get("alarm")).name.lower()
+        return telemetry.alarm_of(event.get("alarm")).name.lower()
     if event.get("change") == "stale":
         return "unknown"
     return "caution" if event.get("ok") is False else "inactive"

@@ -6,12 +6,12 @@ import numpy as np
 
 from ground.arrays import Array
 
-_SAMPLE = 16
-_TOO_FEW = 3
+_SAMPLE = 16  # answers to judge from: few, so the warning comes early, but not round by chance
+_TOO_FEW = 3  # significant digits; rounding to so few about doubles the calls that training needs
 
 
-class Digits:
-    """Judges a model's first answers, and speaks at once: hours of calls may be ahead."""
+class PrecisionCheck:
+    """Checks a model's first answers and warns at once, since hours of calls may be ahead."""
 
     def __init__(self, model: str, outputs: Sequence[str], report: Callable[[str], None]) -> None:
         self._model, self._outputs, self._report = model, outputs, report
@@ -26,7 +26,7 @@ class Digits:
             return
         for name, column in zip(self._outputs, zip(*self._rows, strict=True), strict=True):
             rounded = all(float(f"{value:.{_TOO_FEW}g}") == value for value in column)
-            if rounded and len(set(column)) >= _SAMPLE / 2:
+            if rounded and len(set(column)) >= _SAMPLE / 2:  # not a constant or a flag
                 self.warnings.append(
                     f"model {self._model} gives {name} to {_TOO_FEW} digits or fewer, which costs "
                     "calls and accuracy; have it print 6"
