@@ -1,7 +1,5 @@
 """The convex index η of a study whose inputs have bounds only, on the true model."""
 
-from dataclasses import dataclass, field
-
 import numpy as np
 
 from ground.arrays import Array, Indices
@@ -13,7 +11,8 @@ from ground.reliability.intervals.eta import Eta, convex_index
 from ground.reliability.intervals.region import Region
 from ground.reliability.limit_state import strongest
 
-LIMIT = 50.0
+LIMIT = 50.0  # the search ends at this multiple of the bounds, far beyond any use of η
+_MATTERS = 0.5  # a mode whose η is higher by this much need not have converged
 
 
 def convex_analysis(problem: Problem) -> Analysis:
@@ -22,12 +21,12 @@ def convex_analysis(problem: Problem) -> Analysis:
     if problem.fuzzy:
         raise InputError(f"{study.path}: a fuzzy mode needs a variable with a distribution")
     names = ["(all modes)"] if problem.parallel else [mode.name for mode in study.modes]
-    g = _Tracked(problem, Region.of(study.interval_groups), np.full(len(names), np.inf))
-    directions = 16 if study.models else 256
+    g = _TrackedMargins(problem)
+    rays = 16 if study.models else 256  # formulas are cheap
     try:
         first = convex_index(g, len(names), study.interval_groups, LIMIT)
         hints = np.where(first.offsets.any(axis=1, keepdims=True), first.offsets, 1.0)
-        found = convex_index(g, len(names), study.interval_groups, LIMIT, directions, hints)
+        found = convex_index(g, len(names), study.interval_groups, LIMIT, rays, hints)
     except BudgetSpent:
         known = "It is the nearest change of sign seen, so the true |η| may be smaller."
         eta = g.history[-1].value if g.history else None
@@ -48,13 +47,11 @@ def _summary(problem: Problem, names: list[str], found: Eta, history: list[Step]
     if np.isinf(found.eta[worst]):
         side = "failure" if eta > 0 else "safe point"
         warnings.append(f"There is no {side} within {LIMIT:g} times the bounds: η is beyond that.")
-    if not (converged := bool(found.converged[etas < eta + 0.5].all())):
+    if not (converged := bool(found.converged[etas < eta + _MATTERS].all())):
         warnings.append("The search for the nearest point of the limit state did not converge.")
     points = tuple(
-        DesignPoint(
-            names[i], None, problem.case(found.offsets[i]), tuple(found.offsets[i].tolist())
-        )
-        for i in order
+        DesignPoint(names[i], None, problem.case(offsets), tuple(offsets.tolist()))
+        for i, offsets in zip(order, found.offsets[order], strict=True)
         if np.isfinite(found.eta[i]) and (i == worst or not found.undefined[i])
     )
     return Analysis(
@@ -86,26 +83,22 @@ def _importance(problem: Problem, offsets: Array, mode: int) -> dict[str, float]
     return dict(zip(names, (shares / shares.sum()).tolist(), strict=True))
 
 
-@dataclass(eq=False)
-class _Tracked:
-    """The modes' g, remembering the nearest change of sign in case the calls run out.
+class _TrackedMargins:
+    """The modes' g, remembering the nearest change of sign in case the calls run out."""
 
-    The first points asked for are the centre, once for each mode.
-    """
-
-    problem: Problem
-    region: Region
-    nearest: Array
-    safe: Array | None = None
-    history: list[Step] = field(default_factory=list)
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.region = problem, Region.of(problem.study.interval_groups)
+        self.nearest = np.array(np.inf)
+        self.safe: Array | None = None  # at the centre, which is the first point asked for
+        self.history: list[Step] = []
 
     def __call__(self, offsets: Array, modes: Indices) -> Array:
         points, rows = np.unique(offsets, axis=0, return_inverse=True)
         g = _margins(self.problem, points)
         if self.safe is None:
             self.safe = g[0] > 0
-        sizes = self.region.gauge(self.region.coordinates(points))[:, None]
-        crossed = np.where((g > 0) != self.safe, sizes, np.inf).min(axis=0, initial=np.inf)
+        scales = self.region.scale(points)[:, None]
+        crossed = np.where((g > 0) != self.safe, scales, np.inf).min(axis=0, initial=np.inf)
         self.nearest = np.minimum(self.nearest, crossed)
         eta = float(np.where(self.safe, self.nearest, -self.nearest).min())
         if np.isfinite(eta) and (not self.history or eta != self.history[-1].value):

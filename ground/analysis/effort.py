@@ -1,9 +1,9 @@
-"""How much a sampling method may do. It follows from the study and never from the clock."""
+"""How many points to sample: empirical, and set by the study, never by the clock."""
 
 from ground.problem.problem import Problem
 from ground.reliability.sampling.estimate import Goal
 
-ACCEPTED_COV = 0.05  # what counts as converged, unless the user asked for a CoV
+ACCEPTED_COV = 0.05  # counts as converged unless the user gave a CoV; about 0.015 of β at β = 3
 
 
 def sampling_goal(problem: Problem, crude: bool = False) -> Goal:
@@ -20,7 +20,7 @@ def sampling_goal(problem: Problem, crude: bool = False) -> Goal:
     return Goal(problem.cov or cov, problem.samples or samples)
 
 
-def second_effort(problem: Problem) -> Goal | None:
+def retry_goal(problem: Problem) -> Goal | None:
     """What `auto` may spend on a model that proves hard, unless the user has set a limit."""
     models = problem.study.models.values()
     if not models or problem.samples or problem.remaining is not None:

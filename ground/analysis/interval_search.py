@@ -1,17 +1,20 @@
-"""Where in the interval box pf is greatest or least. An extreme may lie inside the box."""
+"""Where in the interval box pf is greatest or least. An extreme may lie inside the box.
+
+The sizes of scans and samples are empirical: larger ones find narrower peaks, for more calls.
+"""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from scipy import special
 
-from ground.analysis.approximation import Planes, bend, find_planes
+from ground.analysis.approximation import Linearisation, linearise, sorm_corrections
 from ground.analysis.effort import sampling_goal
 from ground.arrays import Array
 from ground.problem.budget import CallBudget
 from ground.problem.problem import Problem
-from ground.reliability.intervals.box import best_apart, descend, minimise
+from ground.reliability.intervals.box import best_apart, descend, memoised, minimise, row_by_row
 from ground.reliability.intervals.region import Region
 from ground.reliability.limit_state import failed, system
 from ground.reliability.sampling.adaptive import LEAST_SAMPLES, adaptive_sampling
@@ -23,106 +26,96 @@ WORST, BEST = 1, -1  # the sign by which the search multiplies β, to make it le
 Search = Iterator[tuple[Array, bool]]
 """Ever better offsets, each with whether the search has then converged."""
 
-_ROUNDS = 8
-_FAR = 40.0  # the β of a state that cannot fail
+_STARTS, _ROUNDS = 3, 8  # local searches, and the most samples that each moves through
+_FAR = 40.0  # the β of a case that cannot fail; Φ(−40) underflows
+_RANKING_ERROR = 0.35  # a start this close in β to the best may still win: subset runs are rough
+_LEAST_GAIN = 0.03  # in β; a smaller move is within what the present sample can judge
 
 
-def by_planes(allowance: CallBudget, side: int, middle: Planes, second_order: bool) -> Search:
+def search_by_form(
+    budget: CallBudget, side: int, middle: Linearisation, second_order: bool
+) -> Search:
     """Minimise ±β of FORM or SORM, each time starting from the design points of the middle."""
-    problem = allowance.problem
+    problem, study = budget.problem, budget.problem.study
 
-    def index(offsets: Array) -> float:
-        planes = find_planes(allowance, offsets, middle.points[1:], starts=0)
-        if second_order and planes.points:
-            planes = bend(planes, allowance, offsets)[0]
-        if allowance.refused:
-            allowance.refuse()
-        if (pf := planes.pf()) is None:
-            return _FAR if system(planes.centre, problem.parallel) > 0 else -_FAR
-        return _index(pf)
+    def objective(offsets: Array) -> float:
+        linear = linearise(budget, offsets, middle.points[1:], starts=0)
+        if second_order and linear.points:
+            linear = sorm_corrections(linear, budget, offsets)[0]
+        if budget.refused:
+            budget.refuse()
+        if (pf := linear.pf()) is None:
+            pf = 0.0 if system(linear.centre, problem.parallel) > 0 else 1.0
+        return side * _beta(pf)
 
     probes = np.array([point.u for point in middle.points[:8]] or [np.zeros(problem.dimension)])
-    hints = _hints(allowance, side, probes)
+    hints, scan = _hints(budget, side, probes), 16 if study.models else 32
     yield hints[0], False
-    found = minimise(
-        lambda rows: side * np.array([index(offsets) for offsets in rows]),
-        problem.study.interval_groups,
-        scan=16 if problem.study.models else 32,
-        starts=3,
-        hints=hints,
-    )
+    found = minimise(row_by_row(objective), study.interval_groups, scan, _STARTS, hints=hints)
     yield found.offsets, found.converged
 
 
-@dataclass(eq=False)
-class BySampling:
-    """Rank points of the box by small subset runs, then climb from the best few.
+class SamplingSearch:
+    """Rank points of the box by small subset runs, then search locally from the best few.
 
-    A climb holds one weighted sample fixed while the offsets move, so that noise cancels out
-    of each comparison. It draws a new sample when pf has changed too much for the old one.
+    A local search holds one weighted sample fixed while the offsets move, so that noise cancels
+    out of each comparison. It draws a new sample when pf has changed too much for the old one.
     """
 
-    problem: Problem
-    middle: Sample
-    _rough: dict[bytes, float] = field(default_factory=dict)
+    def __init__(self, problem: Problem, middle: Sample) -> None:
+        self.problem, self.middle = problem, middle
+        self.rng = partial(np.random.default_rng, [problem.seed, 1])  # common random numbers
+        effort = sampling_goal(problem).samples
+        samples = int(np.clip(effort // 20, LEAST_SAMPLES, 200_000))
+        fine = effort >= 1_000_000
+        self.goal = Goal(0.01, samples, 6000) if fine else Goal(0.03, samples, 1200)
+        self.scan, self.subset_size, self.tolerance = (32, 1000, 0.003) if fine else (8, 300, 0.02)
+        self.rough_betas: dict[bytes, float] = {}  # the two sides share them
 
-    def search(self, allowance: CallBudget, side: int) -> Search:
+    def search(self, budget: CallBudget, side: int) -> Search:
         region = Region.of(self.problem.study.interval_groups)
-        hints = _hints(allowance, side, self._probes())
+        probes = self.middle.u[np.argsort(self.middle.g)[:12]]  # the nearest misses, at least
+        if len((failures := self.middle.failures()).g):
+            probes = failures.resampled(12, self.rng()).u
+        hints = _hints(budget, side, probes)
         yield hints[0], False
-        points = np.vstack([hints, region.offsets(region.scan(8 if self._thrifty else 32))])
-        rough = side * np.array([self._rough_index(allowance, offsets) for offsets in points])
+        points = np.vstack([hints, region.offsets(region.scan(self.scan))])
+        rough = side * np.array([self._rough_beta(budget, offsets) for offsets in points])
         best = (np.inf, hints[0], False)
-        for row in best_apart(points, rough, 3):
-            if rough[row] < rough.min() + 0.35:
-                offsets, estimate, settled = self._climb(allowance, side, points[row])
-                if (value := side * _index(estimate.pf)) < best[0]:
-                    best = (value, offsets, settled)
+        for row in best_apart(points, rough, _STARTS):
+            if rough[row] < rough.min() + _RANKING_ERROR:
+                offsets, estimate, converged = self._local_search(budget, side, points[row])
+                if (value := side * _beta(estimate.pf)) < best[0]:
+                    best = (value, offsets, converged)
                 yield best[1], False
         yield best[1:]
 
-    @property
-    def _thrifty(self) -> bool:
-        return self._effort < 1_000_000
+    def _rough_beta(self, budget: CallBudget, offsets: Array) -> float:
+        if (key := offsets.tobytes()) not in self.rough_betas:
+            g = partial(budget.g, offsets=offsets)
+            sample, _ = subset_run(g, self.problem.dimension, self.subset_size, self.rng())
+            self.rough_betas[key] = _beta(sample.failures().weight.sum())
+        return self.rough_betas[key]
 
-    @property
-    def _effort(self) -> int:
-        return sampling_goal(self.problem).samples
+    def _estimate(self, budget: CallBudget, offsets: Array) -> Estimate:
+        margins, size = budget.at(offsets), self.problem.dimension
+        return adaptive_sampling(margins, size, self.rng(), self.goal, self.problem.parallel)
 
-    def _rng(self) -> np.random.Generator:
-        return np.random.default_rng([self.problem.seed, 1])
+    def _local_search(
+        self, budget: CallBudget, side: int, here: Array
+    ) -> tuple[Array, Estimate, bool]:
+        def objective(sample: Sample, offsets: Array) -> float:
+            return side * _beta(sample.weight[failed(budget.g(sample.u, offsets))].sum())
 
-    def _probes(self) -> Array:
-        """Likely failures in the middle of the box, or else the nearest misses."""
-        failures = self.middle.failures()
-        if len(failures.g):
-            return failures.resampled(12, self._rng()).u
-        return self.middle.u[np.argsort(self.middle.g)[:12]]
-
-    def _rough_index(self, allowance: CallBudget, offsets: Array) -> float:
-        if (key := offsets.tobytes()) not in self._rough:
-            sample, _ = subset_run(
-                lambda u: system(allowance.margins(u, offsets), self.problem.parallel),
-                *(self.problem.dimension, 300 if self._thrifty else 1000, self._rng()),
-            )
-            self._rough[key] = _index(sample.failures().weight.sum())
-        return self._rough[key]
-
-    def _survey(self, allowance: CallBudget, offsets: Array) -> Estimate:
-        samples = int(np.clip(self._effort // 20, LEAST_SAMPLES, 200_000))
-        goal = Goal(0.03 if self._thrifty else 0.01, samples, 1200 if self._thrifty else 6000)
-        margins, size = allowance.at(offsets), self.problem.dimension
-        return adaptive_sampling(margins, size, self._rng(), goal, self.problem.parallel).estimate
-
-    def _climb(self, allowance: CallBudget, side: int, here: Array) -> tuple[Array, Estimate, bool]:
-        known = self._survey(allowance, here)
+        known, groups = self._estimate(budget, here), self.problem.study.interval_groups
         for _ in range(_ROUNDS):
-            there, gain = self._step(allowance, side, here, known.sample)
-            if gain < 0.03:
+            before, f = objective(known.sample, here), row_by_row(partial(objective, known.sample))
+            there = (optimum := descend(f, groups, here, self.tolerance)).offsets
+            if before - optimum.value < _LEAST_GAIN:
                 return there, known, True
-            for _ in range(3):
-                found = self._survey(allowance, there)
-                if side * _index(found.pf) < side * _index(known.pf):
+            for _ in range(3):  # halve the move until a fresh sample confirms the gain
+                found = self._estimate(budget, there)
+                if side * _beta(found.pf) < side * _beta(known.pf):
                     break
                 there = (here + there) / 2
             else:
@@ -130,52 +123,28 @@ class BySampling:
             here, known = there, found
         return here, known, False
 
-    def _step(
-        self, allowance: CallBudget, side: int, start: Array, sample: Sample
-    ) -> tuple[Array, float]:
-        """The best offsets that this sample can judge, and the gain in β that it foresees."""
 
-        def index(offsets: Array) -> float:
-            g = system(allowance.margins(sample.u, offsets), self.problem.parallel)
-            return side * _index(sample.weight[failed(g)].sum())
-
-        before = index(start)
-        found = descend(
-            lambda rows: np.array([index(offsets) for offsets in rows]),
-            *(self.problem.study.interval_groups, start, 0.02 if self._thrifty else 0.003),
-        )
-        return found.offsets, before - found.value
-
-
-def _hints(allowance: CallBudget, side: int, probes: Array) -> Array:
-    """For each mode, the offsets at which ±g is least on average over a few telling points.
+def _hints(budget: CallBudget, side: int, probes: Array) -> Array:
+    """For each of the weakest modes, the offsets at which ±g is least on average over `probes`.
 
     That takes few calls for each point of the box, so a dense scan can find a narrow peak.
     """
-    study = allowance.problem.study
-    known: dict[bytes, Array] = {}
+    study = budget.problem.study
 
+    @memoised
     def mean_margins(rows: Array) -> Array:
-        if new := [row for row in rows if row.tobytes() not in known]:
-            u, offsets = np.tile(probes, (len(new), 1)), np.repeat(new, len(probes), axis=0)
-            g = allowance.margins(u, offsets).reshape(len(new), len(probes), -1).mean(axis=1)
-            known.update(zip((row.tobytes() for row in new), g, strict=True))
-        return np.nan_to_num([known[row.tobytes()] for row in rows], nan=-np.inf)
+        g = budget.margins(np.tile(probes, (len(rows), 1)), np.repeat(rows, len(probes), axis=0))
+        return np.nan_to_num(g.reshape(len(rows), len(probes), -1).mean(axis=1), nan=-np.inf)
 
-    scan = 64 if study.models else 256
-    if allowance.rows is not None:
-        scan = int(np.clip(allowance.rows // (8 * len(probes)), 2, scan))
-    order = np.argsort(mean_margins(np.zeros((1, len(study.intervals))))[0])
-    return np.array(
-        [
-            minimise(
-                lambda rows, mode=mode: side * mean_margins(rows)[:, mode],  # type: ignore[misc]
-                *(study.interval_groups, scan, 1, 0.01),
-            ).offsets
-            for mode in order[:8]
-        ]
-    )
+    def objective(mode: int, rows: Array) -> Array:
+        return side * mean_margins(rows)[:, mode]
+
+    scan, groups = 64 if study.models else 256, study.interval_groups
+    if budget.rows is not None:
+        scan = int(np.clip(budget.rows // (8 * len(probes)), 2, scan))
+    modes = np.argsort(mean_margins(np.zeros((1, len(study.intervals))))[0])[:8]
+    return np.array([minimise(partial(objective, m), groups, scan, 1, 0.01).offsets for m in modes])
 
 
-def _index(pf: float) -> float:
+def _beta(pf: float) -> float:
     return float(np.clip(-special.ndtri(min(pf, 1.0)), -_FAR, _FAR))

@@ -1,6 +1,5 @@
 """The methods by name, and `analyze`."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -19,6 +18,7 @@ from ground.study import Study, load_study
 
 Method = Callable[[Problem], Analysis]
 
+_FIT_SIGMAS = 2.0  # a 95% band for the error of a table's fit
 CLASSIC: dict[str, Method] = {
     **{name: partial(by_sampling, method=name) for name in SAMPLERS},
     "form": partial(by_approximation, second_order=False),
@@ -48,7 +48,7 @@ def analyze(
 
 
 def checked(study: Study, method: str, seed: int, cov: float | None, samples: int | None) -> str:
-    """The method's proper name, once it and the options are known to suit the study."""
+    """The method's name in its usual spelling. Refuses a method or option that is invalid."""
     name = method.strip().lower().replace("_", "-")
     if name not in CLASSIC and name not in _recipes():
         raise InputError(f"unknown method {method!r}{suggestion(name, [*CLASSIC, *_recipes()])}")
@@ -59,7 +59,7 @@ def checked(study: Study, method: str, seed: int, cov: float | None, samples: in
         )
     if seed < 0:
         raise InputError(f"the seed must not be negative, and is {seed}")
-    if cov is not None and not (math.isfinite(cov) and 0 < cov < 1):
+    if cov is not None and not 0 < cov < 1:
         raise InputError(f"cov must lie between 0 and 1 (0.02 is 2%), and is {cov:g}")
     if samples is not None and samples < 1:
         raise InputError(f"samples must be at least 1, and is {samples}")
@@ -73,23 +73,27 @@ def solve(problem: Problem, method: str) -> Analysis:
         found = _classic(problem, method) if method in CLASSIC else _recipes()[method](problem)
     except BudgetSpent:
         found = Analysis(False, warnings=(CUT_SHORT,))
-    warnings = (*found.warnings, *_outside(problem), *problem.evaluator.warnings())
+    outside = [
+        f"{name} lies outside the study's range, {field.range[0]:g} to {field.range[1]:g}."
+        for name, field in problem.study.state.items()
+        if not field.range[0] <= problem.state[name] <= field.range[1]
+    ]
     return replace(
         found,
         method=method,
         calls=problem.evaluator.calls - before,
-        warnings=tuple(dict.fromkeys(warnings)),
+        warnings=tuple(dict.fromkeys([*found.warnings, *outside, *problem.evaluator.warnings()])),
         state=dict(problem.state),
     )
 
 
 def _classic(problem: Problem, method: str) -> Analysis:
-    """A table of runs is itself a fit, so the method runs again with g two deviations each way."""
+    """A table of runs is itself a fit, so the method runs again at each edge of its band."""
     run = convex_analysis if problem.convex else CLASSIC[method]
     found = run(problem)
     if not problem.evaluator.tables:
         return found
-    worse, better = (run(replace(problem, doubt=doubt)) for doubt in (2.0, -2.0))
+    worse, better = (run(replace(problem, fit_sigmas=k)) for k in (_FIT_SIGMAS, -_FIT_SIGMAS))
     if CUT_SHORT in (*worse.warnings, *better.warnings):
         return replace(found, converged=False, warnings=(CUT_SHORT, *found.warnings))
     if worse.eta is not None and better.eta is not None:
@@ -108,12 +112,3 @@ def _recipes() -> Mapping[str, Method]:
     from ground.learning.methods.recipes import RECIPES
 
     return RECIPES
-
-
-def _outside(problem: Problem) -> list[str]:
-    ranges = {name: field.range for name, field in problem.study.state.items()}
-    return [
-        f"{name} lies outside the study's range, {low:g} to {high:g}."
-        for name, (low, high) in ranges.items()
-        if not low <= problem.state[name] <= high
-    ]

@@ -1,6 +1,5 @@
 """A result as text, the same on the terminal and in the report."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -8,7 +7,7 @@ from ground.analysis.sweep import Sweep
 from ground.problem.result import Analysis
 from ground.study import Study
 
-_POINTS, _VARIABLES = 4, 12
+_POINTS, _VARIABLES = 4, 12  # the most that are shown, so that a table fits a terminal
 
 
 @dataclass(frozen=True)
@@ -20,9 +19,7 @@ class Table:
 
 def headline(analysis: Analysis) -> dict[str, str]:
     """The figures that apply, under the names that the JSON gives them."""
-    keys = ("pf", "beta", "cov", "pf_lower", "pf_upper", "beta_lower", "beta_upper", "eta")
-    values = {key: value for key in keys if (value := getattr(analysis, key)) is not None}
-    return {key: _figure(key, value) for key, value in values.items() if math.isfinite(value)}
+    return {key: _formatted(key, value) for key, value in analysis.figures.items()}
 
 
 def state_text(study: Study, state: Mapping[str, float]) -> str:
@@ -33,11 +30,8 @@ def labelled(study: Study, name: str) -> str:
     """A variable, a parameter of one or a state field, with its unit."""
     owner, _, parameter = name.partition(".")
     described = study.variables.get(owner) or study.state.get(owner)
-    return (
-        f"{name} ({described.unit})"
-        if described and described.unit and parameter != "cov"
-        else name
-    )
+    unit = described.unit if described and parameter != "cov" else ""
+    return f"{name} ({unit})" if unit else name
 
 
 def tables(study: Study, analysis: Analysis) -> list[Table]:
@@ -45,26 +39,17 @@ def tables(study: Study, analysis: Analysis) -> list[Table]:
     cases = {label: case for label, case in cases.items() if case}
     modes = analysis.modes if len(study.modes) > 1 else {}
     index = "beta" if study.random else "eta"
+    indices = [[name, f"{mode[index]:.4f}"] for name, mode in modes.items() if index in mode]
+    intervals = [
+        [labelled(study, name), *(f"{case[name]:.5g}" for case in cases.values())]
+        for name in analysis.best_case or analysis.worst_case
+    ]
+    details = [[name, f"{value:.5g}"] for name, value in analysis.details.items()]
     found = [
-        Table(
-            "Modes",
-            ["mode", index],
-            [[name, f"{mode[index]:.4f}"] for name, mode in modes.items() if index in mode],
-        ),
-        Table(
-            "Intervals",
-            ["interval", *cases],
-            [
-                [labelled(study, name), *(f"{case[name]:.5g}" for case in cases.values())]
-                for name in next(iter(cases.values()), {})
-            ],
-        ),
+        Table("Modes", ["mode", index], indices),
+        Table("Intervals", ["interval", *cases], intervals),
         _variables(study, analysis),
-        Table(
-            "Details",
-            ["figure", "value"],
-            [[name, f"{value:.5g}"] for name, value in analysis.details.items()],
-        ),
+        Table("Details", ["figure", "value"], details),
     ]
     return [table for table in found if table.rows]
 
@@ -81,9 +66,8 @@ def sweep_table(study: Study, sweep: Sweep) -> Table:
         ]
         for result, row in zip(sweep.results, figures, strict=True)
     ]
-    return Table(
-        "States", [*(labelled(study, a.field) for a in sweep.axes), *shown, "converged"], rows
-    )
+    fields = [labelled(study, axis.field) for axis in sweep.axes]
+    return Table("States", [*fields, *shown, "converged"], rows)
 
 
 def _variables(study: Study, analysis: Analysis) -> Table:
@@ -100,15 +84,16 @@ def _variables(study: Study, analysis: Analysis) -> Table:
         for name in names
     ]
     if points:
-        betas = [f"{point.beta:.4f}" for point in points if point.beta is not None]
-        rows += [["(mode)", "", *(p.mode for p in points)]] + [["(beta)", "", *betas]] * bool(betas)
+        rows.append(["(mode)", "", *(point.mode for point in points)])
+    if betas := [f"{point.beta:.4f}" for point in points if point.beta is not None]:
+        rows.append(["(beta)", "", *betas])
     cut = len(names) < len(every) or len(points) < len(analysis.design_points)
     title = "Importance and design points" if points else "Importance"
     header = ["variable", "importance", *(f"point {i + 1}" for i in range(len(points)))]
     return Table(title + (" (the first few: --json has all)" if cut else ""), header, rows)
 
 
-def _figure(key: str, value: float) -> str:
+def _formatted(key: str, value: float) -> str:
     if key == "cov":
         return f"{100 * value:.2g}%" if value < 1 else f"{value:.0%}"
     if not key.startswith("pf"):

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ground.analysis.effort import sampling_goal
+from ground.analysis.effort import ACCEPTED_COV, sampling_goal
 from ground.analysis.registry import CLASSIC, solve
 from ground.errors import InputError, suggestion
 from ground.problem.problem import Problem
 from ground.problem.result import Analysis
 from ground.study import Study
 
-MAX_STATES = 2500
+MAX_STATES = 2500  # a map of 50 by 50
 _STEPS = {1: 16, 2: 8}  # along each field, by the number of fields
 
 
@@ -66,7 +66,7 @@ class Sweep:
 
 
 def parse_axes(study: Study, texts: Sequence[str], at: Mapping[str, float]) -> tuple[Axis, ...]:
-    """From `FIELD`, `FIELD=FROM:TO` or `FIELD=FROM:TO:COUNT`; commas may part bare fields."""
+    """From `FIELD`, `FIELD=FROM:TO` or `FIELD=FROM:TO:COUNT`; commas may separate bare fields."""
     parts = [part for text in texts for part in ([text] if "=" in text else text.split(","))]
     if len(parts) not in _STEPS:
         raise InputError(f"--sweep takes one or two state fields, not {len(parts)}")
@@ -86,8 +86,8 @@ def sweep(problem: Problem, method: str, axes: Sequence[Axis]) -> Iterator[Analy
     A curve needs less precision than a single answer, so sampling gets a fifth of the points.
     """
     if method in CLASSIC and not (problem.convex or problem.cov or problem.samples):
-        crude = method not in ("auto", "is")
-        problem = replace(problem, cov=0.05, samples=sampling_goal(problem, crude).samples // 5)
+        samples = sampling_goal(problem, crude=method not in ("auto", "is")).samples // 5
+        problem = replace(problem, cov=ACCEPTED_COV, samples=samples)
     states = list(itertools.product(*(axis.values for axis in axes)))
     evaluator, limit = problem.evaluator, problem.evaluator.max_calls
     try:
@@ -97,8 +97,7 @@ def sweep(problem: Problem, method: str, axes: Sequence[Axis]) -> Iterator[Analy
                 evaluator.max_calls = evaluator.calls + share
             state = {**problem.state, **{a.field: v for a, v in zip(axes, values, strict=True)}}
             found = solve(replace(problem, state=state), method)
-            shared = evaluator.warnings()
-            own = tuple(text for text in found.warnings if text not in shared)
+            own = tuple(text for text in found.warnings if text not in evaluator.warnings())
             yield replace(found, warnings=own, sample=None, training=None)
     finally:
         evaluator.max_calls = limit

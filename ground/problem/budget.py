@@ -7,7 +7,7 @@ from typing import NoReturn
 from ground.arrays import Array
 from ground.errors import BudgetSpent
 from ground.problem.problem import Problem
-from ground.reliability.limit_state import Margins
+from ground.reliability.limit_state import Margins, system
 
 CUT_SHORT = "The limit on calls ended the analysis early: this is the best result so far."
 
@@ -19,20 +19,26 @@ class CallBudget:
     problem: Problem
     rows: int | None  # how many are left; None is no limit
     parent: "CallBudget | None" = None
-    refused: bool = False
+    refused: bool = False  # whether it has had to refuse calls
 
     @classmethod
     def of(cls, problem: Problem, share: float = 1.0) -> "CallBudget":
-        left = problem.remaining
-        return cls(problem, None if left is None else int(share * left))
+        return cls(problem, None if problem.remaining is None else int(share * problem.remaining))
 
     def part(self, share: float, most: int | None = None) -> "CallBudget":
+        """A share of what is left, up to `most` rows. What it spends is spent here too."""
         rows = most if self.rows is None else int(share * self.rows)
         return CallBudget(self.problem, rows if most is None else min(rows or 0, most), self)
+
+    def affordable(self, rows: int) -> int:
+        return rows if self.rows is None else min(rows, self.rows)
 
     def margins(self, u: Array, offsets: Array | None = None) -> Array:
         self._spend(len(u))
         return self.problem.margins(u, offsets)
+
+    def g(self, u: Array, offsets: Array | None = None) -> Array:
+        return system(self.margins(u, offsets), self.problem.parallel)
 
     def at(self, offsets: Array | None) -> Margins:
         return partial(self.margins, offsets=offsets)
@@ -42,7 +48,7 @@ class CallBudget:
         raise BudgetSpent
 
     def _spend(self, count: int) -> None:
-        if self.rows is not None and count > self.rows:
+        if self.affordable(count) < count:
             self.refuse()
         if self.parent:
             self.parent._spend(count)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ground.arrays import Array
-from ground.models.evaluator import Evaluator, Responses
+from ground.models.evaluator import Evaluator
 from ground.problem.result import DesignPoint
 from ground.reliability.limit_state import system, weakest
 from ground.study import Study, Transform
@@ -31,7 +31,7 @@ class Problem:
     seed: int = 0
     cov: float | None = None  # the sampling CoV that the user asked for
     samples: int | None = None  # the most points that the user lets one sampling run draw
-    doubt: float = 0.0  # how many of a fitted model's standard deviations to take off g
+    fit_sigmas: float = 0.0  # how many standard deviations of a table's fit to take off g
 
     @cached_property
     def fuzzy(self) -> bool:
@@ -76,8 +76,8 @@ class Problem:
         u = u[:, : len(self.study.random)]
         if offsets is None or offsets.ndim == 1:
             return self._transform(offsets).to_physical(u)
-        values = self.study.interval_values(offsets)
-        columns = self._middle.to_physical(u)
+        values, columns = self.study.interval_values(offsets), self._middle.to_physical(u)
+        # An interval parameter changes the transform, so rows that share its value go together.
         if parameters := [i for i, name in enumerate(values) if name not in columns]:
             _, group = np.unique(offsets[:, parameters], axis=0, return_inverse=True)
             order = np.argsort(group.ravel(), kind="stable")
@@ -88,20 +88,18 @@ class Problem:
 
     def thresholds(self, u: Array) -> Array:
         """For each row and mode, the g at or below which it fails: m⁻¹(Φ(z)), or 0 if crisp."""
-        levels = np.zeros((len(u), len(self.study.modes)))
-        for i, mode in enumerate(self.study.modes):
-            if mode.fuzzy:
-                levels[:, i] = threshold(mode.fuzzy, u[:, -1])
-        return levels
+        crisp, modes = np.zeros(len(u)), self.study.modes
+        return np.column_stack([threshold(m.fuzzy, u[:, -1]) if m.fuzzy else crisp for m in modes])
 
     def over_time(self, u: Array, offsets: Array | None, times: Array) -> Array:
         """g less the fuzzy threshold, indexed by row, time and mode."""
         columns = self.physical(u, offsets)
         if len(times) > 1:
             columns = {name: np.repeat(column, len(times)) for name, column in columns.items()}
-        found = self._call(columns, np.tile(times, len(u)))
-        g = found.g - self.doubt * self.evaluator.uncertainty(found) if self.doubt else found.g
-        g = g.reshape(len(u), len(times), len(self.study.modes))
+        time = {self.study.time.name: np.tile(times, len(u))} if self.study.time else {}
+        found = self.evaluator({**columns, **self.state, **time})
+        error = self.fit_sigmas * self.evaluator.uncertainty(found) if self.fit_sigmas else 0.0
+        g = (found.g - error).reshape(len(u), len(times), len(self.study.modes))
         return g - self.thresholds(u)[:, None] if self.fuzzy else g
 
     def margins(self, u: Array, offsets: Array | None = None) -> Array:
@@ -129,8 +127,7 @@ class Problem:
         Correlation is undone first, so the order of the variables does not matter: this is
         the γ vector of Der Kiureghian.
         """
-        count = len(self.study.random)
-        inverse = np.eye(self.dimension)
+        count, inverse = len(self.study.random), np.eye(self.dimension)
         inverse[:count, :count] = np.linalg.inv(self._transform(offsets).cholesky)
         shares = np.abs(np.diag(inverse.T @ spread @ inverse))
         return dict(zip(self.axes, (shares / (shares.sum() or 1.0)).tolist(), strict=True))
@@ -148,7 +145,3 @@ class Problem:
 
     def _transform(self, offsets: Array | None) -> Transform:
         return self._middle if offsets is None else self.study.transform(offsets)
-
-    def _call(self, columns: Mapping[str, Array], t: Array | None) -> Responses:
-        time = {self.study.time.name: t} if self.study.time and t is not None else {}
-        return self.evaluator({**columns, **self.state, **time})

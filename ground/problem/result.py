@@ -61,7 +61,9 @@ class Analysis:
     best_case: Mapping[str, float] = field(default_factory=dict)  # the intervals at pf_lower
     worst_case: Mapping[str, float] = field(default_factory=dict)  # and at pf_upper
     state: Mapping[str, float] = field(default_factory=dict)
-    details: Mapping[str, float] = field(default_factory=dict)  # figures peculiar to the method
+    details: Mapping[str, float] = field(
+        default_factory=dict
+    )  # figures that only this method gives
     timeline: Timeline | None = field(default=None, repr=False)
     history: tuple[Step, ...] = field(default=(), repr=False)
     sample: Sample | None = field(default=None, repr=False)
@@ -69,15 +71,15 @@ class Analysis:
 
     @property
     def beta(self) -> float | None:
-        return _index(self.pf)
+        return _beta(self.pf)
 
     @property
     def beta_lower(self) -> float | None:
-        return _index(self.pf_upper)
+        return _beta(self.pf_upper)
 
     @property
     def beta_upper(self) -> float | None:
-        return _index(self.pf_lower)
+        return _beta(self.pf_lower)
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -88,13 +90,17 @@ class Analysis:
             upper if self.pf_upper is None else self.pf_upper,
         )
 
+    @property
+    def figures(self) -> dict[str, float]:
+        """The headline numbers that apply and are finite, under their JSON keys."""
+        keys = ("pf", "beta", "cov", "pf_lower", "pf_upper", "beta_lower", "beta_upper", "eta")
+        values = {key: getattr(self, key) for key in keys}
+        return {key: float(x) for key, x in values.items() if x is not None and np.isfinite(x)}
+
     def as_dict(self) -> dict[str, Any]:
         """What `analyze --json` prints: the keys that apply, and no infinite number."""
         found = {key: getattr(self, key) for key in ("method", "converged", "calls")}
-        found["warnings"] = list(self.warnings)
-        for key in ("pf", "beta", "cov", "pf_lower", "pf_upper", "beta_lower", "beta_upper", "eta"):
-            if (value := getattr(self, key)) is not None and np.isfinite(value):
-                found[key] = float(value)
+        found |= {"warnings": list(self.warnings), **self.figures}
         found["design_points"] = [
             {key: value for key, value in asdict(point).items() if value not in (None, {})}
             for point in self.design_points
@@ -105,5 +111,5 @@ class Analysis:
         return found | ({"timeline": asdict(self.timeline)} if self.timeline else {})
 
 
-def _index(pf: float | None) -> float | None:
+def _beta(pf: float | None) -> float | None:
     return None if pf is None else float(-special.ndtri(pf)) + 0.0

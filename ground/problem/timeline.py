@@ -14,20 +14,20 @@ from ground.reliability.sampling.estimate import Sample
 OverTime = Callable[[Array, Array], Array]
 """From rows of u and a list of times to g, indexed by row, time and mode."""
 
-FINE_ENOUGH = 0.98
-_TOO_COARSE = 0.9
-_BETWEEN = 3  # further times in each step of the grid
-_POINTS = 4500
-_CELLS = 200_000
+FINE_ENOUGH = 0.98  # a grid that finds less of a finer grid's pf gets a warning
+_TOO_COARSE = 0.9  # and below this it errs by twice the accepted CoV, so it has not converged
+_BETWEEN = 3  # extra times in each step of the grid
+_LEAST_POINTS, _POINTS = 30, 4500  # followed through time; a third are failures
+_CELLS = 200_000  # calls in one batch, which bounds the memory
 
 
 def over_time(
     g: OverTime, sample: Sample, pf: float, times: Array, parallel: bool, rng: np.random.Generator
 ) -> Timeline:
-    """The further times are jittered, so that no period can hide between them as well."""
+    """Follow a sample over `times` and a finer grid, which is jittered against aliasing."""
     steps = np.arange(_BETWEEN) + 0.5 + rng.random((len(times) - 1, _BETWEEN))
-    further = times[:-1, None] + np.diff(times)[:, None] * steps / (_BETWEEN + 1)
-    every = np.append(times, further)
+    extra = times[:-1, None] + np.diff(times)[:, None] * steps / (_BETWEEN + 1)
+    every = np.append(times, extra)
     pieces = np.array_split(sample.u, len(sample.u) * len(every) // _CELLS + 1)
     fails = np.vstack([failed(g(u, every)) for u in pieces])
     combine = np.all if parallel else np.any
@@ -51,7 +51,7 @@ def with_timeline(problem: Problem, analysis: Analysis, offsets: Array | None = 
     size = min(_POINTS, len(analysis.sample.g))
     if problem.remaining is not None:
         size = min(size, problem.remaining // (_BETWEEN + 1))
-    if size < 30:
+    if size < _LEAST_POINTS:
         warning = "No calls were left to check the time grid."
         return replace(analysis, converged=False, warnings=(*analysis.warnings, warning))
     rng = np.random.default_rng(problem.seed)
@@ -64,7 +64,7 @@ def with_timeline(problem: Problem, analysis: Analysis, offsets: Array | None = 
 
 
 def judged_grid(analysis: Analysis) -> Analysis:
-    """A grid that misses a tenth of pf makes the result unconverged."""
+    """The analysis, with a warning if its time grid is too coarse."""
     timeline = analysis.timeline
     if timeline is None or timeline.grid_share >= FINE_ENOUGH:
         return analysis

@@ -4,13 +4,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ground.arrays import Array, Mask
+from ground.arrays import Array, Indices, Mask
 
 LimitState = Callable[[Array], Array]
 """From rows of u to a value of g for each."""
 
 Margins = Callable[[Array], Array]
 """From rows of u to a row of g for each, with a column for each mode."""
+
+Family = Callable[[Array, Indices], Array]
+"""Many limit states at once: from rows, and the limit state that each belongs to, to g."""
 
 
 def failed(g: Array) -> Mask:

@@ -8,10 +8,11 @@ from ground.reliability.form import Mpp
 from ground.reliability.limit_state import Margins
 
 STEP = 0.2  # second differences magnify a solver's rounding by 1/STEP²
+_LEAST_FACTOR = 0.05  # the formulas are singular at 1 + βκ = 0, and unreliable near it
 
 
 def curvatures(margins: Margins, point: Mpp) -> Array:
-    """The principal curvatures, positive where they shrink the failure region; NaN if unknown."""
+    """Eigenvalues of ∇²g/‖∇g‖ in the tangent plane, or NaN. κ > 0 shrinks the failure region."""
     tangents = linalg.null_space(point.alpha[None]).T
     size = len(tangents)
     i, j = np.triu_indices(size, 1)
@@ -40,7 +41,7 @@ def hohenbichler(beta: float, kappa: Array) -> float:
 
 def _corrected(beta: float, factors: Array) -> float:
     """With β < 0 it is the safe region that gets the correction."""
-    if not (factors > 0.05).all():
+    if not (factors > _LEAST_FACTOR).all():
         return np.nan
     tail = special.log_ndtr(-abs(beta)) - np.log(factors).sum() / 2
     return float(-np.copysign(1, beta) * special.ndtri_exp(tail))

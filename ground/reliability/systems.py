@@ -1,4 +1,4 @@
-"""The probability of a system whose limit states have been replaced by planes."""
+"""The failure probability of a system whose limit states are linearised at design points."""
 
 from collections.abc import Sequence
 
@@ -10,11 +10,14 @@ from ground.reliability.form import STEP, Mpp
 from ground.reliability.limit_state import Margins
 from ground.reliability.quasi_random import sobol_normals
 
-_POINTS = 1 << 14
+_POINTS = 1 << 14  # Sobol points in each integral; more cost time but no model calls
 
 
 def series_probability(points: Sequence[Mpp], centre: Array) -> float:
-    """A mode that is safe at the origin fails beyond any of its planes, another beyond all."""
+    """P(any mode fails), where `centre` is each mode's g at the origin.
+
+    A mode that is safe there fails beyond any of its tangent planes, and another beyond all.
+    """
     if len(points) == 1:
         return float(special.ndtr(-points[0].beta))
     normals, betas, u = _in_span(points)
@@ -29,7 +32,7 @@ def series_probability(points: Sequence[Mpp], centre: Array) -> float:
 
 
 def parallel_probability(points: Sequence[Mpp]) -> float:
-    """The probability beyond every plane, by sampling around their common design point."""
+    """P(αᵢ·u ≥ βᵢ for all i), by importance sampling around the joint design point."""
     normals, betas, u = _in_span(points, 8 * _POINTS)
     shift = np.linalg.lstsq(normals, [p.alpha @ p.u for p in points], rcond=1e-6)[0]
     inside = ((u + shift) @ normals.T >= betas).all(axis=1)
@@ -37,14 +40,14 @@ def parallel_probability(points: Sequence[Mpp]) -> float:
 
 
 def joint_design_point(margins: Margins, dimension: int) -> list[Mpp]:
-    """Each mode's plane at the nearest point where all fail; empty if there is none to be found."""
+    """Each mode linearised at argmin ‖u‖ with all gᵢ ≤ 0; empty if SLSQP finds no such point."""
     stencil = STEP * np.vstack([np.eye(dimension), -np.eye(dimension)])
 
     def jacobian(u: Array) -> Array:
         ahead, behind = np.split(margins(u + stencil), 2)
         return (ahead - behind).T / (2 * STEP)
 
-    start = 0.05 * sobol_normals(1, dimension)[0]
+    start = 0.05 * sobol_normals(1, dimension)[0]  # off any axis of symmetry
     scale = np.linalg.norm(jacobian(start), axis=1) + 1e-300
     all_fail = {
         "type": "ineq",
@@ -56,7 +59,7 @@ def joint_design_point(margins: Margins, dimension: int) -> list[Mpp]:
     )
     g, slopes = margins(found.x[None])[0], jacobian(found.x)
     norms = np.linalg.norm(slopes, axis=1)
-    if not (np.isfinite(norms).all() and (g <= 1e-3 * norms).all()):
+    if not (np.isfinite(norms).all() and (g <= 1e-3 * norms).all()):  # within 0.001 of failure
         return []
     return [
         Mpp(found.x, -slope / norm, (g[i] - slope @ found.x) / norm, i, bool(found.success))
@@ -75,7 +78,7 @@ def _union(normals: Array, betas: Array, u: Array) -> float:
     """Σ Pᵢ E[1/S | beyond plane i], where a point is beyond S planes (Owen et al. 2019)."""
     tails, total = special.ndtr(-betas), 0.0
     for normal, beta, tail in zip(normals, betas, tails, strict=True):
-        if tail > 1e-7 * tails.max():
+        if tail > 1e-7 * tails.max():  # the rest cannot change seven digits
             along = u @ normal
             depth = -special.ndtri_exp(special.log_ndtr(-beta) + special.log_ndtr(along))
             beyond = (u + np.outer(depth - along, normal)) @ normals.T >= betas

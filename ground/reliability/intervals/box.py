@@ -11,6 +11,7 @@ from ground.reliability.intervals.region import Groups, Region
 Objective = Callable[[Array], Array]
 
 MAX_POLLS = 60
+_FIRST_STEP = 0.25  # in half-widths: half of `_APART`, to stay in the basin of the start
 _APART = 0.5  # the least distance between two starts, which are then likely in different basins
 
 
@@ -34,8 +35,7 @@ def minimise(
     `f` maps rows of offsets to values. It need not be smooth, and NaN counts as infinite.
     """
     region = Region.of(groups)
-    value = _remembered(f, region)
-    points = region.scan(scan)
+    value, points = _in_coordinates(f, region), region.scan(scan)
     if hints is not None:
         points = np.vstack([region.project(region.coordinates(hints)), points])
     chosen = points[best_apart(points, value(points), starts)]
@@ -46,7 +46,7 @@ def minimise(
 def descend(f: Objective, groups: Groups, start: Array, tolerance: float) -> Optimum:
     """The local minimum nearest to the offsets `start`."""
     region = Region.of(groups)
-    return _pattern_search(_remembered(f, region), region, region.coordinates(start), tolerance)
+    return _pattern_search(_in_coordinates(f, region), region, region.coordinates(start), tolerance)
 
 
 def best_apart(points: Array, values: Array, count: int) -> list[int]:
@@ -58,32 +58,38 @@ def best_apart(points: Array, values: Array, count: int) -> list[int]:
     return chosen
 
 
-def _remembered(f: Objective, region: Region) -> Objective:
-    """`f` in the region's coordinates, never asked for the same point twice."""
-    known: dict[bytes, float] = {}
+def row_by_row(f: Callable[[Array], float]) -> Objective:
+    return lambda rows: np.array([f(row) for row in rows])
+
+
+def memoised(f: Objective) -> Objective:
+    """`f`, never asked for the same row twice."""
+    known: dict[bytes, Array] = {}
 
     def value(v: Array) -> Array:
         keys = [(row.round(9) + 0.0).tobytes() for row in v]
         if new := {key: row for key, row in zip(keys, v, strict=True) if key not in known}:
-            found = f(region.offsets(np.array(list(new.values()))))
-            known.update(zip(new, np.where(np.isnan(found), np.inf, found), strict=True))
+            known.update(zip(new, f(np.array(list(new.values()))), strict=True))
         return np.array([known[key] for key in keys])
 
     return value
 
 
+def _in_coordinates(f: Objective, region: Region) -> Objective:
+    return memoised(lambda v: np.fmin(f(region.offsets(v)), np.inf))  # fmin makes NaN infinite
+
+
 def _pattern_search(value: Objective, region: Region, v: Array, tolerance: float) -> Optimum:
-    """Poll along each axis, then along the slope that the poll shows; shrink when neither helps."""
-    axes = np.eye(region.dimension)
-    best, step = float(value(v[None])[0]), 0.25
+    """Compass search that also tries the downhill direction, and shrinks its step if stuck."""
+    axes, best, step = np.eye(region.dimension), float(value(v[None])[0]), _FIRST_STEP
     for _ in range(MAX_POLLS):
         trials = region.project(np.vstack([v + step * axes, v - step * axes]))
         up, down = np.split(value(trials), 2)
         if region.dimension > 1 and np.isfinite([up, down]).all():
-            fall = (down - up) * (np.minimum(up, down) < best)
-            leap = fall / (np.abs(fall).max() or 1.0)
-            ahead = [v + step * leap, v + 4 * step * leap, v + step * np.sign(fall)]
-            trials = np.vstack([trials, region.project(np.array(ahead))])
+            downhill = (down - up) * (np.minimum(up, down) < best)
+            direction = downhill / (np.abs(downhill).max() or 1.0)
+            moves = step * np.array([direction, 4 * direction, np.sign(downhill)])
+            trials = np.vstack([trials, region.project(v + moves)])
         values = value(trials)
         if values.min() < best:
             v, best = trials[values.argmin()], float(values.min())

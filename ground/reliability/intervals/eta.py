@@ -4,7 +4,6 @@ With each ellipsoid scaled to a unit ball, η = ± min maxᵢ‖vᵢ‖ on g = 0
 fails. The search runs over rays from the centre, so each iterate is a true point of g = 0.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,13 +11,14 @@ import numpy as np
 from ground.arrays import Array, Indices, Mask
 from ground.reliability.intervals.rays import STEP, first_roots
 from ground.reliability.intervals.region import Groups, Region
+from ground.reliability.limit_state import Family
 from ground.reliability.quasi_random import sobol_normals
-
-Family = Callable[[Array, Indices], Array]
-"""From rows of offsets, and the problem that each row belongs to, to g."""
 
 MAX_ITERATIONS = 80
 _KEPT = 3  # of the extra directions, how many are followed to their optimum
+_HOPELESS = 3  # an extra ray is dropped at this multiple of the first ray's root
+_OPTIMAL = 1e-5  # converged: turning the ray would shorten it by less than this share
+_LEAST_GAIN = 0.3  # a step that gains less than this share of its prediction is shortened
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class Eta:
     eta: Array
     offsets: Array
     converged: Mask
-    undefined: Mask  # what was found is the edge of where g is defined
+    undefined: Mask  # the point found is where g becomes undefined, and not where it is 0
 
 
 def convex_index(
@@ -39,7 +39,7 @@ def convex_index(
     directions: int = 0,
     hints: Array | None = None,
 ) -> Eta:
-    """Start down the gradient, along `directions` more rays, and at each problem's hint."""
+    """η of `count` limit states: from the gradient, `directions` more rays, and each hint."""
     region, problems = Region.of(groups), np.arange(count)
     centre = g(np.zeros((count, region.dimension)), problems)
     sign = np.where(centre > 0, 1.0, -1.0)
@@ -48,35 +48,32 @@ def convex_index(
         value = g(region.offsets(v), rows)
         return sign[rows] * np.where(np.isnan(value), -np.inf, value)
 
-    search = _Search(margin, region, limit)
+    search = _RaySearch(margin, region, limit)
     owners, rays, radii = search.starts(count, directions)
     if hints is not None:
         v = region.coordinates(hints)
         owners, rays = np.append(owners, problems), np.vstack([rays, region.surface(v)])
         radii = np.append(radii, search.roots(region.surface(v), problems, region.gauge(v)))
-    rays, radii, settled = search.descend(owners, rays, radii)
+    rays, radii, converged = search.descend(owners, rays, radii)
     order = np.lexsort((radii, owners))
     best = order[np.searchsorted(owners[order], problems)]
     radius = np.where(np.isnan(centre) | (centre == 0), 0.0, radii[best])
     offsets = region.offsets(rays[best] * np.minimum(radius, limit)[:, None])
     undefined = np.isnan(centre) | (np.isfinite(radius) & np.isnan(g(offsets, problems)))
-    return Eta(sign * radius + 0.0, offsets, settled[best], undefined)
+    return Eta(sign * radius + 0.0, offsets, converged[best], undefined)
 
 
 @dataclass(frozen=True, eq=False)
-class _Search:
-    """`margin` takes ball coordinates, and is positive at the centre."""
+class _RaySearch:
+    """`margin` is ±g in ball coordinates, positive at the centre. `owners` are rays' problems."""
 
     margin: Family
     region: Region
     limit: float
 
     def roots(self, rays: Array, owners: Indices, guess: Array, top: Array | None = None) -> Array:
-        return first_roots(
-            lambda radii, rows: self.margin(radii[:, None] * rays[rows], owners[rows]),
-            guess,
-            np.full(len(rays), self.limit) if top is None else top,
-        )
+        top = np.full(len(rays), self.limit) if top is None else top
+        return first_roots(lambda r, i: self.margin(r[:, None] * rays[i], owners[i]), guess, top)
 
     def slope(self, v: Array, owners: Indices) -> tuple[Array, Array]:
         """The margin and its downhill gradient, which is 0 where the margin is undefined."""
@@ -85,46 +82,46 @@ class _Search:
         values = self.margin(points.reshape(-1, size), np.repeat(owners, size + 1))
         values = values.reshape(len(v), size + 1)
         with np.errstate(invalid="ignore"):
-            fall = (values[:, :1] - values[:, 1:]) / STEP
-        return values[:, 0], np.where(np.isfinite(fall), fall, 0.0)
+            downhill = (values[:, :1] - values[:, 1:]) / STEP
+        return values[:, 0], np.where(np.isfinite(downhill), downhill, 0.0)
 
     def starts(self, count: int, directions: int) -> tuple[Indices, Array, Array]:
-        """Rays with their problems and first roots; the first `count` are one a problem."""
+        """The rays to start from: the problem that each belongs to, its direction and its root."""
         owners, size = np.arange(count), self.region.dimension
-        value, fall = self.slope(np.zeros((count, size)), owners)
-        rays = self.region.farthest(np.where(fall.any(axis=1, keepdims=True), fall, 1.0))
-        reach = np.abs(value) / np.maximum((fall * rays).sum(axis=1), 1e-100)
+        value, downhill = self.slope(np.zeros((count, size)), owners)
+        rays = self.region.farthest(np.where(downhill.any(axis=1, keepdims=True), downhill, 1.0))
+        reach = np.abs(value) / np.maximum((downhill * rays).sum(axis=1), 1e-100)
         radii = self.roots(rays, owners, np.clip(0.9 * reach, 2 * STEP, 1.0))
-        if len(lost := np.flatnonzero(np.isinf(radii))):
-            v = self._roll_down(lost)
-            rays[lost] = self.region.surface(v)
-            radii[lost] = self.roots(rays[lost], lost, self.region.gauge(v))
+        if len(missed := np.flatnonzero(np.isinf(radii))):
+            v = self._newton_descent(missed)
+            rays[missed] = self.region.surface(v)
+            radii[missed] = self.roots(rays[missed], missed, self.region.gauge(v))
         if not directions:
             return owners, rays, radii
         half = self.region.surface(sobol_normals((directions + 1) // 2, size))
         more = np.tile(np.vstack([half, -half]), (count, 1))
-        theirs = np.repeat(owners, 2 * len(half))
-        top = np.minimum(3 * radii[theirs], self.limit)
-        found = self.roots(more, theirs, np.full(len(more), 0.25), top)
+        more_owners = np.repeat(owners, 2 * len(half))
+        top = np.minimum(_HOPELESS * radii[more_owners], self.limit)
+        found = self.roots(more, more_owners, np.full(len(more), 0.25), top)
         ranks = np.argsort(found.reshape(count, -1), axis=1)[:, :_KEPT]
         kept = (ranks + 2 * len(half) * owners[:, None]).ravel()
         rays, radii = np.vstack([rays, more[kept]]), np.append(radii, found[kept])
-        return np.append(owners, theirs[kept]), rays, radii
+        return np.append(owners, more_owners[kept]), rays, radii
 
-    def _roll_down(self, owners: Indices) -> Array:
+    def _newton_descent(self, owners: Indices) -> Array:
         """Newton steps towards g = 0, to find a failure region that the first ray missed."""
         v = np.full((len(owners), self.region.dimension), STEP)
-        value, fall = self.slope(v, owners)
+        value, downhill = self.slope(v, owners)
         stride, rows = np.ones(len(v)), np.arange(len(v))
         for _ in range(30):
-            steepness = np.linalg.norm(fall[rows], axis=1) + 1e-100
-            length = np.minimum(1.05 * np.abs(value[rows]) / steepness, stride[rows])
-            trial = v[rows] + (length / steepness)[:, None] * fall[rows]
+            norm = np.linalg.norm(downhill[rows], axis=1) + 1e-100
+            length = np.minimum(1.05 * np.abs(value[rows]) / norm, stride[rows])
+            trial = v[rows] + (length / norm)[:, None] * downhill[rows]
             trial = self.limit * self.region.project(trial / self.limit)
-            lower, next_fall = self.slope(trial, owners[rows])
+            lower, slope = self.slope(trial, owners[rows])
             better = lower < value[rows] * (1 - 1e-4)
             moved = rows[better]
-            v[moved], value[moved], fall[moved] = trial[better], lower[better], next_fall[better]
+            v[moved], value[moved], downhill[moved] = trial[better], lower[better], slope[better]
             stride[rows] = length * np.where(better, 1.5, 0.25)
             if not len(rows := rows[(value[rows] > 0) & (stride[rows] > STEP)]):
                 break
@@ -132,23 +129,22 @@ class _Search:
 
     def descend(self, owners: Indices, rays: Array, radii: Array) -> tuple[Array, Array, Mask]:
         """Projected gradient steps on each ray's direction, kept only if its root comes nearer."""
-        step, fall = np.full(len(rays), 100.0), np.zeros_like(rays)
+        step, downhill = np.full(len(rays), 100.0), np.zeros_like(rays)
         moved = rows = np.flatnonzero(np.isfinite(radii))
         for _ in range(MAX_ITERATIONS):
             if len(moved):
                 inside = np.maximum(radii[moved] - 2 * STEP, 0)[:, None] * rays[moved]
                 _, slope = self.slope(inside, owners[moved])
-                support = self.region.support(slope)[:, None]
-                fall[moved] = slope / np.maximum(support, 1e-300)
-            gap = fall[rows].any(axis=1) - (fall[rows] * rays[rows]).sum(axis=1)
-            if not len(rows := rows[(gap > 1e-5) & (step[rows] > 1e-3)]):
+                downhill[moved] = slope / np.maximum(self.region.support(slope), 1e-300)[:, None]
+            gap = downhill[rows].any(axis=1) - (downhill[rows] * rays[rows]).sum(axis=1)
+            if not len(rows := rows[(gap > _OPTIMAL) & (step[rows] > 1e-3)]):
                 break
-            trial = self.region.project(rays[rows] + step[rows, None] * fall[rows])
+            trial = self.region.project(rays[rows] + step[rows, None] * downhill[rows])
             trial = self.region.surface(trial)
             found = self.roots(trial, owners[rows], radii[rows], radii[rows])
             gain = radii[rows] - found
-            hoped = radii[rows] * (fall[rows] * (trial - rays[rows])).sum(axis=1)
-            good = gain > np.maximum(0.3 * hoped, 1e-7)
+            predicted = radii[rows] * (downhill[rows] * (trial - rays[rows])).sum(axis=1)
+            good = gain > np.maximum(_LEAST_GAIN * predicted, 1e-7)
             step[rows] = np.where(good, step[rows] * 1.5, np.minimum(step[rows] / 3, 1.0))
             moved = rows[gain > 0]
             rays[moved], radii[moved] = trial[gain > 0], found[gain > 0]

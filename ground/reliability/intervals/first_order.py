@@ -2,12 +2,11 @@
 
 from collections.abc import Callable
 
-import numpy as np
 from scipy import special
 
 from ground.arrays import Array, Indices
 from ground.reliability.form import hlrf
-from ground.reliability.intervals.box import minimise
+from ground.reliability.intervals.box import minimise, row_by_row
 from ground.reliability.intervals.region import Groups
 
 # HL-RF iterations, points scanned, pattern searches, and their last step in half-widths.
@@ -34,6 +33,4 @@ def first_order_extreme(
         points = hlrf(lambda u: margins(u, offsets), starts, modes, iterations)
         return -sign * special.logsumexp(special.log_ndtr([-point.beta for point in points]))
 
-    return minimise(
-        lambda rows: np.array([*map(objective, rows)]), groups, scan, searches, tolerance
-    ).offsets
+    return minimise(row_by_row(objective), groups, scan, searches, tolerance).offsets

@@ -1,26 +1,25 @@
 """The first zero of a function along each of many rays."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from ground.arrays import Array, Indices
+from ground.arrays import Array
+from ground.reliability.limit_state import Family
 
 STEP = 1e-3  # of finite differences; wide enough for a solver that prints few digits
-_TOLERANCE = 1e-4
+_TOLERANCE = 1e-4  # of a root, in half-widths
+_GROWTH, _STRIDE = 1.3, 0.5  # bound a step outwards: longer ones save calls and miss valleys
 
 
-def first_roots(f: Callable[[Array, Indices], Array], guess: Array, limit: Array) -> Array:
+def first_roots(f: Family, guess: Array, limit: Array) -> Array:
     """Safeguarded Newton steps from `guess`; infinite where there is no root up to `limit`.
 
     `f(radii, rays)` is positive at 0, and NaN counts as negative. A resonance fails only in a
-    narrow valley of f, which a step can clear. So a slope that turns from falling to rising
-    is a wall, and the search goes back to look behind it.
+    narrow valley of f, which a step can jump over. So where f has turned from falling to
+    rising, the search goes back into the valley.
     """
-    count = len(guess)
-    radius, roots = np.minimum(guess, limit), np.full(count, np.inf)
-    safe, wall, failure = np.zeros(count), np.full(count, np.inf), np.full(count, np.inf)
-    descending, rays = np.ones(count, dtype=bool), np.arange(count)
+    radius, rays = np.minimum(guess, limit), np.arange(len(guess))
+    safe, descending = np.zeros(len(rays)), np.ones(len(rays), dtype=bool)  # no root up to here
+    rising, failure, roots = np.full((3, len(rays)), np.inf)  # where f was seen to rise, and ≤ 0
     for _ in range(120):
         if not len(rays):
             break
@@ -29,19 +28,19 @@ def first_roots(f: Callable[[Array, Indices], Array], guess: Array, limit: Array
         with np.errstate(all="ignore"):
             falling, newton = value < behind, r - STEP * value / (value - behind)
         failing = ~(value > 0)
-        passed = ~failing & (value > behind) & descending[rays]
-        clear = ~failing & ~passed
-        failure[rays[failing]], wall[rays[passed]] = r[failing], r[passed]
+        jumped = ~failing & (value > behind) & descending[rays]
+        clear = ~failing & ~jumped
+        failure[rays[failing]], rising[rays[jumped]] = r[failing], r[jumped]
         safe[rays[clear]], descending[rays[clear]] = r[clear], falling[clear]
-        empty = rays[(wall[rays] - safe[rays] < 2 * STEP) & (wall[rays] < failure[rays])]
-        safe[empty], wall[empty], descending[empty] = wall[empty], np.inf, False
+        no_root = rays[(rising[rays] - safe[rays] < 2 * STEP) & (rising[rays] < failure[rays])]
+        safe[no_root], rising[no_root], descending[no_root] = rising[no_root], np.inf, False
 
-        low, high = safe[rays], np.minimum(wall[rays], failure[rays])
-        landed = falling & np.isfinite(behind) & (np.abs(newton - r) < _TOLERANCE)
-        pinched = failure[rays] - low < _TOLERANCE / 10
-        roots[rays] = np.where(landed, newton, failure[rays])
+        low, high = safe[rays], np.minimum(rising[rays], failure[rays])
+        converged = falling & np.isfinite(behind) & (np.abs(newton - r) < _TOLERANCE)
+        bracketed = failure[rays] - low < _TOLERANCE / 10
+        roots[rays] = np.where(converged, newton, failure[rays])
         ahead = np.where(np.isfinite(high), (low + high) / 2, np.inf)
         ahead = np.where(falling & (low < newton) & (newton < high), newton, ahead)
-        radius[rays] = np.minimum(np.minimum(ahead, np.maximum(r, low) * 1.3 + 0.5), limit[rays])
-        rays = rays[~(landed | pinched | (low >= limit[rays]))]
+        radius[rays] = np.min([ahead, np.maximum(r, low) * _GROWTH + _STRIDE, limit[rays]], axis=0)
+        rays = rays[~(converged | bracketed | (low >= limit[rays]))]
     return np.maximum(roots, 0)

@@ -1,198 +1,173 @@
-"""Sampling that needs no tuning: scout, learn an importance density, then sample it afresh.
+"""Adaptive importance sampling: explore, fit an importance density, then sample it afresh.
 
-The final estimate uses new points alone, so it is unbiased whatever was learnt. A subset run,
-which knows nothing of the density, audits it for regions that it would seldom reach.
+The final estimate uses new points alone, so it is unbiased whatever was fitted. A subset run,
+which knows nothing of the density, checks it for regions that it would seldom reach. The shares
+of densities and of calls are empirical: they affect the variance, and not the mean.
 """
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from ground.arrays import Array
-from ground.errors import BudgetSpent
-from ground.reliability.form import Mpp
-from ground.reliability.limit_state import LimitState, Margins, system
-from ground.reliability.sampling.densities import (
-    Density,
-    MixtureDensity,
-    ScaledNormal,
-    ShiftedNormals,
-    squares,
-)
-from ground.reliability.sampling.estimate import Estimate, Goal, Sample
-from ground.reliability.sampling.exploration import Scouted, balanced, scout
+from ground.reliability.limit_state import Margins, system
+from ground.reliability.sampling import densities
+from ground.reliability.sampling.densities import Density, MixtureDensity, ScaledNormal
+from ground.reliability.sampling.estimate import Estimate, Goal, Sample, best_so_far
+from ground.reliability.sampling.exploration import Exploration, explore, normalised_system
 from ground.reliability.sampling.importance import importance_sampling, monte_carlo, weighted_draw
 from ground.reliability.sampling.mixture import fit_mixture
 from ground.reliability.sampling.subset import subset_simulation
 
-LEAST_SAMPLES = 20_000  # with fewer, the search uses them all
-_ROUNDS = 4
+LEAST_SAMPLES = 20_000  # with fewer, exploration uses them all
+NEARLY_SURE = 0.99  # above this pf, survival is the rare event
+COMMON = 0.3  # above this pf, an importance density gains little over Monte Carlo
+_ROUNDS = 4  # of cross-entropy; up to twice as many if the density is still poor
 _MAX_EFFORT = 4_000_000  # a larger budget goes to the final sampling alone
-
-
-@dataclass(frozen=True, eq=False)
-class Adapted:
-    estimate: Estimate
-    anchors: tuple[Mpp, ...] = ()  # the design points met on the way
+_NEGLIGIBLE = 40  # a design point whose β² is greater by this much is 5e8 times less likely
+_LEAST_HITS = 50  # a region that the draws would hit less often than this counts as missed
 
 
 def adaptive_sampling(
     margins: Margins, dimension: int, rng: np.random.Generator, goal: Goal, parallel: bool = False
-) -> Adapted:
+) -> Estimate:
     """Uses about `goal.samples` evaluations at most. If calls run out, gives the best so far."""
-    stages: list[Adapted] = []
-    with suppress(BudgetSpent):
-        for stage in _Run(margins, dimension, rng, goal, parallel).stages():
-            stages.append(stage)
-    if not stages:
-        raise BudgetSpent
-    return stages[-1]
+    estimates: list[Estimate] = []
+    with best_so_far(estimates):
+        for estimate in _AdaptiveSampler(margins, dimension, rng, goal, parallel).estimates():
+            estimates.append(estimate)
+    return estimates[-1]
 
 
 @dataclass(eq=False)
-class _Run:
+class _AdaptiveSampler:
     model: Margins
     dimension: int
     rng: np.random.Generator
     goal: Goal
-    parallel: bool
-    spent: int = 0
+    parallel: bool = False
+    calls: int = 0
 
     def margins(self, u: Array) -> Array:
-        self.spent += len(u)
+        self.calls += len(u)
         return self.model(u)
 
     def g(self, u: Array) -> Array:
         return system(self.margins(u), self.parallel)
 
     @property
-    def effort(self) -> int:
-        return min(self.goal.samples, _MAX_EFFORT)
+    def remaining(self) -> Goal:
+        return replace(self.goal, samples=max(self.goal.samples - self.calls, 1))
 
-    @property
-    def rest(self) -> Goal:
-        return replace(self.goal, samples=max(self.goal.samples - self.spent, 1))
-
-    def stages(self) -> Iterator[Adapted]:
-        """Ever better answers."""
-        size = max(self.effort // 50, min(self.effort, 200))
+    def estimates(self) -> Iterator[Estimate]:
+        """Ever better ones, from a pilot sample onwards."""
+        effort = min(self.goal.samples, _MAX_EFFORT)
+        size = max(effort // 50, min(effort, 200))
         pilot = monte_carlo(self.g, self.dimension, self.rng, Goal(0, size, self.goal.keep))
-        yield Adapted(pilot)
-        if pilot.pf > 0.99 and not pilot.undefined:
+        yield pilot
+        if pilot.pf > NEARLY_SURE and not pilot.undefined:
             yield self._by_survival(pilot)
-        elif pilot.cov**2 * size < self.goal.cov**2 * self.effort / 4 or pilot.pf > 0.3:
-            yield Adapted(self._finish(monte_carlo(self.g, self.dimension, self.rng, self.rest)))
+        elif pilot.cov**2 * size < self.goal.cov**2 * effort / 4 or pilot.pf > COMMON:
+            yield self._recounted(monte_carlo(self.g, self.dimension, self.rng, self.remaining))
         else:
-            yield from self._rare(pilot)
+            yield from self._rare_event(pilot, effort)
 
-    def _by_survival(self, pilot: Estimate) -> Adapted:
-        """When nearly all fails, survival is the rare event, and β depends on it alone."""
-        mirror = _Run(
-            lambda u: np.where((g := self.g(u)) > 0, -g, np.fmax(-g, 1e-300))[:, None],
-            *(self.dimension, self.rng, self.rest, False),
-        )
-        *_, last = mirror.stages()
-        survival = last.estimate
-        history = tuple((n, 1 - p, c * p / (1 - p) if p else 0.0) for n, p, c in survival.history)
+    def _by_survival(self, pilot: Estimate) -> Estimate:
+        """Estimate 1 − pf, on which β then depends, as the failure probability of −g."""
+
+        def negated(u: Array) -> Array:
+            return np.where((g := self.g(u)) > 0, -g, np.fmax(-g, 1e-300))[:, None]
+
+        *_, found = _AdaptiveSampler(negated, self.dimension, self.rng, self.remaining).estimates()
+        history = tuple((n, 1 - p, c * p / (1 - p) if p else 0.0) for n, p, c in found.history)
         _, pf, cov = history[-1]
-        return Adapted(replace(pilot, pf=pf, cov=cov, history=history, unseen=survival.unseen))
+        return replace(pilot, pf=pf, cov=cov, history=history, unseen=found.unseen)
 
-    def _rare(self, pilot: Estimate) -> Iterator[Adapted]:
-        scouted = scout(self.margins, self.dimension, self.parallel, self.effort, self.rng)
-        points = np.vstack([scouted.points, pilot.sample.failures().u])
-        if not len(points) and not scouted.anchors:
-            goal = replace(self.rest, samples=max(self.rest.samples // 2, 1))
-            yield Adapted(self._finish(monte_carlo(self.g, self.dimension, self.rng, goal)))
+    def _rare_event(self, pilot: Estimate, effort: int) -> Iterator[Estimate]:
+        explored = explore(self.margins, self.dimension, self.parallel, effort, self.rng)
+        subset, points = explored.subset, explored.design_points
+        failures = np.vstack([explored.failures, pilot.sample.failures().u])
+        if not len(failures) and not points:
+            goal = replace(self.goal, samples=max(self.remaining.samples // 2, 1))
+            yield self._recounted(monte_carlo(self.g, self.dimension, self.rng, goal))
             return
-        if len(scouted.subset.g) and pilot.cov > 0.5:
-            yield Adapted(_rough(scouted.subset, pilot, self.spent), scouted.anchors)
-        density, failures = self._learn(scouted, points)
-        if _suits_subset(density, failures, scouted.subset, self.rest.samples):
-            g = balanced(self.margins, self.dimension, self.parallel)
-            estimate = subset_simulation(g, self.dimension, self.rng, self.rest)
+        if len(subset.g) and pilot.cov > 0.5:  # the pilot saw under four failures
+            pf, undefined = float(subset.weight.sum()), subset.weight[np.isnan(subset.g)].sum()
+            history = ((self.calls, pf, 1.0),)  # one run gives only the order of magnitude
+            yield Estimate(pf, 1.0, float(undefined), subset, history, pilot.unseen, points)
+        density, drawn = self._fit_density(explored, failures, max(effort // 80, 100))
+        if _subset_is_better(density, drawn, subset, self.remaining.samples):
+            g = normalised_system(self.margins, self.dimension, self.parallel)
+            estimate = subset_simulation(g, self.dimension, self.rng, self.remaining)
         else:
-            estimate = importance_sampling(self.g, density, self.rng, self.rest)
-            audited = _foreseen_cov(density, scouted.subset, estimate.pf, estimate.history[-1][0])
-            estimate = replace(estimate, cov=max(estimate.cov, audited))
+            estimate = importance_sampling(self.g, density, self.rng, self.remaining)
+            predicted = _predicted_cov(density, subset, estimate.pf, estimate.history[-1][0])
+            estimate = replace(estimate, cov=max(estimate.cov, predicted))
         if estimate.pf:
-            yield Adapted(self._finish(replace(estimate, unseen=pilot.unseen)), scouted.anchors)
+            yield self._recounted(replace(estimate, unseen=pilot.unseen, design_points=points))
 
-    def _learn(self, scouted: Scouted, points: Array) -> tuple[Density, Sample]:
-        """Cross-entropy rounds. The first guesses stay in the blend, so no region is dropped."""
+    def _fit_density(self, explored: Exploration, seen: Array, size: int) -> tuple[Density, Sample]:
+        """The cross-entropy method, in rounds of `size` draws; and the last round's failures.
+
+        The first guesses stay in the mixture, so no region is dropped. So does φ itself, with a
+        share of about 3%, which bounds the weights (defensive sampling).
+        """
+        points, subset = explored.design_points, explored.subset
+        normals = [point.alpha for point in points] if len(points) <= 4 else []
         guesses: list[Density] = []
-        normals = [anchor.alpha for anchor in scouted.anchors] * (len(scouted.anchors) <= 4)
-        if scouted.anchors:
-            centres = np.array([anchor.beta * anchor.alpha for anchor in scouted.anchors])
-            guesses.append(
-                ShiftedNormals.at(centres[squares(centres) < squares(centres).min() + 40])
-            )
-        for u in (u for u in (points, scouted.strays) if len(u)):
+        if points:
+            least = min(point.beta for point in points)
+            centres = [p.beta * p.alpha for p in points if p.beta**2 < least**2 + _NEGLIGIBLE]
+            guesses.append(densities.ShiftedNormals.at(np.array(centres)))
+        for u in filter(len, (seen, explored.unexplained)):
             unweighted = Sample(u, np.zeros(len(u)), np.ones(len(u)))
             guesses.append(fit_mixture(unweighted, self.rng, normals, dependence=4))
-        beta = -special.ndtri(np.clip(scouted.subset.weight.sum(), 1e-9, 0.1))
-        guards = [
-            (0.15, ScaledNormal.reaching(self.dimension, beta)),
-            (0.05, ScaledNormal(self.dimension)),
-        ]
-        density = MixtureDensity.of(*((0.4, guess) for guess in guesses), *guards)
-        size = max(self.effort // 80, 100)
-        found = [_failures(self.g, density, size, self.rng)]
-        while len(found) < _ROUNDS or self._worth_learning(found, size):
-            if len((known := Sample.join([*found[-2:], scouted.subset.scaled(0.1)])).g):
+        beta = -special.ndtri(np.clip(subset.weight.sum(), 1e-9, 0.1))
+        wide = ScaledNormal.reaching(self.dimension, beta)
+        defensive = [(0.15, wide), (0.05, ScaledNormal(self.dimension))]
+        density = MixtureDensity.of(*((0.4, q) for q in guesses), *defensive)
+        rounds = [self._draw_failures(density, size)]
+        while len(rounds) < _ROUNDS or self._worth_another(rounds, size):
+            if len((known := Sample.join([*rounds[-2:], subset.scaled(0.1)])).g):
                 fitted = fit_mixture(known, self.rng, normals)
-                density = MixtureDensity.of(
-                    (1, fitted), *((0.3, guess) for guess in guesses), *guards
-                )
-            size += size // 2 * (len(found) >= _ROUNDS)
-            found.append(_failures(self.g, density, size, self.rng))
-        known = Sample.join([found[-1], scouted.subset.scaled(0.3)])
-        return density.tuned(known.u, known.weight) if len(known.g) else density, found[-1]
+                density = MixtureDensity.of((1, fitted), *((0.3, q) for q in guesses), *defensive)
+            size += size // 2 if len(rounds) >= _ROUNDS else 0
+            rounds.append(self._draw_failures(density, size))
+        known = Sample.join([rounds[-1], subset.scaled(0.3)])
+        return density.tuned(known.u, known.weight) if len(known.g) else density, rounds[-1]
 
-    def _worth_learning(self, found: list[Sample], size: int) -> bool:
-        """Whether the last round's density falls short of the goal, with calls left to mend it."""
-        weight = found[-1].weight
-        if not weight.sum() or len(found) >= 2 * _ROUNDS or self.spent > self.goal.samples / 2:
+    def _draw_failures(self, density: Density, size: int) -> Sample:
+        return weighted_draw(self.g, density, size, self.rng).failures().scaled(1 / size)
+
+    def _worth_another(self, rounds: list[Sample], size: int) -> bool:
+        """Whether the goal would take the last round's density over a third of the calls left."""
+        weight = rounds[-1].weight
+        if not weight.sum() or len(rounds) >= 2 * _ROUNDS or self.calls > self.goal.samples / 2:
             return False
         needed = (size * (weight @ weight) / weight.sum() ** 2 - 1) / max(self.goal.cov, 0.01) ** 2
-        return bool(needed > self.rest.samples / 3)
+        return bool(needed > self.remaining.samples / 3)
 
-    def _finish(self, estimate: Estimate) -> Estimate:
-        """Count the history from the start of the whole run."""
-        before = self.spent - estimate.history[-1][0]
-        history = tuple((before + n, pf, cov) for n, pf, cov in estimate.history)
-        return replace(estimate, history=history)
-
-
-def _failures(g: LimitState, density: Density, size: int, rng: np.random.Generator) -> Sample:
-    return weighted_draw(g, density, size, rng).failures().scaled(1 / size)
+    def _recounted(self, estimate: Estimate) -> Estimate:
+        """With the history's calls counted from the start of the whole run."""
+        before = self.calls - estimate.history[-1][0]
+        return replace(estimate, history=tuple((before + n, p, c) for n, p, c in estimate.history))
 
 
-def _rough(subset: Sample, pilot: Estimate, spent: int) -> Estimate:
-    """One subset run has no scatter to go by, so it claims no more than the order of magnitude."""
-    pf, undefined = float(subset.weight.sum()), float(subset.weight[np.isnan(subset.g)].sum())
-    return Estimate(pf, 1.0, undefined, subset, ((spent, pf, 1.0),), pilot.unseen)
-
-
-def _foreseen_cov(density: Density, failures: Sample, pf: float, count: int) -> float:
-    """The error of `count` draws, judged on a weighted sample of failures from any source.
-
-    Mass whose weight φ/q is so large that the draws would hardly meet it counts as bias.
-    """
+def _predicted_cov(density: Density, failures: Sample, pf: float, count: int) -> float:
+    """√((E[φ/q | failure]/pf − 1)/n + missed²), judged on weighted failures from any source."""
     if not pf or not len(failures.g):
         return 0.0 if pf else np.inf
     ratio = np.exp(np.minimum(-density.log_ratio(failures.u) - np.log(pf), 100))
-    share = failures.weight / pf
-    met = ratio < 0.02 * count
-    return float(np.sqrt(max(share[met] @ ratio[met] - 1, 0) / count + share[~met].sum() ** 2))
+    share, hit = failures.weight / pf, ratio < count / _LEAST_HITS
+    return float(np.sqrt(max(share[hit] @ ratio[hit] - 1, 0) / count + share[~hit].sum() ** 2))
 
 
-def _suits_subset(density: Density, failures: Sample, subset: Sample, count: int) -> bool:
-    """Whether subset simulation, at about 30 L²/n in variance for L levels, would do better."""
-    by_subset, by_density = float(subset.weight.sum()), float(failures.weight.sum())
-    if not by_subset or by_density > 3 * by_subset:
+def _subset_is_better(density: Density, drawn: Sample, subset: Sample, count: int) -> bool:
+    """Whether subset simulation, with a CoV² of about 30 L²/n for L levels, would clearly win."""
+    by_subset, by_density = float(subset.weight.sum()), float(drawn.weight.sum())
+    if not by_subset or by_density > 3 * by_subset:  # the subset run missed most of pf
         return False
-    foreseen = max(_foreseen_cov(density, s, by_subset, count) for s in (failures, subset))
-    return bool(foreseen > 1.5 * np.sqrt(30 / count) * max(-np.log10(by_subset), 1))
+    predicted = max(_predicted_cov(density, s, by_subset, count) for s in (drawn, subset))
+    return bool(predicted > 1.5 * np.sqrt(30 / count) * max(-np.log10(by_subset), 1))

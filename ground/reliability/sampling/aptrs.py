@@ -3,20 +3,17 @@
 Shell i holds the probability θᵢ of the χ² law. pf = Σ θᵢpᵢ, with variance Σ θᵢ² pᵢ(1 − pᵢ)/Nᵢ.
 """
 
-from contextlib import suppress
-
 import numpy as np
 from scipy import special
 
 from ground.arrays import Array, Indices
-from ground.errors import BudgetSpent
 from ground.reliability.limit_state import LimitState, failed
-from ground.reliability.sampling.estimate import Estimate, Goal, Sample
+from ground.reliability.sampling.estimate import Estimate, Goal, Sample, best_so_far
 
-# The probability outside each shell's inner radius. The last shell is unbounded.
+# The probability outside each shell's inner radius. The last shell, of 5e-15, is unbounded.
 _TAILS = np.append(3.0 ** -np.arange(31), 0.0)
 _THETA = -np.diff(_TAILS)
-_BATCH = 50_000
+_BATCH = 50_000  # the most points at once, which bounds the memory
 
 
 def aptrs(g: LimitState, dimension: int, rng: np.random.Generator, goal: Goal) -> Estimate:
@@ -25,7 +22,7 @@ def aptrs(g: LimitState, dimension: int, rng: np.random.Generator, goal: Goal) -
     kept: list[list[Sample]] = [[] for _ in _THETA]
     history: list[tuple[int, float, float]] = []
     counts = np.full(len(_THETA), int(np.clip(goal.samples // 1000, 1, 500)))
-    with suppress(BudgetSpent):
+    with best_so_far(history):
         while counts.sum():
             u = _draw(np.repeat(np.arange(len(counts)), counts), dimension, rng)
             ends = np.cumsum(counts)[:-1]
@@ -36,19 +33,17 @@ def aptrs(g: LimitState, dimension: int, rng: np.random.Generator, goal: Goal) -
                 part = Sample(points, value, np.ones(len(value)))
                 kept[shell] = [Sample.join([*kept[shell], part]).thinned(goal.keep // 4, rng)]
             drawn += counts
-            pf, spread = float(_THETA @ (fails / drawn)), _spread(fails, drawn)
-            cov = float(np.sqrt((spread**2 / drawn).sum()) / pf) if pf else np.inf
-            history.append((spent := int(drawn.sum()), min(pf, 1.0), cov))
-            if cov <= goal.cov and spent >= goal.samples // 20:
+            pf, deviations = float(_THETA @ (fails / drawn)), _deviations(fails, drawn)
+            cov = float(np.sqrt((deviations**2 / drawn).sum()) / pf) if pf else np.inf
+            history.append((count := int(drawn.sum()), min(pf, 1.0), cov))
+            if goal.reached(cov, count):
                 break
-            size = max(min(spent // 2 + 50, _BATCH, goal.samples - spent), 0)
-            counts = rng.multinomial(size, _allocation(spread, fails))
-    if not history:
-        raise BudgetSpent
+            size = max(min(count // 2 + 50, _BATCH, goal.samples - count), 0)
+            counts = rng.multinomial(size, _allocation(deviations, fails))
     scales = _THETA / drawn
     sample = Sample.join([part[0].scaled(s) for part, s in zip(kept, scales, strict=True)])
     _, pf, cov = history[-1]
-    unseen = min(3 * float(scales.max()), 1.0)
+    unseen = min(3 * float(scales.max()), 1.0)  # the rule of three, in the sparsest shell
     missing = min(float(scales @ undefined), pf)
     return Estimate(pf, cov, missing, sample.thinned(goal.keep, rng), tuple(history), unseen)
 
@@ -61,14 +56,14 @@ def _draw(shells: Indices, dimension: int, rng: np.random.Generator) -> Array:
     return u * (radius / np.linalg.norm(u, axis=1))[:, None]
 
 
-def _spread(fails: Array, drawn: Array) -> Array:
+def _deviations(fails: Array, drawn: Array) -> Array:
     """θ√(p(1 − p)), granting half a failure to every shell from the last empty one outwards."""
     p = (fails + 0.5) / (drawn + 1)
     reached = np.arange(len(p)) >= np.argmax(fails > 0) - 1
     return _THETA * np.sqrt(p * (1 - p)) * reached
 
 
-def _allocation(spread: Array, fails: Array) -> Array:
-    """Mostly Neyman's; the rest keeps looking in the inner shells where nothing has failed."""
+def _allocation(deviations: Array, fails: Array) -> Array:
+    """70% by Neyman allocation. The rest keeps looking in inner shells that show no failure."""
     inner = np.arange(len(fails)) <= (np.argmax(fails > 0) if fails.any() else len(fails))
-    return 0.7 * spread / spread.sum() + 0.3 * inner / inner.sum()
+    return 0.7 * deviations / deviations.sum() + 0.3 * inner / inner.sum()

@@ -1,4 +1,4 @@
-"""Densities to sample from in place of the standard normal φ."""
+"""Importance densities q, to sample from in place of the standard normal φ."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,6 +7,8 @@ from typing import Protocol
 import numpy as np
 
 from ground.arrays import Array
+
+_LEAST_SHARE = 0.03  # tuning drops no part of a mixture, since a sample may have missed its region
 
 
 class Density(Protocol):
@@ -24,17 +26,14 @@ class ScaledNormal:
     scale: float = 1.0
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
-        u = rng.standard_normal((count, self.dimension))
-        return u if self.scale == 1 else self.scale * u
+        return self.scale * rng.standard_normal((count, self.dimension))
 
     def log_ratio(self, u: Array) -> Array:
-        if self.scale == 1:
-            return np.zeros(len(u))
-        return squares(u) * (1 - self.scale**-2) / 2 - self.dimension * np.log(self.scale)
+        return squared_norms(u) * (1 - self.scale**-2) / 2 - self.dimension * np.log(self.scale)
 
     @classmethod
     def reaching(cls, dimension: int, beta: float) -> "ScaledNormal":
-        """As wide as a failure region at distance β, in any direction, needs."""
+        """The scale with E‖u‖² = d + β² + 1, about that of failures at distance β."""
         return cls(dimension, float(np.sqrt(1 + (beta**2 + 1) / dimension)))
 
 
@@ -47,8 +46,8 @@ class ShiftedNormals:
 
     @classmethod
     def at(cls, centres: Array) -> "ShiftedNormals":
-        """The likelier points get more, but each gets some."""
-        likelihood = np.exp((squares(centres).min() - squares(centres)) / 2)
+        """70% of the draws go by φ at each centre, and 30% equally so that none is starved."""
+        likelihood = np.exp((squared_norms(centres).min() - squared_norms(centres)) / 2)
         return cls(centres, 0.7 * likelihood / likelihood.sum() + 0.3 / len(centres))
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
@@ -56,12 +55,14 @@ class ShiftedNormals:
         return centres + rng.standard_normal(centres.shape)
 
     def log_ratio(self, u: Array) -> Array:
-        bias = np.log(self.shares) - squares(self.centres) / 2
+        bias = np.log(self.shares) - squared_norms(self.centres) / 2
         return log_sum(self.centres @ u.T + bias[:, None])
 
 
 @dataclass(frozen=True, eq=False)
 class MixtureDensity:
+    """q = Σ shareᵢ qᵢ."""
+
     parts: Sequence[Density]
     shares: Array
 
@@ -75,24 +76,24 @@ class MixtureDensity:
         return np.vstack([part.draw(n, rng) for part, n in zip(self.parts, counts, strict=True)])
 
     def log_ratio(self, u: Array) -> Array:
-        return log_sum(self._ratios(u) + np.log(self.shares)[:, None])
+        return log_sum(self._log_ratios(u) + np.log(self.shares)[:, None])
 
-    def tuned(self, u: Array, weight: Array, floor: float = 0.03) -> "MixtureDensity":
+    def tuned(self, u: Array, weight: Array) -> "MixtureDensity":
         """With the shares that give the least variance, E[φ/q], on this sample of failures."""
-        ratios = self._ratios(u)
+        ratios = self._log_ratios(u)
         top = ratios.max(axis=0)
         ratios, cost = np.exp(ratios - top), weight * np.exp(top.min() - top)
         shares = self.shares
         for _ in range(20):
             shares = shares * np.sqrt(ratios @ (cost / (shares @ ratios) ** 2))
-            shares = np.maximum(shares / shares.sum(), floor)
+            shares = np.maximum(shares / shares.sum(), _LEAST_SHARE)
         return MixtureDensity(self.parts, shares / shares.sum())
 
-    def _ratios(self, u: Array) -> Array:
+    def _log_ratios(self, u: Array) -> Array:
         return np.array([part.log_ratio(u) for part in self.parts])
 
 
-def squares(u: Array) -> Array:
+def squared_norms(u: Array) -> Array:
     return np.einsum("ij,ij->i", u, u)
 
 

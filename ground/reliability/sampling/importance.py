@@ -1,15 +1,12 @@
 """Importance sampling, of which crude Monte Carlo is the simplest case."""
 
-from contextlib import suppress
-
 import numpy as np
 
-from ground.errors import BudgetSpent
 from ground.reliability.limit_state import LimitState, failed
 from ground.reliability.sampling.densities import Density, ScaledNormal
-from ground.reliability.sampling.estimate import Estimate, Goal, Sample, unseen_after
+from ground.reliability.sampling.estimate import Estimate, Goal, Sample, best_so_far, unseen_after
 
-_BATCH = 25_000
+_BATCH = 25_000  # the most points at once, which bounds the memory
 
 
 def monte_carlo(g: LimitState, dimension: int, rng: np.random.Generator, goal: Goal) -> Estimate:
@@ -19,14 +16,10 @@ def monte_carlo(g: LimitState, dimension: int, rng: np.random.Generator, goal: G
 def importance_sampling(
     g: LimitState, density: Density, rng: np.random.Generator, goal: Goal
 ) -> Estimate:
-    """pf is the mean of 1[g ≤ 0] φ/q over draws from q, in batches that grow until the goal.
-
-    It never stops in the first twentieth of the samples allowed: a rare heavy weight must have
-    its chance to show in the CoV.
-    """
-    count, sums, parts = 0, np.zeros(3), []
+    """pf is the mean of 1[g ≤ 0] φ/q over draws from q, in batches that grow to the goal."""
+    count, parts, sums = 0, [], np.zeros(3)  # Σw and Σw² of failures, and Σw where g is NaN
     history: list[tuple[int, float, float]] = []
-    with suppress(BudgetSpent):
+    with best_so_far(history):
         while count < goal.samples:
             size = min(max(count // 2, goal.samples // 1000, 100), _BATCH, goal.samples - count)
             batch = weighted_draw(g, density, size, rng)
@@ -38,14 +31,11 @@ def importance_sampling(
                 parts = [Sample.join(parts).thinned(goal.keep, rng)]
             cov = np.sqrt(max(sums[1] / sums[0] ** 2 - 1 / count, 0)) if sums[0] ** 2 else np.inf
             history.append((count, min(float(sums[0] / count), 1.0), float(cov)))
-            if cov <= goal.cov and count >= goal.samples // 20:
+            if goal.reached(cov, count):
                 break
-    if not history:
-        raise BudgetSpent
     _, pf, cov = history[-1]
     sample = Sample.join(parts).scaled(1 / count).thinned(goal.keep, rng)
-    crude = isinstance(density, ScaledNormal) and density.scale == 1
-    unseen = unseen_after(count if crude else 0)
+    unseen = unseen_after(count) if density == ScaledNormal(sample.u.shape[1]) else 1.0
     return Estimate(pf, cov, min(float(sums[2] / count), pf), sample, tuple(history), unseen)
 
 

@@ -22,7 +22,7 @@ SAMPLES = {"slab beside a plane": 4_000_000}
 
 
 def adaptive(g, dimension, rng, goal):
-    return adaptive_sampling(lambda u: g(u)[:, None], dimension, rng, goal).estimate
+    return adaptive_sampling(lambda u: g(u)[:, None], dimension, rng, goal)
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
