@@ -7,10 +7,12 @@ import numpy as np
 
 from sims.jit import compiled
 
+# The standard's own values, in SI units.
 GRAVITY = 9.80665
 GAMMA = 1.4
 GAS_CONSTANT = 8314.32 / 28.9644
 EARTH_RADIUS = 6356766.0
+SEA_LEVEL_TEMPERATURE, SEA_LEVEL_PRESSURE = 288.15, 101325.0
 FLOOR, CEILING = -5e3, 86e3
 
 # For each layer: the geopotential height of its top, and its lapse rate in K/m.
@@ -36,9 +38,12 @@ class Air(NamedTuple):
 
 @compiled
 def standard_air(altitude: float) -> Air:
-    """The air at a geometric altitude, in SI units. It is NaN beyond the standard's layers."""
+    """The air at a geometric altitude, in SI units. It is NaN beyond the standard's layers.
+
+    In a layer of lapse rate L, p = p₀ (T/T₀)^(−g/RL), or p₀ exp(−g Δh/RT) where L is 0.
+    """
     height = EARTH_RADIUS * altitude / (EARTH_RADIUS + altitude)
-    base, temperature, pressure = 0.0, 288.15, 101325.0
+    base, temperature, pressure = 0.0, SEA_LEVEL_TEMPERATURE, SEA_LEVEL_PRESSURE
     if not FLOOR <= altitude <= CEILING:
         temperature = math.nan
     for top, lapse in _LAYERS:

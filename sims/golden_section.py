@@ -7,7 +7,7 @@ from typing import TypeVar
 from sims.jit import inlined
 
 Parameters = TypeVar("Parameters")
-_SHORT = (3 - math.sqrt(5)) / 2
+_GOLDEN_FRACTION = (3 - math.sqrt(5)) / 2
 
 
 @inlined
@@ -25,7 +25,7 @@ def golden_section(
     lower, best, upper = bracket
     while upper - lower > tolerance:
         far = lower if best - lower > upper - best else upper
-        trial = best + _SHORT * (far - best)
+        trial = best + _GOLDEN_FRACTION * (far - best)
         value = function(trial, parameters)
         if value < least:
             best, trial, least = trial, best, value

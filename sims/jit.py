@@ -1,4 +1,4 @@
-"""Compilation with Numba, on first call and through a cache that can be trusted."""
+"""Compilation with Numba, on first call, cached until any source that it uses changes."""
 
 import hashlib
 import re
@@ -29,7 +29,7 @@ def compiled(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """Compile `function` into each caller. Only so can it take a function and still be cached."""
+    """Compile `function` into each caller. Only then can it take a function and be cached."""
     return numba.njit(function, inline="always", error_model="numpy")
 
 

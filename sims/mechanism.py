@@ -10,10 +10,11 @@ import numpy as np
 from sims.arrays import Array, Values, pointwise
 from sims.jit import compiled
 
+# Notional dimensions.
 CRANK = 50.0
 ROD = 160.0
 ROD_AREA = 300.0
-INERTIA_FORCE_PER_DENSITY = 4000.0 / 2700.0
+INERTIA_FORCE_PER_DENSITY = 4000.0 / 2700.0  # 4 kN for aluminium, at 2,700 kg/m³
 
 _ANGLES = np.radians(np.arange(0.0, 360.0, 5.0))
 _COS, _SIN = np.cos(_ANGLES), np.sin(_ANGLES)

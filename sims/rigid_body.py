@@ -46,7 +46,7 @@ def combine(a: Load, b: Load) -> Load:
 
 @compiled
 def read_body(state: Array, start: int) -> Body:
-    """The body stored from `start`, its attitude made unit again to first order."""
+    """The body stored from `start`, its quaternion normalised to first order."""
     w, x, y, z = state[start + 6], state[start + 7], state[start + 8], state[start + 9]
     unit = 1.5 - 0.5 * (w * w + x * x + y * y + z * z)
     return Body(
@@ -74,7 +74,7 @@ def motion(body: Body, inertia: Inertia, load: Load, gravity: float) -> Body:
     acceleration = north / inertia.mass, east / inertia.mass, down / inertia.mass + gravity
     w, x, y, z = body.attitude
     p, q, r = body.rates
-    turning = (
+    attitude_rate = (
         0.5 * (-x * p - y * q - z * r),
         0.5 * (w * p + y * r - z * q),
         0.5 * (w * q + z * p - x * r),
@@ -82,13 +82,13 @@ def motion(body: Body, inertia: Inertia, load: Load, gravity: float) -> Body:
     )
     ix, iy, iz = inertia.moments
     gx, gy, gz = cross(body.rates, (ix * p, iy * q, iz * r))
-    spin_up = (moment[0] - gx) / ix, (moment[1] - gy) / iy, (moment[2] - gz) / iz
-    return Body(body.velocity, acceleration, turning, spin_up)
+    angular_acceleration = (moment[0] - gx) / ix, (moment[1] - gy) / iy, (moment[2] - gz) / iz
+    return Body(body.velocity, acceleration, attitude_rate, angular_acceleration)
 
 
 @inlined
 def rk4_step(
-    slope: Callable[[float, Array, Parameters, Array], None],
+    derivative_of: Callable[[float, Array, Parameters, Array], None],
     time: float,
     state: Array,
     step: float,
@@ -97,15 +97,15 @@ def rk4_step(
 ) -> None:
     """Advance `state` in place by the classical Runge-Kutta rule.
 
-    `slope(time, state, parameters, out)` writes the derivative. `work` is 3 rows of scratch.
+    `derivative_of(time, state, parameters, out)` fills `out`. `work` is 3 rows of scratch.
     """
-    probe, derivative, change = work[0], work[1], work[2]
+    stage, derivative, change = work[0], work[1], work[2]
     derivative[:] = 0.0
     change[:] = 0.0
     for node, weight in ((0.0, 1 / 6), (0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6)):
         for i in range(len(state)):
-            probe[i] = state[i] + node * step * derivative[i]
-        slope(time + node * step, probe, parameters, derivative)
+            stage[i] = state[i] + node * step * derivative[i]
+        derivative_of(time + node * step, stage, parameters, derivative)
         for i in range(len(state)):
             change[i] += weight * derivative[i]
     for i in range(len(state)):

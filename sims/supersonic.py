@@ -5,7 +5,9 @@ import math
 from sims.atmosphere import GAMMA
 from sims.jit import compiled
 
-_FAN = math.sqrt((GAMMA + 1) / (GAMMA - 1))
+_K = math.sqrt((GAMMA + 1) / (GAMMA - 1))  # the k of the Prandtl-Meyer function
+_NEWTON_TOLERANCE = 1e-9  # rad, of the last step; the error after it is about its square
+_MAX_NEWTON_STEPS = 60  # a safeguard: on a convex function the steps converge from above
 
 
 @compiled
@@ -55,23 +57,24 @@ def expansion(mach: float, angle: float) -> tuple[float, float]:
     the complement of the Mach angle, atan z, in which ν is convex and bounded.
     """
     target = _prandtl_meyer(math.acos(1 / mach))[0] + angle
-    if target >= (_FAN - 1) * math.pi / 2:
+    if target >= (_K - 1) * math.pi / 2:
         return math.inf, 0.0
     complement = math.pi / 2
-    for _ in range(60):
+    for _ in range(_MAX_NEWTON_STEPS):
         nu, slope = _prandtl_meyer(complement)
         complement -= (nu - target) / slope
-        if nu - target < 1e-9 * slope:
+        if nu - target < _NEWTON_TOLERANCE * slope:
             break
     after = 1 / math.cos(complement)
-    cooling = (2 + (GAMMA - 1) * mach**2) / (2 + (GAMMA - 1) * after**2)
-    return after, cooling ** (GAMMA / (GAMMA - 1))
+    temperature_ratio = (2 + (GAMMA - 1) * mach**2) / (2 + (GAMMA - 1) * after**2)
+    return after, temperature_ratio ** (GAMMA / (GAMMA - 1))
 
 
 @compiled
 def _prandtl_meyer(complement: float) -> tuple[float, float]:
+    """ν and its derivative, at the complement of the Mach angle."""
     z = math.tan(complement)
-    return _FAN * math.atan(z / _FAN) - complement, (1 + z * z) / (1 + (z / _FAN) ** 2) - 1
+    return _K * math.atan(z / _K) - complement, (1 + z * z) / (1 + (z / _K) ** 2) - 1
 
 
 @compiled

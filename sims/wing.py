@@ -16,7 +16,7 @@ CHORD = 1000.0
 DEPTH = 76.21
 WEB = 2.0
 PLY = 0.25
-ELEMENTS = 16
+ELEMENTS = 16  # any number gives the exact deflection under a tip force
 MPA_PER_GPA = 1e3
 
 

@@ -11,7 +11,7 @@ from sims.beam.conduction import MEAN, Conduction
 from sims.beam.specimen import HEAT_FLUX, Material
 from sims.beam.vibration import frequencies
 
-BAND = 0.1
+BAND = 0.1  # γᵢ/ωᵢ
 _UNDEFINED = (math.nan,) * 6
 
 
@@ -26,7 +26,7 @@ def after_heating(
 ) -> tuple[float, ...]:
     """After `heating_time` seconds under the flux. `coupled` = 0 leaves out the H u̇ term."""
     material = Material(density, conductivity, expansion, modulus)
-    if not _exists(material, heat_flux, heating_time):
+    if not _is_physical(material, heat_flux, heating_time):
         return _UNDEFINED
     rise = mean_rise(material, heat_flux, heating_time)
     return _outputs(material, rise, mean_rise(Material(), HEAT_FLUX, heating_time), bool(coupled))
@@ -37,7 +37,7 @@ def at_temperature(
 ) -> tuple[float, ...]:
     """At a measured mean temperature rise, in K."""
     material = Material(density=density, expansion=expansion, modulus=modulus)
-    if not _exists(material, temperature_rise):
+    if not _is_physical(material, temperature_rise):
         return _UNDEFINED
     return _outputs(material, temperature_rise, temperature_rise, bool(coupled))
 
@@ -47,7 +47,7 @@ def mean_rise(material: Material, heat_flux: float, time: float) -> float:
     return float(MEAN @ Conduction.of(material).temperatures(heat_flux, time))
 
 
-def _exists(material: Material, *loads: float) -> bool:
+def _is_physical(material: Material, *loads: float) -> bool:
     positive = material.density, material.conductivity, material.modulus
     return min(positive) > 0 and math.isfinite(sum((*positive, material.expansion, *loads)))
 

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from sims.arrays import Array
-from sims.beam.conduction import LEVER, MEAN, TOP, Conduction
+from sims.beam.conduction import FIRST_MOMENT, MEAN, TOP, Conduction
 from sims.beam.span import span
 from sims.beam.specimen import AMBIENT, SECOND_MOMENT, WIDTH, Material
-from sims.beam.vibration import mass_matrix, softening
+from sims.beam.vibration import geometric_stiffness, mass_matrix
 
 
 @dataclass(frozen=True)
@@ -37,11 +37,11 @@ def forced_response(
     implicit = np.linalg.inv(heat.capacity + step / 2 * heat.conductance)
     carry = implicit @ (heat.capacity - step / 2 * heat.conductance)
     inflow = implicit @ TOP * heat_flux * step
-    warming = implicit @ LEVER * (material.stress_per_kelvin if coupled else 0.0)
-    thermal_moment = WIDTH * material.stress_per_kelvin * LEVER
+    warming = implicit @ FIRST_MOMENT * (material.stress_per_kelvin if coupled else 0.0)
+    thermal_moment = WIDTH * material.stress_per_kelvin * FIRST_MOMENT
     inertia = 4 / step**2 * mass
 
-    temperatures = np.zeros((len(mesh.curvature), len(LEVER)))
+    temperatures = np.zeros((len(mesh.curvature), len(FIRST_MOMENT)))
     u, v = np.zeros((2, len(mass)))
     a = np.linalg.solve(mass, force[0] * mesh.midspan)
     deflection, rise = np.zeros((2, len(force)))
@@ -52,13 +52,13 @@ def forced_response(
         temperatures -= np.outer(mesh.curvature @ u, by_curvature)
 
         rigidity = material.modulus * SECOND_MOMENT + thermal_moment @ by_curvature
-        stiffness = rigidity * mesh.bending + softening(material, rise[i])
+        stiffness = rigidity * mesh.bending + geometric_stiffness(material, rise[i])
         bending = -mesh.station_length * (temperatures @ thermal_moment) @ mesh.curvature
-        coasting = u + step * v + step**2 / 4 * a
-        load = force[i] * mesh.midspan + bending + inertia @ coasting
+        predictor = u + step * v + step**2 / 4 * a
+        load = force[i] * mesh.midspan + bending + inertia @ predictor
         u = np.linalg.solve(stiffness + inertia, load)
 
-        previous, a = a, 4 / step**2 * (u - coasting)
+        previous, a = a, 4 / step**2 * (u - predictor)
         v = v + step / 2 * (previous + a)
         temperatures += np.outer(mesh.curvature @ u, by_curvature)
         deflection[i] = mesh.midspan @ u

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from sims.arrays import Array
-from sims.beam.conduction import LEVER, Conduction
+from sims.beam.conduction import FIRST_MOMENT, Conduction
 from sims.beam.span import span
 from sims.beam.specimen import AMBIENT, AREA, SECOND_MOMENT, WIDTH, Material
 
@@ -23,11 +23,13 @@ def frequencies(material: Material, rise: float, coupled: bool = True) -> Array:
     A buckled mode has a frequency of zero. With coupling, each mode is solved again with the
     rigidity at its own frequency, which changes so slowly that once is enough.
     """
-    isothermal = _roots(material, rise, material.modulus * SECOND_MOMENT)
+    isothermal = _eigenfrequencies(material, rise, material.modulus * SECOND_MOMENT)
     if not coupled:
         return isothermal
     rigidities = [dynamic_rigidity(material, rise, hertz).real for hertz in isothermal]
-    return np.array([_roots(material, rise, EI)[mode] for mode, EI in enumerate(rigidities)])
+    return np.array(
+        [_eigenfrequencies(material, rise, EI)[mode] for mode, EI in enumerate(rigidities)]
+    )
 
 
 def dynamic_rigidity(material: Material, rise: float, hertz: float) -> complex:
@@ -37,14 +39,18 @@ def dynamic_rigidity(material: Material, rise: float, hertz: float) -> complex:
     the section damps it: EI + b (Eα)² T₀ · s lᵀ(sC + K_T)⁻¹ l, where s = iω and lᵀT = ∫ T y dy.
     """
     heat, s = Conduction.of(material), 2j * math.pi * hertz
-    response = s * LEVER @ np.linalg.solve(s * heat.capacity + heat.conductance, LEVER)
+    response = (
+        s * FIRST_MOMENT @ np.linalg.solve(s * heat.capacity + heat.conductance, FIRST_MOMENT)
+    )
     thermal = WIDTH * material.stress_per_kelvin**2 * (AMBIENT + rise) * response
     return complex(material.modulus * SECOND_MOMENT + thermal)
 
 
 def receptance(material: Material, rise: float, hertz: float) -> complex:
     """Steady deflection at midspan for each newton of a harmonic force there, with coupling."""
-    dynamic = dynamic_rigidity(material, rise, hertz) * span().bending + softening(material, rise)
+    dynamic = dynamic_rigidity(material, rise, hertz) * span().bending + geometric_stiffness(
+        material, rise
+    )
     dynamic -= (2 * math.pi * hertz) ** 2 * mass_matrix(material)
     return complex(span().midspan @ np.linalg.solve(dynamic, span().midspan))
 
@@ -53,14 +59,14 @@ def mass_matrix(material: Material) -> Array:
     return material.density * AREA * span().mass
 
 
-def softening(material: Material, rise: float) -> Array:
+def geometric_stiffness(material: Material, rise: float) -> Array:
     """The geometric stiffness K_σ of the compressive stress σ = Eα · rise."""
     return -material.stress_per_kelvin * rise * AREA * span().geometric
 
 
-def _roots(material: Material, rise: float, rigidity: float) -> Array:
+def _eigenfrequencies(material: Material, rise: float, rigidity: float) -> Array:
     """Rayleigh's quotient on the curvatures removes rounding that finite differences would feel."""
-    geometric = softening(material, rise)
+    geometric = geometric_stiffness(material, rise)
     stiffness = rigidity * span().bending + geometric
     shapes = eigh(stiffness, mass_matrix(material), subset_by_index=(0, 2))[1]
     bending = span().station_length * ((span().curvature @ shapes) ** 2).sum(axis=0)

@@ -8,10 +8,10 @@ from sims.arrays import Array
 from sims.jit import compiled
 from sims.vectors import Vector
 
-WAVES = 24
+WAVES = 24  # on each axis; more are closer to Gaussian, and slow each step
 CORRELATION_TIME = 0.26
 """Dryden's scale length at altitude, 533 m, flown at 2,040 m/s."""
-HIGHEST_FREQUENCY = 30.0
+HIGHEST_FREQUENCY = 30.0  # rad/s; twenty of the flight's longest steps to a period
 
 
 def draw_gusts(intensity: float, generator: np.random.Generator) -> Array:

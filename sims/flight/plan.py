@@ -1,4 +1,4 @@
-"""What a flight is to do."""
+"""The plan of a flight: its phases, pull-ups and turbulence."""
 
 import math
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from sims.separation.stages import Design
 ASCENT_DURATION = 16.0
 SEPARATION_DURATION = Design().control_start
 MAX_LOAD_FACTOR = 3.5
-MAX_GUST = 10.0
+MAX_GUST = 10.0  # m/s rms
 
 
 def _check(what: str, value: float, lower: float, upper: float = math.inf) -> None:

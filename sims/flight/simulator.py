@@ -11,7 +11,7 @@ from sims.flight.equations import (
     RELEASE_ALPHA,
     TEMPERATURE_RISE,
     THROTTLE,
-    Orders,
+    PhaseSettings,
     Readings,
     advance,
 )
@@ -47,7 +47,7 @@ _IN_DEGREES = [field for field, unit in UNITS.items() if unit.startswith("deg")]
 START_ALTITUDE, START_VELOCITY, START_CLIMB_RATE = 31.0e3, 2080.0, 152.0
 STACK = Inertia(4 * INERTIA.mass, (4 * INERTIA.moments[0], 8e6, 8e6))
 BOOST = 1.0e6
-LEVELLING_TIME = 4.0
+LEVELLING_TIME = 4.0  # s; the cruise holds the altitude that this much more climb would reach
 
 # The fuel pump shakes the heated beam, the faster the more fuel it moves.
 PUMP_IDLE, PUMP_GAIN = 240.0, 30.0
@@ -75,10 +75,10 @@ class Flight:
         self._time = 0.0
         self._state = _ascent_start() if plan.ascent else _cruise_start()
         self._gusts = draw_gusts(plan.gust, np.random.default_rng(plan.seed))
-        self._orders = self._orders_for(plan.phase(0.0)[0])
-        self.sample = self._sample(advance(0.0, 0.0, self._state, self._orders, math.inf))
+        self._settings = self._settings_for(plan.phase(0.0)[0])
+        self.sample = self._sample(advance(0.0, 0.0, self._state, self._settings, math.inf))
         if plan.ascent:
-            separate(Release())
+            separate(Release())  # compiled now, and not in the middle of a paced flight
 
     def step(self, dt: float, alpha_limit: float | None = None) -> Sample:
         """Fly on for `dt` seconds. In cruise, α is held at or under `alpha_limit` degrees."""
@@ -91,7 +91,7 @@ class Flight:
         while self._time < end:
             phase_end = self.plan.phase(self._time)[1]
             stop = phase_end if end > phase_end - 1e-9 else end
-            readings = advance(self._time, stop, self._state, self._orders, limit)
+            readings = advance(self._time, stop, self._state, self._settings, limit)
             self._time = stop
             self.sample = self._sample(readings)
             if stop == phase_end:
@@ -99,16 +99,16 @@ class Flight:
         return self.sample
 
     def _begin(self, now: Sample) -> None:
-        self._orders = self._orders_for(now.phase)
+        self._settings = self._settings_for(now.phase)
         if now.phase == "separation":
             shared = {name: now.state[name] for name in Release._fields if name in now.state}
             self.separation = separate(Release(**shared))
 
-    def _orders_for(self, phase: str) -> Orders:
+    def _settings_for(self, phase: str) -> PhaseSettings:
         _, _, down, north, east, sink = self._state[:6].tolist()
         cruise = self.plan.cruise_start
         pull_ups = [(cruise + p.start, p.duration, p.load_factor) for p in self.plan.pull_ups]
-        return Orders(
+        return PhaseSettings(
             cruising=phase == "cruise",
             inertia=STACK if phase == "ascent" else INERTIA,
             boost=BOOST if phase == "ascent" else 0.0,

@@ -11,8 +11,8 @@ from sims.jit import compiled
 from sims.rigid_body import Body
 from sims.vectors import Vector, add, rotate, scale, subtract, unrotate
 
-FEATURE_POINTS = 16
-ANGLE_TOLERANCE = 2e-4
+FEATURE_POINTS = 16  # around a rim; they need only bracket each minimum, which is then refined
+ANGLE_TOLERANCE = 2e-4  # rad; 0.1 mm along a rim of 0.5 m
 
 
 class Frustum(NamedTuple):
@@ -88,7 +88,7 @@ def _crossing(height: float, reach: float) -> float:
 
 @compiled
 def _arc_clearance(start: float, end: float, arc: tuple[Rim, Frustum, float]) -> float:
-    """Walk the feature points of an arc, and refine around each that beats its neighbours."""
+    """Walk the feature points of an arc, and refine around each local minimum among them."""
     gaps = max(2, math.ceil(FEATURE_POINTS * (end - start) / (2 * math.pi)))
     spacing = (end - start) / gaps
     least, before, here = math.inf, math.inf, _distance_at(start, arc)

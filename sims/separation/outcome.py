@@ -1,4 +1,4 @@
-"""What a separation comes to: the least clearance, its time, and the upper stage's rate."""
+"""The outcome of a separation: the least clearance, its time, and the upper stage's rate."""
 
 import math
 
@@ -13,13 +13,14 @@ from sims.separation.dynamics import LOWER, UPPER, trajectory
 from sims.separation.stages import Design, Release
 from sims.vectors import norm
 
-STEPS = 250
-LOOKS = 20
+STEPS = 250  # of 2 ms; halving the step moves the clearance by less than 0.01 mm
+SCAN_INTERVALS = 20
 """Even intervals at which the clearance is measured before it is refined."""
-TIME_TOLERANCE = 2e-6
+TIME_TOLERANCE = 2e-6  # s; the stages part by under 0.02 mm in this time
 DESIGN = Design()
 
 Run = tuple[Array, Release, Design]
+"""A trajectory, and what it was flown from."""
 
 
 def clearance_and_rate(
@@ -46,12 +47,12 @@ def outcome(run: Run) -> tuple[float, float, float]:
     states, _, design = run
     if not np.isfinite(states[-1]).all():
         return math.nan, math.nan, math.nan
-    spacing = design.control_start / LOOKS
+    spacing = design.control_start / SCAN_INTERVALS
     when, least = 0.0, math.inf
     before, here = math.inf, clearance_at(0.0, run)
-    for i in range(LOOKS + 1):
+    for i in range(SCAN_INTERVALS + 1):
         time = i * spacing
-        after = clearance_at(time + spacing, run) if i < LOOKS else math.inf
+        after = clearance_at(time + spacing, run) if i < SCAN_INTERVALS else math.inf
         if before > here <= after:
             bracket = max(0.0, time - spacing), time, min(design.control_start, time + spacing)
             moment, gap = golden_section(clearance_at, run, bracket, here, TIME_TOLERANCE)
@@ -65,8 +66,8 @@ def outcome(run: Run) -> tuple[float, float, float]:
 def clearance_at(time: float, run: Run) -> float:
     states, release, design = run
     state = state_at(time / design.control_start, states)
-    nozzle = _about(design.nozzle, release.centre_of_mass)
-    interstage = _about(design.interstage, design.lower_centre_of_mass)
+    nozzle = _relative_to(design.nozzle, release.centre_of_mass)
+    interstage = _relative_to(design.interstage, design.lower_centre_of_mass)
     return clearance(read_body(state, UPPER), nozzle, read_body(state, LOWER), interstage)
 
 
@@ -85,7 +86,7 @@ def state_at(fraction: float, states: Array) -> Array:
 
 
 @compiled
-def _about(wall: Frustum, station: float) -> Frustum:
+def _relative_to(wall: Frustum, station: float) -> Frustum:
     return Frustum(wall.rear - station, wall.rear_radius, wall.front - station, wall.front_radius)
 
 

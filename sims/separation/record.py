@@ -14,7 +14,7 @@ from sims.separation.outcome import DESIGN, STEPS, Run, clearance_at, outcome, s
 from sims.separation.stages import Design, Release
 from sims.vectors import rotate, subtract, unrotate
 
-NOSE_CONE = 2.0
+NOSE_CONE = 2.0  # m; only drawn
 
 
 @dataclass(frozen=True)

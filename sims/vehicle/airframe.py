@@ -6,7 +6,7 @@ from sims.arrays import Array, Values, pointwise
 from sims.atmosphere import standard_air
 from sims.jit import compiled
 from sims.vehicle.design import HALF_BODY_ARM, PITCH_GYRATION
-from sims.vehicle.surfaces import Deflections, steady_stream, surface_loads
+from sims.vehicle.surfaces import Deflections, steady_airflow, surface_loads
 
 LOAD_CALIBRATION = 2.243383
 """Scales all three root loads, so that FORM gives Ou and Wang's pf of 337e-6 at trim."""
@@ -40,8 +40,8 @@ def _root_loads(points: Array) -> Array:
     for i in range(len(points)):
         altitude, velocity, alpha, elevator = points[i]
         air = standard_air(altitude)
-        stream = steady_stream(velocity, alpha, air.pressure, air.speed_of_sound)
-        fore, aft = surface_loads(stream, Deflections(elevator, 0.0, 0.0))
+        airflow = steady_airflow(velocity, alpha, air.pressure, air.speed_of_sound)
+        fore, aft = surface_loads(airflow, Deflections(elevator, 0.0, 0.0))
         lift, pitching = -fore.force[2] - aft.force[2], fore.moment[1] + aft.moment[1]
         loads[0, i] = -fore.force[0]
         loads[1, i] = -fore.force[2] - (lift + pitching * HALF_BODY_ARM / PITCH_GYRATION**2) / 2

@@ -14,22 +14,27 @@ from sims.vehicle.design import MASS, THRUST_AREA
 ALPHA_RANGE = math.radians(0.2), math.radians(13.0)
 ELEVATOR_RATE_LIMIT = math.radians(60.0)
 LARGEST_ALPHA_ERROR = math.radians(2.5)
-FULL_THROTTLE = 1.2
+FULL_THROTTLE = 1.2  # fuel equivalence ratio
+
+# Limits of the altitude hold, so that only a pull-up loads the airframe much.
+_MAX_CLIMB_RATE = 10.0
+_HOLD_LOAD_FACTORS = 0.7, 1.03
+_YAW_DAMPING = 0.8  # rad of rudder for each rad/s
 
 # Lift, pitching and rolling moment for each pascal of dynamic pressure and each radian.
 _LIFT_BY_ALPHA = 230.0
 _PITCH_BY_ELEVATOR = -520.0
 _ROLL_BY_AILERON = 145.0
 
-# Bandwidths, in rad/s.
+# Bandwidths, in rad/s. Each loop is several times faster than the one that commands it.
 _ALTITUDE, _CLIMB, _SPEED, _ATTITUDE, _ELEVATOR, _ENGINE = 0.1, 0.4, 0.2, 3.0, 20.0, 1.5
 
 
 @compiled
 def holding_load_factor(altitude_error: float, climb_rate: float) -> float:
-    """The load factor that regains the altitude gently: it never loads the airframe much."""
-    wanted_climb = _clip(_ALTITUDE * altitude_error, -10.0, 10.0)
-    return _clip(1 + _CLIMB * (wanted_climb - climb_rate) / GRAVITY, 0.7, 1.03)
+    """The load factor that regains the altitude gently."""
+    wanted_climb = _clip(_ALTITUDE * altitude_error, -_MAX_CLIMB_RATE, _MAX_CLIMB_RATE)
+    return _clip(1 + _CLIMB * (wanted_climb - climb_rate) / GRAVITY, *_HOLD_LOAD_FACTORS)
 
 
 @compiled
@@ -64,7 +69,7 @@ def levelling_aileron(
 
 @compiled
 def damping_rudder(yaw_rate: float) -> float:
-    return 0.8 * yaw_rate
+    return _YAW_DAMPING * yaw_rate
 
 
 @compiled

@@ -23,7 +23,7 @@ from sims.vehicle.design import (
 )
 
 
-class Stream(NamedTuple):
+class Airflow(NamedTuple):
     """The vehicle's motion through the air, in body axes, and that air."""
 
     velocity: Vector
@@ -41,32 +41,34 @@ class Deflections(NamedTuple):
 
 
 @compiled
-def surface_loads(stream: Stream, deflections: Deflections) -> tuple[Load, Load]:
+def surface_loads(airflow: Airflow, deflections: Deflections) -> tuple[Load, Load]:
     """The loads ahead of the centre of mass, and those behind it."""
-    lower_fore, lower_aft = _skin(stream, 1.0, LOWER_RAMP)
-    upper_fore, upper_aft = _skin(stream, -1.0, UPPER_RAMP)
-    left = _elevon(stream, -ELEVON_Y, deflections.elevator + deflections.aileron)
-    right = _elevon(stream, ELEVON_Y, deflections.elevator - deflections.aileron)
-    tail = combine(combine(left, right), _fin(stream, deflections.rudder))
+    lower_fore, lower_aft = _skin(airflow, 1.0, LOWER_RAMP)
+    upper_fore, upper_aft = _skin(airflow, -1.0, UPPER_RAMP)
+    left = _elevon(airflow, -ELEVON_Y, deflections.elevator + deflections.aileron)
+    right = _elevon(airflow, ELEVON_Y, deflections.elevator - deflections.aileron)
+    tail = combine(combine(left, right), _fin(airflow, deflections.rudder))
     return combine(lower_fore, upper_fore), combine(combine(lower_aft, upper_aft), tail)
 
 
 @compiled
-def steady_stream(velocity: float, alpha: float, pressure: float, speed_of_sound: float) -> Stream:
+def steady_airflow(
+    velocity: float, alpha: float, pressure: float, speed_of_sound: float
+) -> Airflow:
     """Flight without sideslip or rotation."""
     motion = velocity * math.cos(alpha), 0.0, velocity * math.sin(alpha)
-    return Stream(motion, (0.0, 0.0, 0.0), pressure, speed_of_sound)
+    return Airflow(motion, (0.0, 0.0, 0.0), pressure, speed_of_sound)
 
 
 @compiled
-def _skin(stream: Stream, side: float, ramp: float) -> tuple[Load, Load]:
+def _skin(airflow: Airflow, side: float, ramp: float) -> tuple[Load, Load]:
     """The lower (side 1) or upper (−1) skin. The flow turns at the nose and at the shoulder."""
-    alpha = math.atan2(stream.velocity[2], stream.velocity[0])
-    mach, on_ramp = turn(norm(stream.velocity) / stream.speed_of_sound, ramp + side * alpha)
+    alpha = math.atan2(airflow.velocity[2], airflow.velocity[0])
+    mach, on_ramp = turn(norm(airflow.velocity) / airflow.speed_of_sound, ramp + side * alpha)
     on_flat = on_ramp * turn(mach, -ramp)[1]
     depth = (NOSE - SHOULDER) * math.tan(ramp)
-    ramp_load = WIDTH * stream.pressure * (on_ramp - 1)
-    flat_load = WIDTH * stream.pressure * (on_flat - 1)
+    ramp_load = WIDTH * airflow.pressure * (on_ramp - 1)
+    flat_load = WIDTH * airflow.pressure * (on_flat - 1)
     nose = acting_at(
         ((NOSE + SHOULDER) / 2, 0.0, side * depth / 2),
         (-ramp_load * depth, 0.0, -side * ramp_load * (NOSE - SHOULDER)),
@@ -77,22 +79,22 @@ def _skin(stream: Stream, side: float, ramp: float) -> tuple[Load, Load]:
 
 
 @compiled
-def _elevon(stream: Stream, y: float, deflection: float) -> Load:
+def _elevon(airflow: Airflow, y: float, deflection: float) -> Load:
     place = ELEVON_X, y, 0.0
-    normal = ELEVON_AREA * _plate_pressure(stream, place, 2, deflection)
+    normal = ELEVON_AREA * _plate_pressure(airflow, place, 2, deflection)
     return acting_at(place, (-normal * math.sin(deflection), 0.0, -normal * math.cos(deflection)))
 
 
 @compiled
-def _fin(stream: Stream, deflection: float) -> Load:
+def _fin(airflow: Airflow, deflection: float) -> Load:
     place = FIN_X, 0.0, FIN_Z
-    normal = FIN_AREA * _plate_pressure(stream, place, 1, -deflection)
+    normal = FIN_AREA * _plate_pressure(airflow, place, 1, -deflection)
     return acting_at(place, (normal * math.sin(deflection), -normal * math.cos(deflection), 0.0))
 
 
 @compiled
-def _plate_pressure(stream: Stream, place: Vector, axis: int, deflection: float) -> float:
-    """Net pressure on a plate that faces along `axis`, in the stream as it is at `place`."""
-    local = add(stream.velocity, cross(stream.rates, place))
+def _plate_pressure(airflow: Airflow, place: Vector, axis: int, deflection: float) -> float:
+    """Net pressure on a plate that faces along `axis`, in the airflow as it is at `place`."""
+    local = add(airflow.velocity, cross(airflow.rates, place))
     incidence = math.atan2(local[axis], local[0]) + deflection
-    return stream.pressure * plate_loading(norm(local) / stream.speed_of_sound, incidence)
+    return airflow.pressure * plate_loading(norm(local) / airflow.speed_of_sound, incidence)

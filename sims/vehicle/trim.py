@@ -10,7 +10,9 @@ from sims.arrays import Array
 from sims.atmosphere import GRAVITY, standard_air
 from sims.rigid_body import combine
 from sims.vehicle.design import MASS, PITCH_GYRATION, THRUST_AREA
-from sims.vehicle.surfaces import Deflections, steady_stream, surface_loads
+from sims.vehicle.surfaces import Deflections, steady_airflow, surface_loads
+
+_MAX_IMBALANCE = 1e-6  # as a share of the weight; a search that ends above it found no trim
 
 
 @dataclass(frozen=True)
@@ -29,8 +31,8 @@ def trim(altitude: float, velocity: float) -> Trim:
 
     def imbalance(unknowns: Array) -> tuple[float, float, float]:
         alpha, elevator, throttle = unknowns
-        stream = steady_stream(float(velocity), alpha, air.pressure, air.speed_of_sound)
-        force, moment = combine(*surface_loads(stream, Deflections(elevator, 0.0, 0.0)))
+        airflow = steady_airflow(float(velocity), alpha, air.pressure, air.speed_of_sound)
+        force, moment = combine(*surface_loads(airflow, Deflections(elevator, 0.0, 0.0)))
         thrust = throttle * THRUST_AREA * air.density * velocity**2 / 2
         return (
             (force[0] + thrust) / weight - math.sin(alpha),
@@ -39,7 +41,7 @@ def trim(altitude: float, velocity: float) -> Trim:
         )
 
     solution = root(imbalance, np.array([0.05, 0.2, 0.3]))
-    if not np.abs(solution.fun).max() < 1e-6:
+    if not np.abs(solution.fun).max() < _MAX_IMBALANCE:
         raise ValueError(f"the vehicle cannot fly level at {altitude:g} m and {velocity:g} m/s")
     return Trim(*map(float, solution.x))
 
@@ -47,9 +49,9 @@ def trim(altitude: float, velocity: float) -> Trim:
 def balancing_elevator(altitude: float, velocity: float, alpha: float) -> float:
     """The elevator at which there is no pitching moment, whatever the lift."""
     air = standard_air(altitude)
-    stream = steady_stream(velocity, alpha, air.pressure, air.speed_of_sound)
+    airflow = steady_airflow(velocity, alpha, air.pressure, air.speed_of_sound)
 
     def pitching(elevator: float) -> float:
-        return combine(*surface_loads(stream, Deflections(elevator, 0.0, 0.0))).moment[1]
+        return combine(*surface_loads(airflow, Deflections(elevator, 0.0, 0.0))).moment[1]
 
     return brentq(pitching, 0.0, math.radians(25.0))

@@ -101,6 +101,6 @@ def test_gusts_have_the_intensity_asked_for():
         (lambda: Flight(Plan()).step(0.01, math.nan), "alpha limit"),
     ],
 )
-def test_bad_orders_are_refused(make, cause):
+def test_bad_plans_and_steps_are_refused(make, cause):
     with pytest.raises(ValueError, match=cause):
         make()

@@ -7,7 +7,7 @@ import pytest
 from sims.atmosphere import standard_air
 from sims.vehicle import design
 from sims.vehicle.airframe import LOAD_CALIBRATION, root_loads, root_stress
-from sims.vehicle.surfaces import Deflections, steady_stream, surface_loads
+from sims.vehicle.surfaces import Deflections, steady_airflow, surface_loads
 from sims.vehicle.trim import trim
 
 
@@ -24,8 +24,8 @@ def test_no_trim_in_air_too_thin():
 
 def test_the_aft_cantilever_gives_the_same_root_moment_out_of_trim():
     air = standard_air(30e3)
-    stream = steady_stream(2100.0, math.radians(9), air.pressure, air.speed_of_sound)
-    fore, aft = surface_loads(stream, Deflections(math.radians(8), 0.0, 0.0))
+    airflow = steady_airflow(2100.0, math.radians(9), air.pressure, air.speed_of_sound)
+    fore, aft = surface_loads(airflow, Deflections(math.radians(8), 0.0, 0.0))
     rising = -(fore.force[2] + aft.force[2]) / design.MASS
     pitching = (fore.moment[1] + aft.moment[1]) / design.INERTIA.moments[1]
     inertia = design.MASS / 2 * (rising * design.HALF_BODY_ARM - pitching * 6.0**2)
