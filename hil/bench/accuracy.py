@@ -11,25 +11,31 @@ from ground.models.evaluator import open_evaluator
 from ground.models.options import Running
 from ground.study import load_study
 from ground.surrogates.space import InputSpace
-from hil.bench.subjects import NO_HURRY
-from hil.verification.true_model import Method, true_index
+from hil.budget import UNLIMITED_BUDGET_US
+from hil.scenario.requirements import ReferenceSettings
+from hil.verification.true_model import true_index
 from onboard import Alarm, Monitor
 
 
 def main(pack: Path, study: Path, states: int = 64, samples: int = 8192, seed: int = 0) -> None:
     """Exits with 1 if the alarm is normal at a state where the true model is in caution."""
-    loaded, monitor = load_study(study), Monitor(pack, NO_HURRY)
+    loaded, monitor = load_study(study), Monitor(pack, UNLIMITED_BUDGET_US)
     if loaded.name not in monitor.watches:
         raise InputError(f"{study}: {pack} has no channel {loaded.name!r}")
-    rows, how = [], Method(samples=samples)
+    rows, settings = [], ReferenceSettings(samples=samples)
     with open_evaluator(loaded, Running(journal=False)) as evaluator:
         for values in InputSpace(loaded).states(states, np.random.default_rng([seed, 2])).tolist():
             state = dict(zip(loaded.state, values, strict=True))
             monitor.reset()
-            said = monitor.update(state, 0.0).channels[loaded.name]
-            by_beta, by_eta = (said.beta_lower, said.beta_error), (said.eta, said.eta_error)
+            estimate = monitor.update(state, 0.0).channels[loaded.name]
+            by_beta, by_eta = (
+                (estimate.beta_lower, estimate.beta_error),
+                (estimate.eta, estimate.eta_error),
+            )
             index = by_beta if loaded.random else by_eta
-            rows.append((true_index(evaluator, how, state), *index, said.alarm == Alarm.NORMAL))
+            rows.append(
+                (true_index(evaluator, settings, state), *index, estimate.alarm == Alarm.NORMAL)
+            )
     true, found, bound, normal = np.array(rows, float).T
     bottom, top = loaded.monitor.band
     errors, decided = np.abs(found - true.clip(bottom, top)), ~np.isnan(true)

@@ -35,7 +35,7 @@ def require_agreement(what: str, difference: float, tolerance: float) -> None:
         raise Disagreement(f"{what} differs by {difference:.3g}, more than {tolerance:g}")
 
 
-def race(sides: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
+def time_in_turns(sides: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
     """Each side's median time in µs. They take turns, so a change of load touches all alike."""
     times: dict[str, list[float]] = {name: [] for name in sides}
     for _ in range(rounds):

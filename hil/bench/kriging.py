@@ -12,9 +12,10 @@ from smt.surrogate_models import KRG
 
 from ground.arrays import Array
 from ground.surrogates.kriging import Kriging, fit_kriging
-from hil.bench.comparison import Comparison, race, require_agreement
+from hil.bench.comparison import Comparison, require_agreement, time_in_turns
 
 POINTS, INPUTS = 128, 6
+_TARGET = 1 / 1.5  # of the fastest peer's time
 _BLOCK = 2048  # the peers are faster in blocks that fit the cache, so they get them
 
 Predict = Callable[[Array], tuple[Array, Array]]
@@ -39,12 +40,12 @@ def compare(queries: int = 100_000) -> Comparison:
         within = 0.1 if name == "scikit-learn" else 1e-3  # it leaves out the trend's share
         require_agreement(f"{name}'s variance", np.abs(their_variance / variance - 1).max(), within)
     sides: dict[str, Predict] = {"ours": model.predict, **peers}
-    times = race({name: partial(predict, at) for name, predict in sides.items()}, rounds=5)
+    times = time_in_turns({name: partial(predict, at) for name, predict in sides.items()}, rounds=5)
     each = {name: time / queries for name, time in times.items()}
     fastest, *others = sorted(peers, key=each.__getitem__)
     work = f"Kriging mean and variance, {POINTS} points, a query"
     note = ", ".join(f"{name} {each[name]:.1f} µs" for name in others)
-    return Comparison(work, each["ours"], fastest, each[fastest], 1 / 1.5, note)
+    return Comparison(work, each["ours"], fastest, each[fastest], _TARGET, note)
 
 
 def _in_blocks(predict: Predict, x: Array) -> tuple[Array, Array]:

@@ -17,9 +17,10 @@ from ground.models.evaluator import Evaluator
 from ground.problem.problem import Problem
 from ground.study import load_study
 from ground.surrogates.kriging import Kriging
-from hil.bench.comparison import Comparison, race, require_agreement
+from hil.bench.comparison import Comparison, require_agreement, time_in_turns
 from hil.scenario.schema import STUDIES
 
+_TARGET = 1 / 5  # of the peer's time
 _BLOCK = 2048  # scikit-learn is fastest on pieces that stay in the cache
 
 
@@ -48,10 +49,10 @@ def compare(pool: int = 1_000_000, points: int = 128) -> Comparison:
     their_pf, theirs = peer()
     require_agreement("the count of failures", pool * abs(pf - their_pf), 2)
     require_agreement("the chosen point", float(np.abs(chosen - theirs).max()), 0)
-    times = race({"ours": ours, "peer": peer}, rounds=3)
+    times = time_in_turns({"ours": ours, "peer": peer}, rounds=3)
     work = f"One learning step over a pool of {pool:,}"
     note = f"{points} points, {len(chosen)} inputs; both choose the same point"
-    return Comparison(work, times["ours"], "scikit-learn predict", times["peer"], 1 / 5, note)
+    return Comparison(work, times["ours"], "scikit-learn predict", times["peer"], _TARGET, note)
 
 
 class _PeerStep:

@@ -14,22 +14,25 @@ import zmq
 from ground.training.pack_writer import encode_pack
 from hil.bench import echo
 from hil.bench.comparison import Comparison
-from hil.bench.subjects import State, plain, tour
-from hil.rig.device.connection import PATIENCE, DeviceLost
+from hil.bench.workloads import State, index_only, tour
+from hil.rig.device.connection import REPLY_TIMEOUT, DeviceLost
 from hil.rig.device.process import MonitorProcess
 from onboard.pack.spec import ChannelSpec
 from onboard.transport import wire
 from onboard.transport.client import Context, connect
 
-RATE = 1000.0
-_WARM_UP = 500
+RATE = 1000.0  # Hz
+_WARM_UP = 500  # frames that are not counted, while sockets connect and caches fill
+_TARGETS = {50: 1.3, 99: 1.5}  # for each percentile, the most our time may be over the echo's
 
 
 class _Peer:
     """The same client for both sides. Its clock runs from sending bytes to having the reply's."""
 
     def __init__(self, context: Context, state: str, publish: str) -> None:
-        self._out = connect(context, zmq.XPUB, state, options={zmq.RCVTIMEO: int(1000 * PATIENCE)})
+        self._out = connect(
+            context, zmq.XPUB, state, options={zmq.RCVTIMEO: int(1000 * REPLY_TIMEOUT)}
+        )
         options: dict[int, int | bytes] = {zmq.SUBSCRIBE: wire.ESTIMATE, zmq.RCVTIMEO: 1000}
         self._back = connect(context, zmq.SUB, publish, options=options)
         self._out.recv()  # its subscription
@@ -55,7 +58,7 @@ def compare(channel: ChannelSpec, frames: int = 60_000) -> Iterator[Comparison]:
     with ExitStack() as stack:
         context = Context()
         stack.callback(context.destroy, linger=0)
-        peers = [_monitor(stack, context, plain(channel)), _echo(stack, context)]
+        peers = [_monitor(stack, context, index_only(channel)), _echo(stack, context)]
         due = perf_counter()
         for seq, state in enumerate(states):
             for side, peer in enumerate(peers):
@@ -64,7 +67,7 @@ def compare(channel: ChannelSpec, frames: int = 60_000) -> Iterator[Comparison]:
                 times[seq, side] = peer.exchange(seq, state)
             if seq >= _WARM_UP and np.isinf(times[seq]).any():
                 raise DeviceLost(f"state {seq} got no answer")
-    for percentile, target in ((50, 1.3), (99, 1.5)):
+    for percentile, target in _TARGETS.items():
         ours, bare = np.percentile(times[_WARM_UP:], percentile, axis=0)
         work = f"Round trip at 1 kHz, {frames:,} frames, p{percentile}"
         yield Comparison(work, ours, "pyzmq + msgpack echo", bare, target)

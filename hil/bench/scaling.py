@@ -12,8 +12,9 @@ import numpy as np
 
 from ground.training.pipeline import train
 from hil.bench import pool
-from hil.bench.comparison import race
-from hil.bench.subjects import NO_HURRY, pack_of, plain, tick_times, tour, with_points
+from hil.bench.comparison import time_in_turns
+from hil.bench.workloads import index_only, pack_of, tick_times, tour, with_points
+from hil.budget import UNLIMITED_BUDGET_US
 from onboard import Monitor
 from onboard.pack.reader import Pack, read_pack
 from onboard.pack.spec import ChannelSpec
@@ -24,7 +25,7 @@ _SHAPES = ((3, 2), (3, 4), (3, 8), (10, 2), (20, 2))  # variables and state fiel
 
 
 @dataclass(frozen=True)
-class Growth:
+class ScalingPoint:
     """The median time of one step of the work, and the most memory that setting it up took."""
 
     case: str
@@ -33,8 +34,8 @@ class Growth:
     note: str = ""
 
 
-def measure(channel: ChannelSpec) -> Iterator[Growth]:
-    one = with_points(plain(channel), 128)
+def measure(channel: ChannelSpec) -> Iterator[ScalingPoint]:
+    one = with_points(index_only(channel), 128)
     yield _ticks("1 channel, 128 points", pack_of(one))
     yield _ticks("10 channels", pack_of(*(replace(one, name=f"copy {i}") for i in range(10))))
     yield _ticks("1,280 points", pack_of(with_points(one, 1280)))
@@ -44,10 +45,12 @@ def measure(channel: ChannelSpec) -> Iterator[Growth]:
         yield _learning(size)
 
 
-def _learning(size: int) -> Growth:
+def _learning(size: int) -> ScalingPoint:
     step = pool.Step(size)
     _, memory = _traced(step)  # the first step draws the pool
-    return Growth(f"learning step, pool of {size:,}", race({"": step}, rounds=3)[""], memory)
+    return ScalingPoint(
+        f"learning step, pool of {size:,}", time_in_turns({"": step}, rounds=3)[""], memory
+    )
 
 
 def _traced(build: Callable[[], Result]) -> tuple[Result, int]:
@@ -58,14 +61,14 @@ def _traced(build: Callable[[], Result]) -> tuple[Result, int]:
         tracemalloc.stop()
 
 
-def _ticks(case: str, pack: Pack) -> Growth:
-    Monitor(pack, NO_HURRY)  # so that loading the kernels is not counted
-    monitor, memory = _traced(lambda: Monitor(pack, NO_HURRY))
+def _ticks(case: str, pack: Pack) -> ScalingPoint:
+    Monitor(pack, UNLIMITED_BUDGET_US)  # so that loading the kernels is not counted
+    monitor, memory = _traced(lambda: Monitor(pack, UNLIMITED_BUDGET_US))
     times = tick_times(monitor, tour(pack.channels, 20_000))
-    return Growth(case, float(np.median(times)), memory, f"pack {pack.size / 1024:,.0f} KiB")
+    return ScalingPoint(case, float(np.median(times)), memory, f"pack {pack.size / 1024:,.0f} KiB")
 
 
-def _trained(variables: int, fields: int) -> Growth:
+def _trained(variables: int, fields: int) -> ScalingPoint:
     with tempfile.TemporaryDirectory() as folder:
         study, pack = Path(folder, "part.toml"), Path(folder, "part.bwp")
         study.write_text(_study(variables, fields))

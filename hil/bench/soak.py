@@ -12,17 +12,24 @@ import typer
 import zmq
 
 from ground.cli.console import new_app, run
-from hil.bench.subjects import State, tour
 from hil.bench.usage import cpu_seconds, resident_mib
-from hil.rig.device.connection import PATIENCE, Connection, DeviceLost
+from hil.bench.workloads import State, tour
+from hil.rig.device.connection import REPLY_TIMEOUT, Connection, DeviceLost
 from hil.rig.device.process import MonitorProcess
 from onboard import Status
 from onboard.pack.reader import read_pack
 from onboard.transport import client, wire
 
 OUTCOMES = ("answered", "drained", "malformed", "duplicate", "reordered", "expired")
-WARM_UP_TICKS = 5000
+WARM_UP_TICKS = 5000  # buffers reach their size in these, so growth is counted after them
 BURST_PERIOD = 0.001  # s
+
+# The targets.
+MAX_START_SECONDS = 2.0
+MAX_GROWTH_MIB = 1.0  # about a byte a tick in the default run, so any leak in the loop shows
+MAX_RESIDENT_MIB = 250.0
+MAX_AGE = 0.5  # s; the default time after which a state is stale
+MIN_FLOOD_SHARE = 0.95  # of the rate asked for; a weaker flood has not tested that overload
 
 
 @dataclass(frozen=True)
@@ -41,7 +48,7 @@ class Flood:
 
 
 @dataclass(frozen=True)
-class Soak:
+class ServiceSoak:
     """`capacity` is the states a second that the service's loop can answer on one core."""
 
     start_seconds: float
@@ -53,15 +60,16 @@ class Soak:
 
     @property
     def passed(self) -> bool:
-        small = self.growth_mib < 1 and self.flooded_mib <= 250
-        fresh = max(self.flood.ages, default=math.inf) < 0.5
-        flooded = self.flood.sent_rate >= 0.95 * self.flood.wanted_rate
-        return (
-            small and fresh and flooded and self.start_seconds <= 2 and not self.flood.unaccounted
-        )
+        small = self.growth_mib < MAX_GROWTH_MIB and self.flooded_mib <= MAX_RESIDENT_MIB
+        fresh = max(self.flood.ages, default=math.inf) < MAX_AGE
+        flooded = self.flood.sent_rate >= MIN_FLOOD_SHARE * self.flood.wanted_rate
+        prompt = self.start_seconds <= MAX_START_SECONDS
+        return small and fresh and flooded and prompt and not self.flood.unaccounted
 
 
-def soak(pack: Path, ticks: int = 1_000_000, overload: float = 10.0, seconds: float = 5.0) -> Soak:
+def soak(
+    pack: Path, ticks: int = 1_000_000, overload: float = 10.0, seconds: float = 5.0
+) -> ServiceSoak:
     """Start twice, so that the second start is cached; then fly in lockstep, and then flood."""
     states = tour(read_pack(pack).channels, 10_007, reach=1.0002)  # now and then outside
     with closing(MonitorProcess(pack, [])) as first:
@@ -79,24 +87,24 @@ def soak(pack: Path, ticks: int = 1_000_000, overload: float = 10.0, seconds: fl
             capacity = ticks / (cpu_seconds(monitor.pid, main_thread=True) - cpu)
             flood = _flood(link, states, overload * capacity, seconds)
         flooded = resident_mib(monitor.pid)
-    return Soak(start_seconds, resident, resident - warm, capacity, flood, flooded)
+    return ServiceSoak(start_seconds, resident, resident - warm, capacity, flood, flooded)
 
 
 def _lockstep(link: Connection, states: list[State], seqs: range) -> None:
     for seq in seqs:
         link.send(wire.encode_state(seq, seq * 0.01, states[seq % len(states)]))
-        while (estimate := _next_answer(link, PATIENCE)) and estimate["seq"] != seq:
+        while (estimate := _next_answer(link, REPLY_TIMEOUT)) and estimate["seq"] != seq:
             pass
         if not estimate:
             raise DeviceLost(f"state {seq} got no answer")
 
 
 def _flood(link: Connection, states: list[State], rate: float, seconds: float) -> Flood:
-    """Sends by the shortest way, since `link.send` is too slow to outrun the monitor tenfold."""
+    """Sends on a bare socket, since `link.send` is too slow to outrun the monitor tenfold."""
     link.command("reset-flight")
     ages, sent, pack, more = [], 0, msgpack.Packer().pack, int(zmq.SNDMORE)
     with client.Context() as context, client.connect(context, zmq.XPUB, link.endpoint.state) as bus:
-        if not bus.poll(round(1000 * PATIENCE)):
+        if not bus.poll(round(1000 * REPLY_TIMEOUT)):
             raise DeviceLost("the monitor did not subscribe to the flood")
         began = perf_counter()
         while (now := perf_counter()) < began + seconds:

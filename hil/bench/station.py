@@ -26,9 +26,9 @@ from hil.rig.device.process import MonitorProcess
 from onboard.pack.reader import read_pack
 from onboard.transport import client, wire
 
-MAX_LAG = 0.5
-MAX_GROWTH_MIB = 5.0
-SAMPLES = 10
+MAX_LAG = 0.5  # s; the default time after which a state is stale
+MAX_GROWTH_MIB = 5.0  # once the history is full; leaves room for the allocator's own swings
+SAMPLES = 10  # readings of memory in a run
 
 # The age of each vehicle time at the moment when the next one is painted over it.
 WATCH_LAG = """epoch => {
@@ -44,7 +44,7 @@ WATCH_LAG = """epoch => {
 
 
 @dataclass(frozen=True)
-class Soak:
+class StationSoak:
     """Lags in seconds; memory in MiB at each tenth of the run; messages by their serials."""
 
     seconds: float
@@ -72,7 +72,7 @@ class Soak:
         return accounted and live and (self.growth or 0.0) <= MAX_GROWTH_MIB
 
 
-def soak(pack: Path, seconds: float, rate: float) -> Soak:
+def soak(pack: Path, seconds: float, rate: float) -> StationSoak:
     stop, epoch = threading.Event(), time.time()
     read_pack(pack)
     with TemporaryDirectory() as scratch, closing(MonitorProcess(pack, [])) as monitor:
@@ -99,7 +99,7 @@ def soak(pack: Path, seconds: float, rate: float) -> Soak:
             finally:
                 stop.set()
                 feed.join()
-        return Soak(seconds, lags, blanks, resident, heap, cpu, *_audit(Recording(record)))
+        return StationSoak(seconds, lags, blanks, resident, heap, cpu, *_audit(Recording(record)))
 
 
 def _feed(pack: Path, address: str, rate: float, epoch: float, stop: threading.Event) -> None:

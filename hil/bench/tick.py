@@ -8,8 +8,9 @@ import numpy as np
 import openturns as ot
 
 from ground.study import Study
-from hil.bench.comparison import Comparison, race, require_agreement
-from hil.bench.subjects import NO_HURRY, State, pack_of, plain, tour, with_points
+from hil.bench.comparison import Comparison, require_agreement, time_in_turns
+from hil.bench.workloads import State, index_only, pack_of, tour, with_points
+from hil.budget import UNLIMITED_BUDGET_US
 from onboard import Monitor
 from onboard.pack.spec import ChannelSpec
 
@@ -17,7 +18,8 @@ POINTS = 128
 _STATES = 300
 _OUR_REPEATS = 20  # so that each side's turn is long against the clock's and the caches' effects
 _SOLVERS = {"Abdo-Rackwitz": ot.AbdoRackwitz, "SQP": ot.SQP, "Cobyla": ot.Cobyla}
-_TOLERANCE = 1e-3
+_TOLERANCE = 1e-3  # of the peer's solvers; the two sides' β must agree to twice this
+_TARGET = 1 / 50  # of the peer's time
 
 
 def compare(study: Study, channel: ChannelSpec) -> Iterator[Comparison]:
@@ -27,8 +29,8 @@ def compare(study: Study, channel: ChannelSpec) -> Iterator[Comparison]:
     """
     ot.TBB.Disable()
     ot.Log.Show(ot.Log.NONE)
-    spec = with_points(plain(channel), POINTS)
-    monitor = Monitor(pack_of(spec), NO_HURRY)
+    spec = with_points(index_only(channel), POINTS)
+    monitor = Monitor(pack_of(spec), UNLIMITED_BUDGET_US)
     path, (bottom, top) = tour([spec], 20 * _STATES), spec.settings.band
     betas = np.array([monitor.update(state, 0.0).channels[spec.name].beta_form for state in path])
     within = np.flatnonzero((bottom < betas) & (betas < top))[:_STATES]
@@ -44,15 +46,17 @@ def compare(study: Study, channel: ChannelSpec) -> Iterator[Comparison]:
             name: partial(_form, g, solver(), states) for name, solver in _SOLVERS.items()
         }
         for name, peer in peers.items():
-            require_agreement(f"β of FORM by {name}", np.abs(peer() - expected).max(), 2e-3)
-        times = race({"ours": ours, **peers}, rounds=5)
+            require_agreement(
+                f"β of FORM by {name}", np.abs(peer() - expected).max(), 2 * _TOLERANCE
+            )
+        times = time_in_turns({"ours": ours, **peers}, rounds=5)
         fastest = min(peers, key=times.__getitem__)
         yield Comparison(
             f"Monitor.update, one channel, {POINTS} points",
             times["ours"] / len(states) / _OUR_REPEATS,
             f"OpenTURNS FORM, {form}, {fastest}",
             times[fastest] / len(states),
-            target=1 / 50,
+            target=_TARGET,
         )
 
 

@@ -6,12 +6,12 @@ from time import perf_counter
 import numpy as np
 
 from hil.bench.comparison import Comparison, Disagreement
-from hil.bench.subjects import tour
+from hil.bench.workloads import tour
 from onboard import Monitor, Status
 from onboard.pack.reader import Pack
 
-BUDGET_US = 1000.0
-_TARGET = 0.25
+BUDGET_US = 1000.0  # the monitor's default
+_TARGET = 0.25  # of the budget, which leaves room for a slower flight computer
 
 
 def compare(pack: Pack, ticks: int = 100_000) -> Comparison:

@@ -13,14 +13,14 @@ import typer
 from ground.cli.console import new_app, run
 from ground.cli.starter import Kind, write_starter
 
-LEAST_SPEED_UP = 4.0
-MOST_CALLS = 1.5  # times those of one worker
+MIN_SPEED_UP = 4.0  # the target: half of the ideal for the default eight workers
+MAX_CALL_RATIO = 1.5  # to the calls of one worker; learning in batches wastes some
 
 _COMMAND = [sys.executable, "-c", "from ground.cli import main; main()"]
 
 
 @dataclass(frozen=True)
-class Timing:
+class TrainingTime:
     seconds: float  # of the whole command, from its start to its pack
     calls: int
     verification_calls: int
@@ -30,7 +30,7 @@ class Timing:
         return self.calls + self.verification_calls
 
 
-def time_training(workers: int, sleep: float) -> Timing:
+def time_training(workers: int, sleep: float) -> TrainingTime:
     """The starter study, whose stand-in solver is made to take `sleep` seconds longer."""
     with tempfile.TemporaryDirectory() as folder:
         study, solver, _ = write_starter(Path(folder, "study.toml"), Kind.COMMAND)
@@ -39,7 +39,7 @@ def time_training(workers: int, sleep: float) -> Timing:
         start = time.perf_counter()
         printed = subprocess.check_output([*_COMMAND, "train", str(study), *options])
         seconds, result = time.perf_counter() - start, json.loads(printed)
-    return Timing(seconds, result["calls"], result["verification_calls"])
+    return TrainingTime(seconds, result["calls"], result["verification_calls"])
 
 
 def main(workers: int = 8, sleep: float = 1.0) -> None:
@@ -50,7 +50,7 @@ def main(workers: int = 8, sleep: float = 1.0) -> None:
         print(f"{count} worker(s): {t.seconds:.1f} s, {t.calls} + {t.verification_calls} calls")
     speed_up, calls = one.seconds / many.seconds, many.total / one.total
     print(f"{speed_up:.2f} times sooner, for {calls:.2f} times the calls")
-    raise typer.Exit(0 if speed_up >= LEAST_SPEED_UP and calls <= MOST_CALLS else 1)
+    raise typer.Exit(0 if speed_up >= MIN_SPEED_UP and calls <= MAX_CALL_RATIO else 1)
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ from hil.bench.comparison import Comparison, Disagreement
 
 if TYPE_CHECKING:
     from ground.study import Study
-    from hil.bench.scaling import Growth
+    from hil.bench.scaling import ScalingPoint
     from onboard.pack.reader import Pack
 
 
@@ -46,7 +46,7 @@ def bench(
     with needs_extra("bench"):
         from hil.bench import hardware, kriging, tick  # noqa: F401 - the peers' libraries
 
-    results: list[Comparison | Growth] = []
+    results: list[Comparison | ScalingPoint] = []
     if not as_json:
         stdout.print(hardware.describe(), soft_wrap=True)
     try:
@@ -64,7 +64,7 @@ def bench(
     raise typer.Exit(0 if all(comparison.met for comparison in compared) else 1)
 
 
-def _run(part: Part) -> Iterator["Comparison | Growth"]:
+def _run(part: Part) -> Iterator["Comparison | ScalingPoint"]:
     from hil.bench import kriging, pool, round_trip, scaling, tick, whole_pack
 
     if part is Part.KRIGING:
@@ -89,12 +89,12 @@ def _demo() -> tuple[dict[str, "Study"], "Pack"]:
     from onboard.pack.reader import read_pack
 
     studies = [load_study(path) for path in load_scenario(DEMO).studies]
-    with tempfile.TemporaryDirectory() as spare, training_progress() as progress:
-        pack = read_pack(cached_pack(studies, Path(spare), progress))
+    with tempfile.TemporaryDirectory() as fallback, training_progress() as progress:
+        pack = read_pack(cached_pack(studies, Path(fallback), progress))
     return {study.name: study for study in studies}, pack
 
 
-def _sentence(result: "Comparison | Growth") -> str:
+def _sentence(result: "Comparison | ScalingPoint") -> str:
     note = f" ({result.note})" if result.note else ""
     if not isinstance(result, Comparison):
         memory = f"{result.memory_bytes / 2**20:,.2f} MiB"

@@ -7,7 +7,7 @@ from typer import Argument, Exit, Option
 
 from ground.cli.console import stderr, stdout
 from hil.cli.options import OUT, Out, Pack, Seed
-from hil.cli.printing import print_lines
+from hil.cli.printing import print_rows
 
 
 def campaign(
@@ -38,7 +38,7 @@ def campaign(
             loaded, pack, flights, workers, lambda done: progress.update(task, completed=done)
         )
     page = write_campaign(result, out)
-    print_lines(result.lines)
+    print_rows(result.rows)
     if failed := sorted({number for rate in result.rates for number in rate.failed}):
         listed = ", ".join(map(str, failed[:20])) + (", …" if len(failed) > 20 else "")
         stdout.print(f"  Failed flights: {listed}\n  `run --lockstep --flight N` repeats one.")

@@ -8,7 +8,7 @@ from hil.rig.trace import read_estimate
 from onboard.estimate import Alarm, Status
 from onboard.transport.wire import Message
 
-PERIOD = 0.1  # s
+PERIOD = 0.1  # s between updates: fast enough to watch, and too rare to delay many sends
 _COLOURS = {Alarm.NORMAL: 32, Alarm.CAUTION: 33, Alarm.WARNING: 91, Alarm.UNKNOWN: 90}
 _MARKS = {Alarm.CAUTION: " CAUTION", Alarm.WARNING: " WARNING", Alarm.UNKNOWN: " UNKNOWN"}
 

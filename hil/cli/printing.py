@@ -8,26 +8,26 @@ from rich.text import Text
 from ground.cli.console import printable, stderr, stdout
 
 if TYPE_CHECKING:
-    from hil.rig.harness import Flown
-    from hil.verification.verdict import Line
+    from hil.rig.harness import Run
+    from hil.verification.verdict import ReportRow
 
 _STYLES = {"pass": "green", "fail": "bold red", "skip": "dim"}
 
 
-def print_lines(lines: Sequence["Line"]) -> None:
-    for outcome, title, detail in lines:
+def print_rows(rows: Sequence["ReportRow"]) -> None:
+    for outcome, title, detail in rows:
         mark = (f"  {outcome.upper()}  ", _STYLES[outcome])
         stdout.print(Text.assemble(mark, printable(f"{title}: {detail}")), soft_wrap=True)
 
 
-def print_timing(flown: "Flown") -> None:
+def print_timing(run: "Run") -> None:
     from hil.reports.summary import timing
 
-    for note in flown.notes:
+    for note in run.notes:
         stderr.print(f"note: {printable(note)}", soft_wrap=True)
-    measured = timing(flown.trace, flown.health["budget_us"])
+    measured = timing(run.trace, run.health["budget_us"])
     if measured is None:
-        stdout.print(f"  {len(flown.trace.heard):,} estimates, digest {flown.trace.digest}")
+        stdout.print(f"  {len(run.trace.received):,} estimates, digest {run.trace.digest}")
         return
     for name, figures, late, limit in (
         ("round trip", measured.round_trip_us, measured.missed, measured.deadline_us),

@@ -16,8 +16,8 @@ from ground.errors import InputError
 from ground.io.numbers import readings
 
 if TYPE_CHECKING:
+    from hil.logs.flight_log import FlightLog
     from hil.replay.estimates import Cells, Replay
-    from hil.replay.reading import Reading
 
 Pairs = list[str] | None
 
@@ -47,9 +47,9 @@ def replay(
     ] = None,
 ) -> None:
     """Run a log or a recording through a pack, and write the estimates as CSV."""
-    from hil.replay import read_flight
+    from hil.logs import read_flight
+    from hil.logs.flight_log import LogOptions
     from hil.replay.estimates import Replay, fields_of
-    from hil.replay.reading import Layout
     from onboard.pack.reader import read_pack
 
     if rate is not None and not 0 < rate < math.inf:
@@ -57,16 +57,16 @@ def replay(
     if output and output.exists() and any(p.exists() and output.samefile(p) for p in (log, pack)):
         raise InputError(f"{output}: is an input, and estimates will not be written over it")
     held = {name: _number(name, text) for name, text in _pairs("--set", constants).items()}
-    layout = Layout(_pairs("--map", columns), _pairs("--unit", units), held, rate)
+    options = LogOptions(_pairs("--map", columns), _pairs("--unit", units), held, rate)
     loaded = read_pack(pack)
-    reading = read_flight(log, fields_of(loaded), layout)
-    if tolerance is not None and not reading.recorded:
+    flight = read_flight(log, fields_of(loaded), options)
+    if tolerance is not None and not flight.recorded:
         raise InputError(f"{log}: --tolerance compares with a recording, and this is a log")
-    for name, source in reading.sources.items():
+    for name, source in flight.sources.items():
         stderr.print(printable(f"{name} is {source}"), soft_wrap=True)
-    result = Replay(loaded, reading)
-    _write(result, reading, log, output)
-    _summarise(result, reading, stdout if output else stderr)
+    result = Replay(loaded, flight)
+    _write(result, flight, log, output)
+    _summarise(result, flight, stdout if output else stderr)
     tallies = [tally for tally in result.tallies.values() if tally.compared]
     differs = tolerance is not None and (
         bool(result.dropped_channels) or not all(tally.agrees(tolerance) for tally in tallies)
@@ -90,14 +90,14 @@ def _number(name: str, text: str) -> float:
     return value
 
 
-def _write(result: "Replay", reading: "Reading", log: Path, output: Path | None) -> None:
+def _write(result: "Replay", flight: "FlightLog", log: Path, output: Path | None) -> None:
     """Nothing is written or printed unless the whole file could be read."""
     from ground.io.csv import write_sheet
 
     def rows() -> Iterator["Cells"]:
         yield from result.rows()
-        for oddity in reading.oddities:
-            stderr.print(printable(f"warning: {log}: {oddity}"), soft_wrap=True)
+        for anomaly in flight.anomalies:
+            stderr.print(printable(f"warning: {log}: {anomaly}"), soft_wrap=True)
         if result.bad == result.count:
             raise InputError(f"{log}: none of its {result.count:,} rows gives a whole state")
 
@@ -110,11 +110,11 @@ def _write(result: "Replay", reading: "Reading", log: Path, output: Path | None)
             shutil.copyfileobj(stream, sys.stdout.buffer)
 
 
-def _summarise(result: "Replay", reading: "Reading", console: Console) -> None:
+def _summarise(result: "Replay", flight: "FlightLog", console: Console) -> None:
     lines = [f"{result.count:,} rows, {result.bad:,} of them bad"]
     for name, tally in result.tallies.items():
         lines.append(f"{name}: {tally.summary()}")
-        if reading.recorded:
+        if flight.recorded:
             lines.append(f"  against the recording: {tally.differences()}")
     lines += [f"{name}: recorded, and not in this pack" for name in sorted(result.dropped_channels)]
     for line in lines:

@@ -35,8 +35,8 @@ def run(
     monitor_key: MonitorKey = None,
 ) -> None:
     """Fly scenarios and write their reports. Exits with 1 if any fails."""
+    from hil.cli.ground_station import StationOptions
     from hil.cli.session import fly_all
-    from hil.cli.showing import Showing
     from hil.scenario.schema import load_scenario
 
     given = {"pack": pack, "key": key, "monitor_key": monitor_key}
@@ -47,7 +47,9 @@ def run(
         loaded = [scenario.seeded(seed) for scenario in loaded]
     if flight is not None:
         loaded = [scenario.flight(flight) for scenario in loaded]
-    raise Exit(0 if fly_all(loaded, out, lockstep, showing=Showing(station, record)) else 1)
+    raise Exit(
+        0 if fly_all(loaded, out, lockstep, station_options=StationOptions(station, record)) else 1
+    )
 
 
 def suite(
@@ -70,9 +72,13 @@ def demo(
     out: Out = OUT,
 ) -> None:
     """Train the example pack, and fly a climb, a separation and a pull-up in real time."""
+    from hil.cli.ground_station import StationOptions
     from hil.cli.session import fly_all
-    from hil.cli.showing import Showing
     from hil.scenario.schema import DEMO, load_scenario
 
     scenario = load_scenario(DEMO)
-    raise Exit(0 if fly_all([scenario], out, lockstep, showing=Showing(station, record)) else 1)
+    raise Exit(
+        0
+        if fly_all([scenario], out, lockstep, station_options=StationOptions(station, record))
+        else 1
+    )

@@ -1,4 +1,4 @@
-"""A session at the bench: train, start, fly, judge and report, saying what goes on."""
+"""A session at the bench: train, start, fly, judge and report."""
 
 import sys
 from collections import Counter
@@ -10,9 +10,9 @@ from ground.cli.console import fail, stderr, stdout
 from ground.cli.train import training_progress
 from ground.errors import InputError, TrainingError
 from ground.study import Study, load_study
+from hil.cli.ground_station import StationOptions
 from hil.cli.live_line import LiveLine
-from hil.cli.printing import print_lines, print_timing
-from hil.cli.showing import Showing
+from hil.cli.printing import print_rows, print_timing
 from hil.reports.files import write_run
 from hil.rig.device import open_device
 from hil.rig.harness import fly
@@ -27,19 +27,23 @@ def fly_all(
     out: Path,
     lockstep: bool,
     as_suite: bool = False,
-    showing: Showing | None = None,
+    station_options: StationOptions | None = None,
 ) -> bool:
     """Whether all passed. In a suite, a scenario that must fail passes by failing."""
     name, count = Counter(scenario.name for scenario in scenarios).most_common(1)[0]
     if count > 1:
         raise InputError(f"two scenarios are named {name!r}, and would write the same reports")
-    if showing and showing.record and (len(scenarios) > 1 or showing.record.exists()):
-        raise InputError(f"{showing.record}: --record takes one scenario, and a new file")
+    if (
+        station_options
+        and station_options.record
+        and (len(scenarios) > 1 or station_options.record.exists())
+    ):
+        raise InputError(f"{station_options.record}: --record takes one scenario, and a new file")
     studies = [prepare(scenario, lockstep) for scenario in scenarios]
     failed = []
     for scenario, its_studies in zip(scenarios, studies, strict=True):
         with ExitStack() as after_report:
-            verdict = _fly(scenario, its_studies, out, lockstep, showing, after_report)
+            verdict = _fly(scenario, its_studies, out, lockstep, station_options, after_report)
             if not _report(verdict, out, invert=as_suite and scenario.file.must_fail):
                 failed.append(scenario.name)
     if len(scenarios) > 1:
@@ -78,28 +82,28 @@ def _fly(
     studies: list[Study],
     out: Path,
     lockstep: bool,
-    showing: Showing | None,
+    station_options: StationOptions | None,
     after_report: ExitStack,
 ) -> Verdict:
     pack = find_pack(scenario, studies, out)
     stderr.print(f"Flying {scenario.name} {'in lockstep' if lockstep else 'in real time'}")
     with open_device(scenario.monitor, pack, lockstep) as device:
-        if showing:
-            after_report.enter_context(showing.station(device, scenario.monitor, pack))
+        if station_options:
+            after_report.enter_context(station_options.station(device, scenario.monitor, pack))
         with nullcontext() if lockstep else LiveLine(sys.stderr) as line:
-            flown = fly(scenario, device, lockstep, line)
+            run = fly(scenario, device, lockstep, line)
     with stderr.status("Comparing with the true models"):
-        return judge(scenario, flown, studies)
+        return judge(scenario, run, studies)
 
 
 def _report(verdict: Verdict, out: Path, invert: bool) -> bool:
     scenario = verdict.scenario
     page = write_run(verdict, out, invert)
-    print_lines(verdict.lines)
-    print_timing(verdict.flown)
+    print_rows(verdict.rows)
+    print_timing(verdict.run)
     word, good = ("PASS" if verdict.passed else "FAIL"), verdict.passed
     if invert:
-        good = verdict.failed_fairly
+        good = verdict.failed_a_requirement
         word += ", as it must" if good else ", but it must fail a requirement"
     style = "bold green" if good else "bold red"
     stdout.print(f"{scenario.name}: {word}. Report: {page}\n", style=style, soft_wrap=True)

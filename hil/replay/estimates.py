@@ -1,17 +1,18 @@
-"""A reading run through a monitor, as rows of a sheet."""
+"""A logged flight run through a monitor, as rows of a CSV file."""
 
 import math
 from collections.abc import Iterator
 
 from ground.io.units import by_name
-from hil.replay.reading import Reading, Sample
-from hil.replay.recorded import number
+from hil.budget import UNLIMITED_BUDGET_US
+from hil.logs.flight_log import FlightLog, Sample
+from hil.logs.recording import number
 from hil.replay.tally import Tally, recorded_worst_case, worst_case
 from onboard import ChannelEstimate, Monitor, Status
 from onboard.pack.reader import Pack
 from onboard.pack.spec import ChannelSpec, Field
 
-_NO_HURRY = 1e9  # µs, so that no number depends on the clock
+_MAX_DROPPED_CHANNELS = 100  # bounds the memory that a damaged recording can take
 _KEYS = {
     "beta": ("beta", "pf", "beta_error", "beta_lower", "beta_upper", "pf_lower", "pf_upper"),
     "eta": ("eta", "eta_error"),
@@ -25,29 +26,29 @@ def fields_of(pack: Pack) -> dict[str, Field]:
 
 
 class Replay:
-    """One row out for each row in. The counts and tallies are whole once `rows` is used up."""
+    """One row out for each row in. The counts and tallies are complete once `rows` is used up."""
 
-    def __init__(self, pack: Pack, reading: Reading) -> None:
-        self._monitor = Monitor(pack, _NO_HURRY)
-        self._specs, self._fields, self._reading = pack.channels, fields_of(pack), reading
+    def __init__(self, pack: Pack, flight: FlightLog) -> None:
+        self._monitor = Monitor(pack, UNLIMITED_BUDGET_US)
+        self._specs, self._fields, self._flight = pack.channels, fields_of(pack), flight
         self.tallies = {s.name: Tally("η" if s.index == "eta" else "β") for s in pack.channels}
         self.count = self.bad = 0
         self.dropped_channels: set[str] = set()  # in the recording, and not in the pack
 
     @property
     def header(self) -> list[str]:
-        names = [self._reading.oddities.place, "timestamp", "phase"]
+        names = [self._flight.anomalies.place, "timestamp", "phase"]
         names += [f"{n} ({f.unit})" if f.unit else n for n, f in self._fields.items()]
         for spec in self._specs:
             keys = ["status", "alarm", *_keys(spec)]
-            if self._reading.recorded:
+            if self._flight.recorded:
                 worst = "eta" if spec.index == "eta" else "beta_lower"
                 keys += ["recorded_alarm", f"recorded_{worst}", "difference"]
             names += [f"{spec.name}.{key}" for key in keys]
         return [*names, "note"]
 
     def rows(self) -> Iterator[Cells]:
-        for sample in self._reading.samples:
+        for sample in self._flight.samples:
             self.count += 1
             numbers = [sample.state[name] for name in self._fields]
             self.bad += not (sample.valid and math.isfinite(sum(numbers, sample.time)))
@@ -62,21 +63,21 @@ class Replay:
                 row += self._cells(spec, channels[spec.name], sample)
                 if channels[spec.name].status == Status.OUTSIDE:
                     notes.append(self._note_outside(spec, sample))
-            if sample.recorded and len(self.dropped_channels) < 100:
+            if sample.recorded and len(self.dropped_channels) < _MAX_DROPPED_CHANNELS:
                 self.dropped_channels |= sample.recorded.keys() - channels.keys()
             yield [*row, "; ".join(notes)]
         for spec in self._specs:
             if self.tallies[spec.name].statuses.keys() == {Status.INACTIVE}:
                 phases = " or ".join(map(repr, spec.settings.phases))
                 remark = f"{spec.name} was never active: no row has the phase {phases}"
-                self._reading.oddities.remarks.append(remark)
+                self._flight.anomalies.remarks.append(remark)
 
     def _cells(self, spec: ChannelSpec, channel: ChannelEstimate, sample: Sample) -> Cells:
         recorded = sample.recorded and sample.recorded.get(spec.name)
         self.tallies[spec.name].add(sample.time, channel, recorded or None)
         values = (getattr(channel, key) for key in ("status", "alarm", *_keys(spec)))
         cells: Cells = [math.nan if value is None else value for value in values]
-        if self._reading.recorded:
+        if self._flight.recorded:
             before = recorded_worst_case(recorded or {}, spec.index)
             cells += [number((recorded or {}).get("alarm")), before, worst_case(channel) - before]
         return cells
@@ -85,7 +86,7 @@ class Replay:
         field = next(f for f in spec.fields if not f.lower <= sample.state[f.name] <= f.upper)
         span = f"{field.lower:g} to {field.upper:g} {field.unit}".strip()
         what = f"{field.name} is outside the envelope of {spec.name}, {span}"
-        return self._reading.oddities.note(sample.place, what, f"{sample.state[field.name]:.6g}")
+        return self._flight.anomalies.note(sample.place, what, f"{sample.state[field.name]:.6g}")
 
 
 def _keys(spec: ChannelSpec) -> tuple[str, ...]:

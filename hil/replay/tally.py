@@ -1,10 +1,10 @@
-"""What a replay comes to for one channel, and how it differs from a recording."""
+"""One channel's totals over a replay, and how it differs from a recording."""
 
 import math
 from collections import Counter
 from dataclasses import dataclass, field
 
-from hil.replay.recorded import number
+from hil.logs.recording import number
 from onboard.estimate import Alarm, ChannelEstimate, Status
 from onboard.transport.wire import Message
 

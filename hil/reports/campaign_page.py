@@ -4,16 +4,16 @@ from bokeh.plotting import figure
 
 from ground.report.page import Page
 from ground.report.style import GREEN, GREY, RED, new_figure
-from hil.reports.run_page import announce, tabulate
+from hil.reports.run_page import add_requirements, add_verdict
 from hil.verification.campaign import Campaign
 
-_MOST_LISTED = 200
+MAX_LISTED_FAILURES = 200
 
 
 def campaign_page(campaign: Campaign) -> Page:
     scenario = campaign.scenario
     page = Page(f"betawatch: {scenario.name}, a campaign", scenario.file.description)
-    announce(page, campaign.lines)
+    add_verdict(page, campaign.rows)
     failures = [
         (flight.number, check.title, check.finding.detail)
         for flight in campaign.flights
@@ -22,21 +22,21 @@ def campaign_page(campaign: Campaign) -> Page:
     ]
     failed = len({number for number, _, _ in failures})
     page.facts({"Flights": len(campaign.flights), "Failed": failed, "Seed": scenario.file.seed})
-    tabulate(page, campaign.lines)
+    add_requirements(page, campaign.rows)
     page.text(
         "A rate counts only the flights that put its requirement to the test. Its bounds are the "
         "exact two-sided interval of Clopper and Pearson."
     )
     if varied := list(scenario.file.campaign.vary):
         page.heading("What was varied")
-        page.figures(*(_draws(campaign, key) for key in varied))
+        page.figures(*(_varied_plot(campaign, key) for key in varied))
     if failures:
         page.heading("Failures")
-        page.table(("Flight", "Requirement", "Found"), failures[:_MOST_LISTED])
+        page.table(("Flight", "Requirement", "Found"), failures[:MAX_LISTED_FAILURES])
     return page
 
 
-def _draws(campaign: Campaign, key: str) -> figure:
+def _varied_plot(campaign: Campaign, key: str) -> figure:
     plot = new_figure(key, "flight", "", height=260)
     groups: dict[tuple[str, str], list[int]] = {}
     for flight in campaign.flights:

@@ -1,4 +1,4 @@
-"""What each channel said, against the true model."""
+"""Plots of what each channel reported, against the true model."""
 
 from collections.abc import Iterator, Sequence
 
@@ -8,15 +8,15 @@ from bokeh.plotting import figure
 from scipy import special
 
 from ground.report.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, new_figure, plain
-from hil.reports.series import extremes, runs
+from hil.reports.series import decimate, stretches
 from hil.rig.trace import Trace, Track
 from hil.scenario.tables import Timed
 from hil.verification.reference import Reference
 from onboard.estimate import Alarm, Status
 
-_STATES = {"normal": GREEN, "caution": ORANGE, "warning": RED, "unknown": GREY}
-_STATES |= {"inactive": "#eef1f4"}
-_SILENCE = 0.25  # s
+_BAR_COLOURS = {"normal": GREEN, "caution": ORANGE, "warning": RED, "unknown": GREY}
+_BAR_COLOURS |= {"inactive": "#eef1f4"}
+_SILENCE = 0.25  # s without an estimate that is drawn as a gap; shorter ones would only speckle
 _TIME = "time (s)"
 
 
@@ -31,12 +31,12 @@ def alarm_strip(trace: Trace, faults: Sequence[Timed], span: Range1d) -> figure:
     plot.ygrid.visible = False
     bars: dict[str, list[tuple[float, float, float]]] = {}
     for row, track in enumerate(trace.tracks.values()):
-        for word, start, end in _stretches(trace, track):
+        for word, start, end in _alarm_bars(trace, track):
             bars.setdefault(word, []).append((row, start, end))
     for fault in faults:
         row = rows.index(f"fault: {fault.kind}")
         bars.setdefault("fault", []).append((row, fault.start, min(fault.end, span.end)))
-    for word, colour in (_STATES | {"fault": PURPLE}).items():
+    for word, colour in (_BAR_COLOURS | {"fault": PURPLE}).items():
         if word in bars:
             y, left, right = np.array(bars[word]).T
             plot.hbar(y=y, left=left, right=right, height=0.7, color=colour, legend_label=word)
@@ -44,20 +44,22 @@ def alarm_strip(trace: Trace, faults: Sequence[Timed], span: Range1d) -> figure:
     return plot
 
 
-def _stretches(trace: Trace, track: Track) -> Iterator[tuple[str, float, float]]:
+def _alarm_bars(trace: Trace, track: Track) -> Iterator[tuple[str, float, float]]:
     """Each alarm with its start and end. While the monitor is silent, there is none."""
     alarms = np.where(np.isin(track.alarm, list(Alarm)), track.alarm, Alarm.UNKNOWN)
     codes = np.where(track.status == Status.INACTIVE, len(Alarm), alarms).astype(int)
-    ends = np.append(trace.heard[1:], trace.times[-1])
-    silent = (ends - trace.heard > max(_SILENCE, 3 / trace.rate)) & (track.status != Status.STALE)
-    ends = np.where(silent, trace.heard + 1 / trace.rate, ends)
-    for first, after in runs(codes + len(_STATES) * (np.cumsum(silent) - silent)):
-        yield [*_STATES][codes[first]], trace.heard[first], ends[after - 1]
+    ends = np.append(trace.received[1:], trace.times[-1])
+    silent = (ends - trace.received > max(_SILENCE, 3 / trace.rate)) & (
+        track.status != Status.STALE
+    )
+    ends = np.where(silent, trace.received + 1 / trace.rate, ends)
+    for first, after in stretches(codes + len(_BAR_COLOURS) * (np.cumsum(silent) - silent)):
+        yield [*_BAR_COLOURS][codes[first]], trace.received[first], ends[after - 1]
 
 
 def _mark_phases(plot: figure, trace: Trace) -> None:
     phases = np.array([frame.phase or "" for frame in trace.frames])
-    for first, after in list(runs(phases))[:50]:
+    for first, after in list(stretches(phases))[:50]:
         start, end = trace.times[first], trace.times[after - 1]
         if phases[first]:
             style = {"text_font_size": "12px", "text_color": INK, "text_align": "center"}
@@ -68,7 +70,7 @@ def _mark_phases(plot: figure, trace: Trace) -> None:
 
 def index_plot(trace: Trace, channel: str, reference: Reference | None) -> figure:
     """The worst-case index with its error bound, the thresholds, and the true model's values."""
-    track, times = trace.tracks[channel], trace.about
+    track, times = trace.tracks[channel], trace.state_times
     low, high = track.description["band"]
     lower, upper = track.worst - track.error, track.best + track.error
     true = dict(sorted(reference.values.items())) if reference else {}
@@ -82,10 +84,10 @@ def index_plot(trace: Trace, channel: str, reference: Reference | None) -> figur
     last = max(times[np.isfinite(lower)], default=trace.times[-1])
     _shade_thresholds(plot, track.description["caution"], track.description["warning"], last)
 
-    rows = extremes(lower, upper)
+    rows = decimate(lower, upper)
     rows = rows[np.argsort(times[rows], kind="stable")]
     ranged = bool((track.best > track.worst).any())
-    for first, after in runs(np.isfinite(lower[rows])):
+    for first, after in stretches(np.isfinite(lower[rows])):
         if np.isfinite(lower[(part := rows[first:after])[0]]):
             label = "intervals and error bound" if ranged else "error bound"
             style = {"color": BLUE, "alpha": 0.18, "legend_label": label}
@@ -115,22 +117,21 @@ def _shade_thresholds(plot: figure, caution: float, warning: float, last: float)
 def error_plot(trace: Trace, channel: str, reference: Reference) -> figure:
     """The monitor less the true model, inside the error bound that the monitor published."""
     track, frames = trace.tracks[channel], np.array(sorted(reference.values))
-    answers = trace.first_answers()[frames]
-    said, bound = (np.append(column, np.nan)[answers] for column in (track.worst, track.error))
+    reported, bound = (trace.by_frame(column)[frames] for column in (track.worst, track.error))
     true = np.clip([reference.values[frame] for frame in frames], *track.description["band"])
     plot = new_figure(channel, _TIME, f"{track.symbol}, monitor − true", height=240)
     times = trace.times[frames]
     plot.varea(times, -bound, bound, color=BLUE, alpha=0.18, legend_label="published error bound")
-    plot.scatter(times, said - true, color=INK, size=5, legend_label="difference")
+    plot.scatter(times, reported - true, color=INK, size=5, legend_label="difference")
     return plot
 
 
 def mission_plot(trace: Trace, channel: str) -> figure:
-    track, times = trace.tracks[channel], trace.about
+    track, times = trace.tracks[channel], trace.state_times
     now, mission = special.ndtr(-track.index), np.where(track.mission > 0, track.mission, np.nan)
     title = f"{channel}: probability of failure"
     plot = new_figure(title, _TIME, "probability", height=260, y_axis_type="log")
-    rows = extremes(now, mission)
+    rows = decimate(now, mission)
     plot.line(times[rows], now[rows], color=BLUE, line_width=2, legend_label="in this state")
     label = "at any moment so far (pf_mission)"
     plot.line(times[rows], mission[rows], color=PURPLE, line_width=2, legend_label=label)

@@ -7,11 +7,11 @@ from bokeh.models import Range1d, Row
 from bokeh.plotting import figure
 
 from ground.report.style import BLUE, GREY, INK, ORANGE, RED, new_figure
-from hil.reports.series import extremes
+from hil.reports.series import decimate
 from hil.rig.trace import Trace
 from sims.separation.record import Separation
 
-_ACROSS = 3
+_PLOTS_PER_ROW = 3
 _BODIES = {"lower stage": GREY, "upper stage": BLUE, "nozzle": ORANGE}
 
 
@@ -23,10 +23,10 @@ def state_plots(trace: Trace, units: Mapping[str, str], span: Range1d) -> list[R
         title = f"{name} ({unit})" if unit else name
         plot = new_figure(title, "time (s)", "", height=180, x_range=span)
         plot.update(toolbar_location=None, min_border_left=52)
-        rows = extremes(values)
+        rows = decimate(values)
         plot.line(trace.times[rows], values[rows], color=INK, line_width=1.5)
         plots.append(plot)
-    across = 2 if len(plots) == _ACROSS + 1 else _ACROSS
+    across = 2 if len(plots) == _PLOTS_PER_ROW + 1 else _PLOTS_PER_ROW
     starts = range(0, len(plots), across)
     return [Row(children=plots[i : i + across], sizing_mode="stretch_width") for i in starts]
 

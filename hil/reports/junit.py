@@ -4,23 +4,23 @@ import re
 from collections.abc import Sequence
 from xml.etree import ElementTree
 
-from hil.verification.verdict import Line
+from hil.verification.verdict import ReportRow
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def junit(name: str, lines: Sequence[Line]) -> bytes:
+def junit(name: str, rows: Sequence[ReportRow]) -> bytes:
     name = _clean(name)
-    outcomes = [outcome for outcome, _, _ in lines]
+    outcomes = [outcome for outcome, _, _ in rows]
     counts = {
-        "tests": str(len(lines)),
+        "tests": str(len(rows)),
         "failures": str(outcomes.count("fail")),
         "errors": "0",
         "skipped": str(outcomes.count("skip")),
     }
     root = ElementTree.Element("testsuites")
     suite = ElementTree.SubElement(root, "testsuite", counts, name=name)
-    for outcome, title, detail in lines:
+    for outcome, title, detail in rows:
         case = ElementTree.SubElement(suite, "testcase", classname=name, name=_clean(title))
         if outcome == "pass":
             ElementTree.SubElement(case, "system-out").text = _clean(detail)

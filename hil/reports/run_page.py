@@ -7,22 +7,22 @@ from bokeh.models import Range1d
 
 from ground.report.page import Page, Tone, Toned
 from hil.reports import channel_plots, flight_plots, timing_plots
-from hil.reports.summary import PERCENTILES, Timing, timing
-from hil.rig.harness import Flown
-from hil.verification.verdict import Line, Verdict
+from hil.reports.summary import PERCENTILES, LatencySummary, timing
+from hil.rig.harness import Run
+from hil.verification.verdict import ReportRow, Verdict
 
 _TONES: dict[str, Tone] = {"pass": "good", "fail": "bad", "skip": "caution"}
 
 
 def run_page(verdict: Verdict) -> Page:
-    scenario, flown, trace = verdict.scenario, verdict.flown, verdict.flown.trace
-    measured = timing(trace, flown.health["budget_us"])
+    scenario, run, trace = verdict.scenario, verdict.run, verdict.run.trace
+    measured = timing(trace, run.health["budget_us"])
     span = Range1d(start=0, end=max(trace.times[-1], 1 / trace.rate))
     page = Page(f"betawatch: {scenario.name}", scenario.file.description)
-    announce(page, verdict.lines)
-    for note in flown.notes:
+    add_verdict(page, verdict.rows)
+    for note in run.notes:
         page.notice(note)
-    page.facts(_headlines(flown, measured))
+    page.facts(_headlines(run, measured))
     page.figures(channel_plots.alarm_strip(trace, scenario.file.faults, span))
     page.text(
         "Each channel's reliability index as the monitor published it; higher is safer. "
@@ -30,49 +30,49 @@ def run_page(verdict: Verdict) -> Page:
     )
     references = verdict.references
     page.figures(*(channel_plots.index_plot(trace, n, references.get(n)) for n in trace.tracks))
-    tabulate(page, verdict.lines)
-    _errors(page, verdict)
+    add_requirements(page, verdict.rows)
+    _add_errors(page, verdict)
     page.heading("The flight")
-    for row in flight_plots.state_plots(trace, flown.units, span):
+    for row in flight_plots.state_plots(trace, run.units, span):
         page.figures(row)
     missions = [name for name, track in trace.tracks.items() if (track.mission > 0).any()]
     page.figures(*(channel_plots.mission_plot(trace, name) for name in missions))
     for name in missions:
-        if flown.health["channels"].get(name, {}).get("mission_complete") is False:
+        if run.health["channels"].get(name, {}).get("mission_complete") is False:
             page.notice(f"{name} did not see all of the flight, so its pf_mission may be too low.")
-    _separation(page, flown)
+    _add_separation(page, run)
     if measured:
-        _timing(page, flown, measured, span)
-    _record(page, verdict)
+        _add_timing(page, run, measured, span)
+    _add_provenance(page, verdict)
     return page
 
 
-def announce(page: Page, lines: Sequence[Line]) -> None:
+def add_verdict(page: Page, rows: Sequence[ReportRow]) -> None:
     """The verdict in a sentence, and each failure after it."""
-    outcomes = [line.outcome for line in lines]
-    count = f"{outcomes.count('pass')} of {len(lines) - outcomes.count('skip')} requirements met"
+    outcomes = [row.outcome for row in rows]
+    count = f"{outcomes.count('pass')} of {len(rows) - outcomes.count('skip')} requirements met"
     if "skip" in outcomes:
         count += f", and {outcomes.count('skip')} not judged"
     if "fail" not in outcomes:
         page.notice(f"PASS: {count}.", "good")
         return
     page.notice(f"FAIL: {count}.", "bad")
-    for outcome, title, detail in lines:
+    for outcome, title, detail in rows:
         if outcome == "fail":
             page.notice(f"{title}: {detail}", "bad")
 
 
-def tabulate(page: Page, lines: Sequence[Line]) -> None:
+def add_requirements(page: Page, rows: Sequence[ReportRow]) -> None:
     page.heading("Requirements")
-    rows = [(Toned(outcome.upper(), _TONES[outcome]), *rest) for outcome, *rest in lines]
-    page.table(("", "Requirement", "Found"), rows)
+    cells = [(Toned(outcome.upper(), _TONES[outcome]), *rest) for outcome, *rest in rows]
+    page.table(("", "Requirement", "Found"), cells)
 
 
-def _headlines(flown: Flown, measured: Timing | None) -> dict[str, str]:
-    trace = flown.trace
+def _headlines(run: Run, measured: LatencySummary | None) -> dict[str, str]:
+    trace = run.trace
     facts = {"Flight": f"{trace.times[-1]:.4g} s at {trace.rate:g} Hz"}
     if measured is None:
-        return facts | {"Pace": "lockstep", "Estimates": f"{len(trace.heard):,}"}
+        return facts | {"Pacer": "lockstep", "Estimates": f"{len(trace.received):,}"}
     if measured.round_trip_us:
         facts["Compute, median"] = f"{measured.compute_us['p50']:,.0f} µs"
         facts["Round trip, median"] = f"{measured.round_trip_us['p50']:,.0f} µs"
@@ -80,7 +80,7 @@ def _headlines(flown: Flown, measured: Timing | None) -> dict[str, str]:
     return facts | {"Deadlines missed": f"{measured.missed:,} of {measured.states:,}"}
 
 
-def _errors(page: Page, verdict: Verdict) -> None:
+def _add_errors(page: Page, verdict: Verdict) -> None:
     if references := {name: found for name, found in verdict.references.items() if found.values}:
         page.heading("Against the true model")
         page.text(
@@ -88,12 +88,12 @@ def _errors(page: Page, verdict: Verdict) -> None:
             "state. So a difference includes what sensors and faults did, and the sampling error "
             "of that analysis. Both values are held within the channel's trained band."
         )
-        trace = verdict.flown.trace
+        trace = verdict.run.trace
         page.figures(*(channel_plots.error_plot(trace, *entry) for entry in references.items()))
 
 
-def _separation(page: Page, flown: Flown) -> None:
-    if not (separation := flown.separation):
+def _add_separation(page: Page, run: Run) -> None:
+    if not (separation := run.separation):
         return
     page.heading("Separation")
     page.facts(
@@ -108,7 +108,7 @@ def _separation(page: Page, flown: Flown) -> None:
     page.figures(flight_plots.clearance_plot(separation), close_up)
 
 
-def _timing(page: Page, flown: Flown, measured: Timing, span: Range1d) -> None:
+def _add_timing(page: Page, run: Run, measured: LatencySummary, span: Range1d) -> None:
     page.heading("Latency")
     page.text(
         "A round trip counts on the bench's clock from the scheduled send, so a late send counts "
@@ -116,8 +116,8 @@ def _timing(page: Page, flown: Flown, measured: Timing, span: Range1d) -> None:
         "percentiles are of the states that were answered."
     )
     page.figures(
-        timing_plots.latency_plot(flown.trace, measured, span),
-        timing_plots.percentile_plot(flown.trace, measured),
+        timing_plots.latency_plot(run.trace, measured, span),
+        timing_plots.percentile_plot(run.trace, measured),
     )
     late = f"{measured.missed:,} over {measured.deadline_us:,.0f} µs"
     if measured.unanswered:
@@ -134,17 +134,17 @@ def _timing(page: Page, flown: Flown, measured: Timing, span: Range1d) -> None:
     page.table(("µs", *PERCENTILES, "Misses"), rows)
 
 
-def _record(page: Page, verdict: Verdict) -> None:
-    flown, scenario = verdict.flown, verdict.scenario
-    counters = [f"{name} {count:,}" for name, count in flown.health["counters"].items() if count]
+def _add_provenance(page: Page, verdict: Verdict) -> None:
+    run, scenario = verdict.run, verdict.scenario
+    counters = [f"{name} {count:,}" for name, count in run.health["counters"].items() if count]
     page.heading("This run")
     page.table(
         ("Scenario", scenario.origin.path.name),
         [
             ("Monitor", scenario.monitor.state or "started by the bench"),
             ("Seed", scenario.file.seed),
-            ("Pack digest", flown.health["pack_digest"]),
-            ("Estimates digest", flown.trace.digest),
+            ("Pack digest", run.health["pack_digest"]),
+            ("Estimates digest", run.trace.digest),
             ("The monitor's counters", ", ".join(counters)),
         ],
     )

@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 
 from ground.arrays import Array, Indices
 
-BUCKETS = 700
+BUCKETS = 700  # about one for each pixel across a plot
 
 
-def extremes(*columns: Array) -> Indices:
-    """The rows to draw: in each stretch, every column's least, its greatest and a gap (NaN)."""
+def decimate(*columns: Array) -> Indices:
+    """The rows to draw: in each bucket, every column's least, its greatest and a gap (NaN)."""
     count = len(columns[0])
     if count <= 2 * BUCKETS:
         return np.arange(count)
@@ -28,7 +28,7 @@ def extremes(*columns: Array) -> Indices:
     return np.unique(np.concatenate(kept))
 
 
-def runs(values: NDArray[np.generic]) -> Iterator[tuple[int, int]]:
+def stretches(values: NDArray[np.generic]) -> Iterator[tuple[int, int]]:
     """The first row of each stretch of equal values, and the row after its last."""
     edges = [0, *(np.flatnonzero(values[1:] != values[:-1]) + 1).tolist(), len(values)]
     return zip(edges, edges[1:] if len(values) else (), strict=False)

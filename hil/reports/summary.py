@@ -15,7 +15,7 @@ PERCENTILES = {"p50": 50, "p99": 99, "p99.9": 99.9, "max": 100}
 
 
 @dataclass(frozen=True)
-class Timing:
+class LatencySummary:
     """Percentiles are in µs, over the states that were answered."""
 
     states: int
@@ -29,13 +29,13 @@ class Timing:
     send_lag_us: dict[str, float]
 
 
-def timing(trace: Trace, budget_us: float) -> Timing | None:
+def timing(trace: Trace, budget_us: float) -> LatencySummary | None:
     """What a paced run measured. The deadline is one period."""
     if trace.lockstep:
         return None
     trips = 1e6 * trace.round_trips()[1]
-    compute = trace.compute_us[trace.answers >= 0]
-    return Timing(
+    compute = trace.compute_us[trace.answered_frame >= 0]
+    return LatencySummary(
         states=trips.size,
         unanswered=int(np.isinf(trips).sum()),
         deadline_us=1e6 / trace.rate,
@@ -56,8 +56,8 @@ def _percentiles(values: Array) -> dict[str, float]:
 
 
 def summarise(verdict: Verdict) -> dict[str, Any]:
-    flown, trace = verdict.flown, verdict.flown.trace
-    measured = timing(trace, flown.health["budget_us"])
+    run, trace = verdict.run, verdict.run.trace
+    measured = timing(trace, run.health["budget_us"])
     return {
         "version": VERSION,
         "scenario": verdict.scenario.name,
@@ -65,11 +65,11 @@ def summarise(verdict: Verdict) -> dict[str, Any]:
         "mode": "lockstep" if trace.lockstep else "paced",
         "seed": verdict.scenario.file.seed,
         "rate": trace.rate,
-        "pack_digest": flown.health["pack_digest"],
+        "pack_digest": run.health["pack_digest"],
         "estimates_digest": trace.digest,
         "frames": len(trace.frames),
         "sent": len(trace.sent),
-        "estimates": len(trace.heard),
+        "estimates": len(trace.received),
         "requirements": [
             {
                 "kind": check.kind,
@@ -81,8 +81,8 @@ def summarise(verdict: Verdict) -> dict[str, Any]:
             for check in verdict.checks
         ],
         "timing": measured and vars(measured),
-        "counters": flown.health["counters"],
-        "notes": flown.notes,
+        "counters": run.health["counters"],
+        "notes": run.notes,
     }
 
 

@@ -9,24 +9,24 @@ from itertools import chain, islice
 from ground.errors import InputError, suggestion
 from ground.io.units import Conversion, UnitError, by_name, conversion
 from hil.rig.device import Device, DeviceLost
-from hil.rig.device.device import START_TIMEOUT
-from hil.rig.pacing import Lockstep, Pace, RealTime
-from hil.rig.pacing.pace import Listener
-from hil.rig.timeline import Edge, timeline
+from hil.rig.device.process import START_TIMEOUT
+from hil.rig.pacing import Lockstep, Pacer, RealTime
+from hil.rig.pacing.pacer import Listener
+from hil.rig.timeline import OutageEdge, timeline
 from hil.rig.trace import Trace, build_trace, read_estimate
 from hil.scenario.faults.link import Packet
 from hil.scenario.faults.signal import SignalFault
+from hil.scenario.requirements import ChannelRequirement
 from hil.scenario.schema import MAX_FRAMES, Scenario
-from hil.scenario.sources.feed import Feed, Frame
-from hil.verification.requirements import ChannelRequirement
+from hil.scenario.sources.source import Frame, SourceContext
 from onboard.pack.spec import Field
 from onboard.transport.wire import Message
 from sims.separation.record import Separation
 
 
 @dataclass(frozen=True)
-class Flown:
-    """`abort` says why the run ended early, if it did."""
+class Run:
+    """What one flight of a scenario left behind. `abort` says why it ended early, if it did."""
 
     trace: Trace
     health: Message
@@ -38,22 +38,28 @@ class Flown:
 
 def fly(
     scenario: Scenario, device: Device, lockstep: bool, listener: Listener | None = None
-) -> Flown:
+) -> Run:
+    """Send the scenario's states to the device, inject its faults, and record every estimate."""
     file, source = scenario.file, scenario.file.source
     health = _first_health(device)
     _check_channels(scenario, health["channels"])
     fields = chain(*(channel["fields"].items() for channel in health["channels"].values()))
-    wanted = by_name(Field(name, f["lower"], f["upper"], f["unit"]) for name, f in fields)
-    feed = Feed(file.rate, file.seed, scenario.folder, wanted)
+    pack_fields = by_name(Field(name, f["lower"], f["upper"], f["unit"]) for name, f in fields)
+    context = SourceContext(file.rate, file.seed, scenario.folder, pack_fields)
     frames: list[Frame] = []
     events = timeline(
-        _draw(scenario, feed, frames), file.sensors, file.faults, file.rate, file.seed
+        _converted_frames(scenario, context, frames),
+        file.sensors,
+        file.faults,
+        file.rate,
+        file.seed,
     )
+    # An open-loop flight is worked out beforehand, so that simulating it delays no send.
     ready = list(islice(events, 1 if source.closed_loop else None))
 
-    def hear(time: float, payload: bytes) -> None:
+    def on_estimate(time: float, payload: bytes) -> None:
         if source.closed_loop:
-            feed.latest = read_estimate(payload)
+            context.latest = read_estimate(payload)
         if listener:
             listener(time, payload)
 
@@ -61,44 +67,47 @@ def fly(
     gc.collect()
     if lockstep:
         stale_ms = health["stale_ms"] if device.remote else scenario.monitor.stale_ms
-        pace: Pace = Lockstep(device, hear, stale_ms * 1e-3)
+        pacer: Pacer = Lockstep(device, on_estimate, stale_ms * 1e-3)
     else:
-        pace = RealTime(device, hear, linger=0.5 / file.rate if source.closed_loop else 0.0)
+        answer_wait = 0.5 / file.rate if source.closed_loop else 0.0  # half a period
+        pacer = RealTime(device, on_estimate, answer_wait)
     abort = None
     try:
-        _play(chain(ready, events), pace, device, scenario, frames)
+        _play(chain(ready, events), pacer, device, scenario, frames)
         if device.connection:
             health = device.health()
     except DeviceLost as error:
         abort = str(error)
-    if isinstance(pace, Lockstep) and pace.stalls:
-        feed.notes.append("The monitor went stale while this computer stalled; numbers may differ.")
-    trace = build_trace(frames, pace.sent, pace.heard, health["channels"], file.rate, lockstep)
-    units = {name: field.unit or feed.units.get(name, "") for name, field in wanted.items()}
-    return Flown(trace, health, units, tuple(feed.notes), feed.separation, abort)
+    if isinstance(pacer, Lockstep) and pacer.stalls:
+        context.notes.append(
+            "The monitor went stale while this computer stalled; numbers may differ."
+        )
+    trace = build_trace(frames, pacer.sent, pacer.received, health["channels"], file.rate, lockstep)
+    units = {name: field.unit or context.units.get(name, "") for name, field in pack_fields.items()}
+    return Run(trace, health, units, tuple(context.notes), context.separation, abort)
 
 
 def _play(
-    events: Iterable[Packet | Edge],
-    pace: Pace,
+    events: Iterable[Packet | OutageEdge],
+    pacer: Pacer,
     device: Device,
     scenario: Scenario,
     frames: list[Frame],
 ) -> None:
     with ExitStack() as running:
-        gc.disable()
+        gc.disable()  # a collection would count against a round trip
         running.callback(gc.enable)
         outages: dict[int, ExitStack] = {}
         for event in events:
-            pace.wait_until(event.due)
+            pacer.wait_until(event.due)
             if isinstance(event, Packet):
-                pace.send(event)
+                pacer.send(event)
             elif event.begins:
                 outages[id(event.outage)] = outage = running.enter_context(ExitStack())
-                outage.enter_context(event.outage.inflict(device, scenario.folder))
+                outage.enter_context(event.outage.inject(device, scenario.folder))
             else:
                 outages[id(event.outage)].close()
-        pace.finish(frames[-1].time)
+        pacer.finish(frames[-1].time)
 
 
 def _first_health(device: Device) -> Message:
@@ -117,13 +126,15 @@ def _synchronise(device: Device, reset: bool) -> None:
         raise InputError(str(error)) from None
 
 
-def _draw(scenario: Scenario, feed: Feed, kept: list[Frame]) -> Iterator[Frame]:
+def _converted_frames(
+    scenario: Scenario, context: SourceContext, kept: list[Frame]
+) -> Iterator[Frame]:
     """The source's frames in the monitor's units. Each is also appended to `kept`."""
     conversions = None
-    for frame in scenario.file.source.frames(feed):
+    for frame in scenario.file.source.frames(context):
         if conversions is None:
-            _check_fields(scenario, feed, {*frame.state, *feed.units})
-            conversions = _conversions(scenario, feed)
+            _check_fields(scenario, context, {*frame.state, *context.units})
+            conversions = _conversions(scenario, context)
         if len(kept) >= MAX_FRAMES:
             raise scenario.origin.error(("source",), f"has more than {MAX_FRAMES:,} frames")
         state = {name: conversions.get(name, float)(value) for name, value in frame.state.items()}
@@ -133,29 +144,31 @@ def _draw(scenario: Scenario, feed: Feed, kept: list[Frame]) -> Iterator[Frame]:
         raise scenario.origin.error(("source",), "has no frames")
 
 
-def _conversions(scenario: Scenario, feed: Feed) -> dict[str, Conversion]:
+def _conversions(scenario: Scenario, context: SourceContext) -> dict[str, Conversion]:
     conversions = {}
-    for name, field in feed.wanted.items():
-        if (unit := field.unit) and feed.units.get(name):
+    for name, field in context.pack_fields.items():
+        if (unit := field.unit) and context.units.get(name):
             try:
-                conversions[name] = conversion(feed.units[name], unit)
+                conversions[name] = conversion(context.units[name], unit)
             except UnitError as error:
                 raise scenario.origin.error(("source",), f"{name}: {error}") from None
-            feed.units[name] = unit
+            context.units[name] = unit
     return conversions
 
 
-def _check_fields(scenario: Scenario, feed: Feed, offered: set[str]) -> None:
+def _check_fields(scenario: Scenario, context: SourceContext, offered: set[str]) -> None:
     file, error = scenario.file, scenario.origin.error
-    if missing := sorted(feed.wanted.keys() - offered):
+    if missing := sorted(context.pack_fields.keys() - offered):
         cause = f"gives no {missing[0]!r}, which the pack needs"
         raise error(("source",), f"{cause}; it has {', '.join(sorted(offered))}")
     named: list[tuple[tuple[str | int, ...], str]] = [(("sensors", n), n) for n in file.sensors]
     faults = enumerate(file.faults)
     named += [(("faults", i, "field"), f.field) for i, f in faults if isinstance(f, SignalFault)]
     for key, name in named:
-        if name not in feed.wanted:
-            raise error(key, f"the pack has no field {name!r}{suggestion(name, feed.wanted)}")
+        if name not in context.pack_fields:
+            raise error(
+                key, f"the pack has no field {name!r}{suggestion(name, context.pack_fields)}"
+            )
 
 
 def _check_channels(scenario: Scenario, channels: Mapping[str, Message]) -> None:

@@ -12,9 +12,11 @@ from ground.study import Study
 from ground.training.pipeline import train
 from onboard.pack.reader import PackError, read_pack
 
-# In a source checkout these change while the version does not.
-_MAKERS = ("ground.training", "ground.surrogates", "onboard.kernels", "sims")
-_SHIPPERS = ("sims", "hil")
+# What decides a pack, besides its studies. Our own packages count by their whole source, which
+# changes in a checkout while the version does not: a list of their parts would fall out of date.
+_DECIDING_PACKAGES = ("ground", "onboard", "sims")
+_DECIDING_DISTRIBUTIONS = ("betawatch", "numpy", "scipy", "numba")
+_PACKAGES_WITH_STUDIES = ("sims", "hil")
 
 
 def cache_folder() -> Path:
@@ -24,25 +26,26 @@ def cache_folder() -> Path:
 
 
 def cached_pack(
-    studies: Sequence[Study], spare: Path, progress: Callable[[str, str], None] | None = None
+    studies: Sequence[Study], fallback: Path, progress: Callable[[str, str], None] | None = None
 ) -> Path:
-    """The studies' pack, trained if need be. It is kept in `spare` if the cache is read-only."""
-    path = _writable(cache_folder() / "packs", spare) / f"{_key(studies)}.bwp"
+    """The studies' pack, trained if need be. It goes in `fallback` if the cache is read-only."""
+    path = _writable(cache_folder() / "packs", fallback) / f"{_key(studies)}.bwp"
     try:
         read_pack(path)
     except (PackError, OSError):
-        shipped = any(_folder(p) in s.path.resolve().parents for s in studies for p in _SHIPPERS)
+        folders = {folder for study in studies for folder in study.path.resolve().parents}
+        shipped = any(_folder(package) in folders for package in _PACKAGES_WITH_STUDIES)
         running = Running(journal=False if shipped else None)  # never write into the install
         train(studies, path, running=running, progress=progress)
     return path
 
 
-def _writable(folder: Path, spare: Path) -> Path:
+def _writable(folder: Path, fallback: Path) -> Path:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError:
-        return spare
-    return folder if os.access(folder, os.W_OK) else spare
+        return fallback
+    return folder if os.access(folder, os.W_OK) else fallback
 
 
 def _folder(package: str) -> Path:
@@ -50,8 +53,8 @@ def _folder(package: str) -> Path:
 
 
 def _key(studies: Sequence[Study]) -> str:
-    digest = hashlib.sha256(metadata.version("betawatch").encode())
-    for package in _MAKERS:
+    digest = hashlib.sha256(" ".join(map(metadata.version, _DECIDING_DISTRIBUTIONS)).encode())
+    for package in _DECIDING_PACKAGES:
         for source in sorted(_folder(package).rglob("*.py")):
             digest.update(source.read_bytes())
     for study in studies:

@@ -14,12 +14,12 @@ from hil.scenario.faults.link import Batch, LinkFault, Packet
 from hil.scenario.faults.outage import Outage
 from hil.scenario.faults.signal import SignalFault
 from hil.scenario.sensors import Sensor, measure
-from hil.scenario.sources.feed import Frame
+from hil.scenario.sources.source import Frame
 from hil.scenario.tables import Timed
 from onboard.transport import wire
 
 
-class Edge(NamedTuple):
+class OutageEdge(NamedTuple):
     """The start or the end of an outage."""
 
     due: float
@@ -33,8 +33,8 @@ def timeline(
     faults: Sequence[Timed],
     rate: float,
     seed: int,
-) -> Iterator[Packet | Edge]:
-    """Packets and edges by the time they are due. No frame is drawn before it is needed."""
+) -> Iterator[Packet | OutageEdge]:
+    """Packets and outage edges by the time they are due. No frame is drawn before it is needed."""
     noise = _stream(seed, "sensors")
     frames = (frame._replace(state=measure(frame.state, sensors, noise)) for frame in frames)
     seen: Counter[str] = Counter()
@@ -53,7 +53,7 @@ def timeline(
 
 
 def _stream(seed: int, name: str) -> np.random.Generator:
-    """A stream of its own for each user, so that adding a fault changes no other's draws."""
+    """A random stream for each name, so that adding a fault changes no other's draws."""
     return np.random.default_rng([seed, zlib.crc32(name.encode())])
 
 
@@ -62,11 +62,15 @@ def _encode(seq: int, frame: Frame) -> Batch:
     return Batch(frame.time, (Packet(frame.time, seq, payload),))
 
 
-def _in_order(batches: Iterator[Batch], outages: Sequence[Outage]) -> Iterator[Packet | Edge]:
+def _in_order(batches: Iterator[Batch], outages: Sequence[Outage]) -> Iterator[Packet | OutageEdge]:
     order = itertools.count()
-    edges = [Edge(outage.end, outage, False) for outage in outages if math.isfinite(outage.end)]
-    edges += [Edge(outage.start, outage, True) for outage in outages]
-    waiting: list[tuple[float, int, Packet | Edge]] = sorted((e.due, next(order), e) for e in edges)
+    edges = [
+        OutageEdge(outage.end, outage, False) for outage in outages if math.isfinite(outage.end)
+    ]
+    edges += [OutageEdge(outage.start, outage, True) for outage in outages]
+    waiting: list[tuple[float, int, Packet | OutageEdge]] = sorted(
+        (e.due, next(order), e) for e in edges
+    )
     for time, packets in batches:
         for packet in packets:
             heapq.heappush(waiting, (packet.due, next(order), packet))

@@ -8,29 +8,37 @@ from math import isfinite, nan
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ground.arrays import Array, Indices, Mask
 from hil.rig.device import DeviceLost
-from hil.scenario.sources.feed import Frame
+from hil.scenario.sources.source import Frame
 from onboard.estimate import Status
 from onboard.transport import wire
 
 
 class Sent(NamedTuple):
+    """A packet that was scheduled for `due` and left at `time`. It may be `owed` an answer."""
+
     seq: int
     due: float
     time: float
     owed: bool
 
 
-class Heard(NamedTuple):
+class Received(NamedTuple):
+    """An encoded estimate, and when it arrived."""
+
     time: float
     payload: bytes
 
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """One channel in each estimate. `index` is β or η; `worst` is `beta_lower` or η. Nil is NaN."""
+    """One channel's columns, with a row for each estimate and NaN where it had no value.
+
+    `index`, `worst` and `best` are `beta`, `beta_lower` and `beta_upper`, or all three are η.
+    """
 
     description: wire.Message  # as in the monitor's health
     status: Array
@@ -48,30 +56,34 @@ class Track:
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """`heard`, `answers`, `compute_us` and the tracks have an entry for each estimate."""
+    """`received`, `answered_frame`, `compute_us` and the tracks run over the estimates."""
 
     lockstep: bool
     rate: float
     frames: Sequence[Frame]
     times: Array  # of each frame
     sent: Sequence[Sent]
-    heard: Array
-    answers: Indices  # the frame that an estimate answers, or -1
+    received: Array  # the time at which each estimate arrived
+    answered_frame: Indices  # the frame that each estimate answers, or -1
     compute_us: Array
     tracks: Mapping[str, Track]
-    digest: str  # of every estimate, clocks aside
+    digest: str  # of every estimate, without its timing
 
     @property
-    def about(self) -> Array:
-        """The time that each estimate speaks of: its state's, or else when it was heard."""
-        return np.where(self.answers >= 0, self.times[self.answers], self.heard)
+    def state_times(self) -> Array:
+        """For each estimate, the time of the state that it answers, or else of its arrival."""
+        return np.where(self.answered_frame >= 0, self.times[self.answered_frame], self.received)
 
     def first_answers(self) -> Indices:
         """For each frame, the estimate that first answered it, or -1."""
         first = np.full(len(self.frames), -1)
-        estimates = np.flatnonzero(self.answers >= 0)[::-1]
-        first[self.answers[estimates]] = estimates
+        estimates = np.flatnonzero(self.answered_frame >= 0)[::-1]
+        first[self.answered_frame[estimates]] = estimates
         return first
+
+    def by_frame(self, column: NDArray[Any], missing: float = nan) -> NDArray[Any]:
+        """A column's value in each frame's first answer, or `missing` where it got none."""
+        return np.append(column, missing)[self.first_answers()]
 
     def owed(self) -> tuple[Indices, Array]:
         """The frames that were owed an answer, and when each was due to be sent."""
@@ -81,10 +93,10 @@ class Trace:
     def round_trips(self) -> tuple[Array, Array]:
         """When each owed frame was due, and the seconds from then to its answer (∞ for none)."""
         frames, due = self.owed()
-        return due, np.append(self.heard, np.inf)[self.first_answers()[frames]] - due
+        return due, np.append(self.received, np.inf)[self.first_answers()[frames]] - due
 
     def applies(self, channel: str) -> Mask:
-        """The frames whose phase the channel covers, and whose true state it could be told."""
+        """The frames in one of the channel's phases whose true state has all of its fields."""
         description = self.tracks[channel].description
         phases, fields = description["phases"], description["fields"]
         return np.array(
@@ -113,7 +125,7 @@ def is_stale(estimate: wire.Message) -> bool:
 def build_trace(
     frames: Sequence[Frame],
     sent: Sequence[Sent],
-    heard: Sequence[Heard],
+    received: Sequence[Received],
     channels: Mapping[str, wire.Message],
     rate: float,
     lockstep: bool,
@@ -122,7 +134,7 @@ def build_trace(
     digest = hashlib.sha256()
     answers, compute = [], []
     rows = {name: array("d") for name in channels}
-    for _, payload in heard:
+    for _, payload in received:
         estimate = read_estimate(payload)
         answers.append(_frame_answered(estimate, frames))
         compute.append(estimate.get("compute_us", nan))
@@ -135,8 +147,8 @@ def build_trace(
         frames=frames,
         times=np.array([frame.time for frame in frames]),
         sent=sent,
-        heard=np.array([time for time, _ in heard]),
-        answers=np.array(answers, dtype=np.intp),
+        received=np.array([time for time, _ in received]),
+        answered_frame=np.array(answers, dtype=np.intp),
         compute_us=np.array(compute),
         tracks={n: Track(channels[n], *np.reshape(row, (-1, 7)).T) for n, row in rows.items()},
         digest=digest.hexdigest()[:16],

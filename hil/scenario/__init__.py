@@ -1,1 +1,1 @@
-"""What a scenario describes: the source of states, the sensors and the faults."""
+"""What a scenario describes: the monitor, the states, the faults and the requirements."""

@@ -15,17 +15,16 @@ from pydantic import Field, ValidationError
 from ground.errors import InputError, suggestion
 from ground.io.text import read_text
 from ground.io.toml import Table, TomlFile
-from hil.rig.device import Setup
 from hil.scenario.faults import Fault
 from hil.scenario.faults.outage import Command, LinkDown, Restart
+from hil.scenario.monitor import MonitorSetup
+from hil.scenario.requirements import AnyRequirement, ReferenceSettings
 from hil.scenario.sensors import Sensor
 from hil.scenario.sources import AnySource
 from hil.scenario.tables import Fraction, Number
-from hil.verification.requirements import AnyRequirement
-from hil.verification.true_model import Method
 
-MAX_FRAMES = 500_000
-MAX_FLIGHTS = 100_000
+MAX_FRAMES = 500_000  # every frame and estimate of a run is kept in memory
+MAX_FLIGHTS = 100_000  # also spaces the flights' seeds, so changing it changes every campaign
 SCENARIOS = Path(__file__).parents[1] / "scenarios"
 DEMO = Path(__file__).parents[1] / "demo.toml"
 STUDIES = Path(str(files("sims"))) / "studies"
@@ -43,11 +42,11 @@ class ScenarioFile(Table):
     rate: Annotated[float, Field(strict=True, ge=0.01, le=10_000)] = 100.0
     seed: Annotated[int, Field(strict=True, ge=0)] = 0
     must_fail: Annotated[bool, Field(strict=True)] = False
-    monitor: Setup = Setup()
+    monitor: MonitorSetup = MonitorSetup()
     source: AnySource
     sensors: dict[str, Sensor] = Field(default_factory=dict)
     faults: Annotated[tuple[Fault, ...], Field(max_length=100)] = ()
-    reference: dict[str, Method] = Field(default_factory=dict)
+    reference: dict[str, ReferenceSettings] = Field(default_factory=dict)
     requirements: Annotated[tuple[AnyRequirement, ...], Field(min_length=1, max_length=100)]
     campaign: CampaignTable = CampaignTable()
 
@@ -59,7 +58,7 @@ class Scenario:
     name: str
     origin: TomlFile
     file: ScenarioFile
-    monitor: Setup
+    monitor: MonitorSetup
 
     @property
     def folder(self) -> Path:
@@ -80,10 +79,12 @@ class Scenario:
 
     def flight(self, number: int) -> "Scenario":
         """One flight of the campaign, with its own seed and values."""
-        varied = replace(self, name=f"{self.name}-{number}", file=self._with(self.draw(number)))
+        varied = replace(
+            self, name=f"{self.name}-{number}", file=self._file_with(self.draw(number))
+        )
         return varied.seeded(self.file.seed * (MAX_FLIGHTS + 1) + number)
 
-    def _with(self, values: Mapping[str, float]) -> ScenarioFile:
+    def _file_with(self, values: Mapping[str, float]) -> ScenarioFile:
         data = tomllib.loads(self.origin.text)
         for key, value in values.items():
             if not _assign(data, re.findall(r"[^.\[\]]+", key), value):
@@ -104,7 +105,7 @@ def load_scenario(name: str | Path, overrides: Mapping[str, Any] | None = None) 
     for key in given.keys() & {"pack", "key", "monitor_key"}:
         given[key] = origin.path.parent / given[key].expanduser()
     try:
-        monitor = Setup.model_validate(given | dict(overrides or {}))
+        monitor = MonitorSetup.model_validate(given | dict(overrides or {}))
     except ValidationError:
         raise InputError("a running monitor needs --state, --publish and --commands") from None
     scenario = Scenario(origin.path.stem, origin, file, monitor)
@@ -113,7 +114,7 @@ def load_scenario(name: str | Path, overrides: Mapping[str, Any] | None = None) 
 
 
 def load_suite(folder: Path) -> list[Scenario]:
-    """Every TOML file in a folder, but for the studies, which are told by their modes."""
+    """Every TOML file in a folder, except the studies, which are those with modes."""
     paths = sorted(path for path in folder.iterdir() if path.suffix.lower() == ".toml")
     study = re.compile(r"^\s*\[?modes\b", re.M | re.I)
     scenarios = [load_scenario(path) for path in paths if not study.search(read_text(path))]
@@ -123,6 +124,7 @@ def load_suite(folder: Path) -> list[Scenario]:
 
 
 def _find(name: str, folder: Path, shipped: Path, what: str) -> Path:
+    """The file of that name in `folder`, or else the shipped one that a bare name stands for."""
     known = {path.stem: path for path in sorted(shipped.glob("*.toml"))}
     path = folder / Path(name).expanduser()
     if path.is_file() or (name.lower() not in known and Path(name).name != Path(name).stem):
@@ -146,7 +148,7 @@ def _check(scenario: Scenario) -> None:
         if exclusive and first.start < second.end and second.start < first.end:
             raise error(("faults", i), f"overlaps an earlier {first.kind}")
     for end in (0, 1):
-        scenario._with({key: ends[end] for key, ends in file.campaign.vary.items()})
+        scenario._file_with({key: ends[end] for key, ends in file.campaign.vary.items()})
 
 
 def check_lockstep(scenario: Scenario) -> None:

@@ -9,6 +9,8 @@ from pydantic import BeforeValidator, Field, model_validator
 from ground.errors import suggestion
 from ground.io.toml import Table
 
+TIME_ROUNDING = 1e-9  # s; times closer than this differ only by floating-point rounding
+
 Number = Annotated[float, Field(strict=True)]
 Seconds = Annotated[float, Field(strict=True, ge=0, le=1e6)]
 Magnitude = Annotated[float, Field(strict=True, ge=0)]

@@ -15,10 +15,10 @@ from hil.rig.device import open_device
 from hil.rig.harness import fly
 from hil.scenario.faults.outage import Outage
 from hil.scenario.schema import Scenario
-from hil.verification.verdict import Check, Line, judge
+from hil.verification.verdict import Check, ReportRow, judge
 
-CONFIDENCE = 0.95
-LARGEST_SHARE = 25  # flights for one monitor process
+CONFIDENCE = 0.95  # of the bounds on each rate, by convention
+FLIGHTS_PER_BATCH = 25  # more spreads the cost of starting a monitor; fewer balances the workers
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class FlightResult:
 
 
 @dataclass(frozen=True)
-class Rate:
+class FailureRate:
     """The flights that failed a requirement, among the `occasions` that put it to the test."""
 
     kind: str
@@ -59,15 +59,15 @@ class Rate:
 class Campaign:
     scenario: Scenario
     flights: tuple[FlightResult, ...]
-    rates: tuple[Rate, ...]
+    rates: tuple[FailureRate, ...]
 
     @property
     def passed(self) -> bool:
         return all(rate.outcome != "fail" for rate in self.rates)
 
     @property
-    def lines(self) -> list[Line]:
-        return [Line(rate.outcome, rate.title, rate.detail) for rate in self.rates]
+    def rows(self) -> list[ReportRow]:
+        return [ReportRow(rate.outcome, rate.title, rate.detail) for rate in self.rates]
 
 
 def run_campaign(
@@ -79,13 +79,13 @@ def run_campaign(
 ) -> Campaign:
     """Fly flights 1 to `flights` in lockstep. The results do not depend on `workers`."""
     workers = 1 if scenario.monitor.state else min(workers, flights)
-    size = min(LARGEST_SHARE, -(-flights // workers))
+    size = min(FLIGHTS_PER_BATCH, -(-flights // workers))
     numbers = range(1, flights + 1)
-    shares = [numbers[first : first + size] for first in range(0, flights, size)]
+    batches = [numbers[first : first + size] for first in range(0, flights, size)]
     results: list[FlightResult] = []
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
     try:
-        for done in as_completed(pool.submit(_fly_share, scenario, pack, s) for s in shares):
+        for done in as_completed(pool.submit(_fly_batch, scenario, pack, b) for b in batches):
             results += done.result()
             progress(len(results))
     finally:
@@ -94,38 +94,38 @@ def run_campaign(
     return Campaign(scenario, tuple(results), tally(results, scenario.file.campaign.tolerated))
 
 
-def _fly_share(scenario: Scenario, pack: Path | None, numbers: range) -> list[FlightResult]:
+def _fly_batch(scenario: Scenario, pack: Path | None, numbers: range) -> list[FlightResult]:
     """One monitor serves flight after flight, unless a flight may have left it broken."""
     studies = [load_study(path) for path in scenario.studies]
-    rough = any(isinstance(fault, Outage) for fault in scenario.file.faults)
+    has_outages = any(isinstance(fault, Outage) for fault in scenario.file.faults)
     results, device = [], None
     with threadpool_limits(1), ExitStack() as running:
         for number in numbers:
             device = device or running.enter_context(open_device(scenario.monitor, pack, True))
             flight = scenario.flight(number)
-            flown = fly(flight, device, lockstep=True)
-            checks = judge(flight, flown, studies).checks
-            results.append(FlightResult(number, checks, flown.trace.digest))
-            if rough or flown.abort:
+            run = fly(flight, device, lockstep=True)
+            checks = judge(flight, run, studies, in_campaign=True).checks
+            results.append(FlightResult(number, checks, run.trace.digest))
+            if has_outages or run.abort:
                 running.close()
                 device = None
     return results
 
 
-def tally(flights: Sequence[FlightResult], tolerated: float) -> tuple[Rate, ...]:
+def tally(flights: Sequence[FlightResult], tolerated: float) -> tuple[FailureRate, ...]:
     """A rate for each requirement. One that no flight put to the test fails."""
     rates = []
     for place in range(max(len(flight.checks) for flight in flights)):
         checks = {f.number: f.checks[place] for f in flights if place < len(f.checks)}
         first = next(iter(checks.values()))
-        judged = [check for check in checks.values() if check.outcome != "skip"]
-        occasions = (
-            len(flights) if first.kind == "run" else sum(c.finding.exercised for c in judged)
-        )
+        judged = sum(check.outcome != "skip" for check in checks.values())
         failed = tuple(number for number, check in checks.items() if check.outcome == "fail")
-        allowed = 0.0 if first.kind == "run" else tolerated * occasions
-        outcome = (
-            "skip" if not judged else "pass" if occasions and len(failed) <= allowed else "fail"
-        )
-        rates.append(Rate(first.kind, first.title, failed, occasions, outcome))
+        if first.kind == "run":  # only a flight that went wrong has this check
+            occasions, outcome = len(flights), "fail"
+        elif not judged and all(check.finding.exercised for check in checks.values()):
+            occasions, outcome = 0, "skip"  # timing, which lockstep does not measure
+        else:
+            occasions = judged
+            outcome = "pass" if judged and len(failed) <= tolerated * judged else "fail"
+        rates.append(FailureRate(first.kind, first.title, failed, occasions, outcome))
     return tuple(rates)

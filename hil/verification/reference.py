@@ -14,12 +14,12 @@ TrueIndex = Callable[[Mapping[str, float]], float]
 """The worst-case β or η of a state; NaN if the analysis does not converge."""
 
 
-class Undecided(Exception):
+class NotConverged(Exception):
     """The true model gave no index at a frame that a requirement depends on."""
 
 
 class Reference:
-    """One channel's truth. `values` holds each frame that has been analysed."""
+    """One channel's true index. `values` holds each frame that has been analysed."""
 
     def __init__(self, trace: Trace, channel: str, solve: TrueIndex, points: int) -> None:
         self.values: dict[int, float] = {}
@@ -40,25 +40,25 @@ class Reference:
             self._solved[key] = self._solve(state)
         if math.isnan(value := self._solved[key]):
             time = self._trace.times[frame]
-            raise Undecided(
+            raise NotConverged(
                 f"the true model's analysis did not converge at {time:g} s, in {state}; "
                 "give more samples or another method under [reference]"
             )
         self.values[frame] = value
         return value
 
-    def survey(self, span: Mask) -> list[int]:
-        """The frames to judge a span by: its ends, the flight's landmarks, the monitor's lowest."""
+    def select_frames(self, span: Mask) -> list[int]:
+        """The frames to judge a span by: its ends, the monitor's lowest, and a spread of others."""
         frames = np.flatnonzero(span & self.applies)
         if not frames.size:
             return []
-        said = np.append(self._trace.tracks[self._channel].worst, np.nan)
-        lowest = np.nan_to_num(said[self._trace.first_answers()[frames]], nan=np.inf).argmin()
-        chosen = [*frames[[0, -1, lowest]], *np.intersect1d(frames, self._landmarks)]
+        reported = self._trace.by_frame(self._trace.tracks[self._channel].worst)
+        lowest = np.nan_to_num(reported[frames], nan=np.inf).argmin()
+        chosen = [*frames[[0, -1, lowest]], *np.intersect1d(frames, self._spread_frames)]
         return sorted(set(map(int, chosen)))
 
     def crossings(self, frames: list[int], threshold: float) -> list[int]:
-        """Where the truth falls through `threshold` between two `frames`, the first frame under."""
+        """Each frame at which the index falls to `threshold`, by bisection between `frames`."""
         usable, found = np.flatnonzero(self.applies), []
         for above, under in pairwise(np.searchsorted(usable, frames).tolist()):
             if self.at(int(usable[above])) > threshold >= self.at(int(usable[under])):
@@ -70,7 +70,7 @@ class Reference:
         return found
 
     @cached_property
-    def _landmarks(self) -> list[int]:
+    def _spread_frames(self) -> list[int]:
         """Half even in time, and half spread over the states, so that brief extremes are met."""
         frames = np.flatnonzero(self.applies)
         flown = (self._trace.frames[frame].state for frame in frames.tolist())

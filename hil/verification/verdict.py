@@ -1,8 +1,8 @@
-"""Judging a flown scenario by its requirements."""
+"""Judging a run by its scenario's requirements."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -13,15 +13,21 @@ from ground.errors import InputError
 from ground.models.evaluator import open_evaluator
 from ground.models.options import Running
 from ground.study import Study
-from hil.rig.harness import Flown
+from hil.rig.harness import Run
+from hil.scenario.requirements import (
+    NoMissedAlarm,
+    ReferenceSettings,
+    Requirement,
+    Stays,
+    TrueModelRequirement,
+)
 from hil.scenario.schema import Scenario
+from hil.verification.checks import Finding, check_requirement
 from hil.verification.reference import Reference
-from hil.verification.requirements import Evidence, Finding
-from hil.verification.requirements.truth import TruthRequirement
-from hil.verification.true_model import Method, true_index
+from hil.verification.true_model import true_index
 
 
-class Line(NamedTuple):
+class ReportRow(NamedTuple):
     """One row of a report. The outcome is pass, fail or skip."""
 
     outcome: str
@@ -31,6 +37,8 @@ class Line(NamedTuple):
 
 @dataclass(frozen=True)
 class Check:
+    """A requirement's finding. The kind "run" is for a fault of the run as a whole."""
+
     kind: str
     title: str
     finding: Finding
@@ -43,7 +51,7 @@ class Check:
 @dataclass(frozen=True)
 class Verdict:
     scenario: Scenario
-    flown: Flown
+    run: Run
     references: Mapping[str, Reference]
     checks: tuple[Check, ...]
 
@@ -52,44 +60,64 @@ class Verdict:
         return all(check.outcome != "fail" for check in self.checks)
 
     @property
-    def failed_fairly(self) -> bool:
-        """Whether it failed by a requirement, in a run that was whole."""
-        return not self.passed and all(check.kind != "run" for check in self.checks)
+    def failed_a_requirement(self) -> bool:
+        """Whether the run went to its end, and a requirement that it put to the test failed."""
+        failed = any(c.outcome == "fail" and c.finding.exercised for c in self.checks)
+        return failed and all(check.kind != "run" for check in self.checks)
 
     @property
-    def lines(self) -> list[Line]:
-        return [Line(check.outcome, check.title, check.finding.detail) for check in self.checks]
+    def rows(self) -> list[ReportRow]:
+        return [
+            ReportRow(check.outcome, check.title, check.finding.detail) for check in self.checks
+        ]
 
 
 def check_studies(scenario: Scenario, studies: Sequence[Study]) -> None:
     """Refuse, before anything is flown, a comparison with a true model that is not named."""
     names = [study.name for study in studies]
     for study in studies:
-        if method := scenario.file.reference.get(study.name, Method()).method:
+        if method := scenario.file.reference.get(study.name, ReferenceSettings()).method:
             try:
                 checked(study, method, 0, None, None)
             except InputError as error:
                 raise scenario.origin.error(("reference", study.name), str(error)) from None
     for i, requirement in enumerate(scenario.file.requirements):
-        if isinstance(requirement, TruthRequirement) and requirement.channel not in names:
+        if isinstance(requirement, TrueModelRequirement) and requirement.channel not in names:
             cause = f"the true model of {requirement.channel!r} is its study, and [monitor] "
             cause += f"studies has {', '.join(names) or 'none'}"
             raise scenario.origin.error(("requirements", i, "channel"), cause)
 
 
-def judge(scenario: Scenario, flown: Flown, studies: Sequence[Study]) -> Verdict:
-    trace, references = flown.trace, {}
+def judge(
+    scenario: Scenario, run: Run, studies: Sequence[Study], in_campaign: bool = False
+) -> Verdict:
+    """A requirement that the flight did not put to the test fails, with two exceptions.
+
+    It is skipped in a campaign, where other flights may test it, and where the scenario itself
+    forbids the alarm that would test it.
+    """
+    trace, references, checks = run.trace, {}, []
     with threadpool_limits(1), ExitStack() as models:
         for study in studies:
             if study.name in trace.tracks:
-                method = scenario.file.reference.get(study.name, Method())
+                settings = scenario.file.reference.get(study.name, ReferenceSettings())
                 evaluator = models.enter_context(open_evaluator(study, Running(journal=False)))
-                solve = partial(true_index, evaluator, method)
-                references[study.name] = Reference(trace, study.name, solve, method.points)
-        evidence = Evidence(trace, references)
-        checks = [Check(r.kind, r.title, r.judge(evidence)) for r in scenario.file.requirements]
-    if flown.abort:
-        checks.append(Check("run", "the run goes to its end", Finding(False, flown.abort)))
-    elif all(check.outcome == "skip" for check in checks):
+                solve = partial(true_index, evaluator, settings)
+                references[study.name] = Reference(trace, study.name, solve, settings.points)
+        for requirement in scenario.file.requirements:
+            finding = check_requirement(requirement, trace, references)
+            if not finding.exercised and (in_campaign or _alarm_forbidden(scenario, requirement)):
+                finding = replace(finding, passed=None)
+            checks.append(Check(requirement.kind, requirement.title, finding))
+    if run.abort:
+        checks.append(Check("run", "the run goes to its end", Finding(False, run.abort)))
+    elif all(check.outcome == "skip" and check.finding.exercised for check in checks):
         checks.append(Check("run", "something is judged", Finding(False, "all were skipped")))
-    return Verdict(scenario, flown, references, tuple(checks))
+    return Verdict(scenario, run, references, tuple(checks))
+
+
+def _alarm_forbidden(scenario: Scenario, requirement: Requirement) -> bool:
+    return isinstance(requirement, NoMissedAlarm) and any(
+        isinstance(other, Stays) and other.forbids(requirement)
+        for other in scenario.file.requirements
+    )

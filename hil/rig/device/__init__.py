@@ -2,4 +2,4 @@
 
 from hil.rig.device.connection import Connection, DeviceLost
 from hil.rig.device.device import Device
-from hil.rig.device.setup import Setup, open_device
+from hil.rig.device.launch import open_device

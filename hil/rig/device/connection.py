@@ -9,7 +9,7 @@ import zmq
 from onboard.transport import wire
 from onboard.transport.client import Context, Credentials, Socket, connect, send_command
 
-PATIENCE = 10.0  # s
+REPLY_TIMEOUT = 10.0  # s of silence after which the monitor counts as lost, even on a busy computer
 
 _EVENTS, _POLLIN = int(zmq.EVENTS), int(zmq.POLLIN)
 
@@ -35,10 +35,10 @@ class Connection:
         self.endpoint = endpoint
         self._context = Context()
         self._states: Socket | None = None
-        self._subscribed = self._heard = False
+        self._subscribed = self._received_any = False
         try:
             self._replies = self._connect(zmq.SUB, endpoint.publish)
-            self.mend()
+            self.reconnect()
         except BaseException:
             self.close()
             raise
@@ -49,7 +49,7 @@ class Connection:
         """Whether both directions have been seen to work since they were last connected."""
         if self._states and not self._subscribed and self._states.poll(0):
             self._subscribed = self._states.recv().startswith(b"\x01")
-        return self._subscribed and self._heard
+        return self._subscribed and self._received_any
 
     def send(self, payload: bytes) -> None:
         if self._states:
@@ -62,14 +62,14 @@ class Connection:
             if (left := deadline - perf_counter()) <= 0:
                 return None
             select.select([self._descriptor], [], [], left)
-        self._heard = True
+        self._received_any = True
         frames = self._replies.recv_multipart()
         return frames[0], frames[-1]
 
     def command(self, name: str) -> wire.Message:
         address, credentials = self.endpoint.commands, self.endpoint.credentials
         try:
-            ack = send_command(address, {"command": name}, credentials, PATIENCE)
+            ack = send_command(address, {"command": name}, credentials, REPLY_TIMEOUT)
         except (TimeoutError, wire.WireError) as error:
             raise DeviceLost(str(error)) from None
         if not ack.get("ok"):
@@ -78,7 +78,7 @@ class Connection:
 
     def wait_until_linked(self, reset: bool) -> None:
         """Discard messages until linked. A reset publishes an event, which saves a wait."""
-        deadline = perf_counter() + PATIENCE
+        deadline = perf_counter() + REPLY_TIMEOUT
         while True:
             if reset:
                 self.command("reset-flight")
@@ -87,16 +87,16 @@ class Connection:
                 break
             if perf_counter() > deadline:
                 address = self.endpoint.publish if self._subscribed else self.endpoint.state
-                raise DeviceLost(f"no monitor joined at {address} within {PATIENCE:g} s")
+                raise DeviceLost(f"no monitor joined at {address} within {REPLY_TIMEOUT:g} s")
         while self.receive(0.0):
             pass
 
-    def cut(self) -> None:
+    def disconnect(self) -> None:
         if self._states:
             self._states.close()
         self._states, self._subscribed = None, False
 
-    def mend(self) -> None:
+    def reconnect(self) -> None:
         if not self._states:
             self._states = self._connect(zmq.XPUB, self.endpoint.state)
 

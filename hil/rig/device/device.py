@@ -6,12 +6,10 @@ from typing import Self
 
 from ground.errors import InputError
 from hil.rig.device.connection import Connection, DeviceLost, Endpoint
-from hil.rig.device.process import MonitorProcess
+from hil.rig.device.process import START_TIMEOUT, MonitorProcess
 from onboard.service import checkpoint
 from onboard.transport import wire
 from onboard.transport.client import AddressError
-
-START_TIMEOUT = 300.0  # s; a first start compiles the kernels
 
 
 class Device:
@@ -21,12 +19,12 @@ class Device:
     """
 
     def __init__(
-        self, where: Endpoint | Callable[[], MonitorProcess], settle: bool = False
+        self, where: Endpoint | Callable[[], MonitorProcess], await_checkpoint: bool = False
     ) -> None:
         self._where = where
-        self._settle = settle  # let the checkpoint catch up before a kill
+        self._await_checkpoint = await_checkpoint
         self._process: MonitorProcess | None = None
-        self._cut = False
+        self._disconnected = False
         self.connection: Connection | None = None
 
     def __enter__(self) -> Self:
@@ -34,7 +32,7 @@ class Device:
             if isinstance(self._where, Endpoint):
                 self.connection = Connection(self._where)
             else:
-                self.revive()
+                self.restart()
                 self.attach(START_TIMEOUT)
         except BaseException as error:
             self.__exit__()
@@ -61,35 +59,36 @@ class Device:
                 self.connection = Connection(endpoint)
             elif timeout:
                 raise DeviceLost(f"the monitor was not ready within {timeout:g} s")
-        return None if self._cut else self.connection
+        return None if self._disconnected else self.connection
 
     def health(self) -> wire.Message:
         """The monitor's health at this moment."""
         if self._process and (code := self._process.exit_code) is not None:
-            raise DeviceLost(f"the monitor exited with code {code}: {self._process.complaints()}")
+            raise DeviceLost(f"the monitor exited with code {code}: {self._process.stderr_tail()}")
         if not self.connection:
             raise DeviceLost("the monitor is not running")
         return self.connection.command("ping")["health"]
 
-    def cut(self) -> None:
-        self._cut = True
+    def disconnect(self) -> None:
+        self._disconnected = True
         if self.connection:
-            self.connection.cut()
+            self.connection.disconnect()
 
-    def mend(self) -> None:
-        self._cut = False
+    def reconnect(self) -> None:
+        self._disconnected = False
         if self.connection:
-            self.connection.mend()
+            self.connection.reconnect()
 
     def kill(self) -> None:
+        """SIGKILL. With `await_checkpoint`, first wait until the checkpoint is up to date."""
         writes = None
-        while self._settle and self.connection:
+        while self._await_checkpoint and self.connection:
             if writes == (writes := self.health()["counters"]["checkpoints"]):
                 break
             time.sleep(3 * checkpoint.PERIOD)
         self.__exit__()
 
-    def revive(self) -> None:
+    def restart(self) -> None:
         """Start the monitor, without waiting for it."""
         if callable(self._where) and not self._process:
             self._process = self._where()

@@ -11,7 +11,7 @@ from pathlib import Path
 from hil.rig.device.connection import DeviceLost, Endpoint
 
 ANY_PORT = "tcp://127.0.0.1:*"
-_COMPILE_TIME = 600.0  # s
+START_TIMEOUT = 600.0  # s; a first start compiles the kernels, which takes minutes on a slow core
 
 
 class MonitorProcess:
@@ -33,13 +33,13 @@ class MonitorProcess:
         words = shlex.split(output.readline())
         if words[:1] != ["ready"]:
             self._kill()
-            raise DeviceLost(f"the monitor did not start: {self.complaints()}")
+            raise DeviceLost(f"the monitor did not start: {self.stderr_tail()}")
         given = dict(word.split("=", 1) for word in words[1:])
         return Endpoint(given["state"], given["publish"], given["commands"])
 
     def wait_until_ready(self) -> Endpoint:
         """Its addresses, allowing for a first start that compiles."""
-        if endpoint := self.ready(_COMPILE_TIME):
+        if endpoint := self.ready(START_TIMEOUT):
             return endpoint
         raise DeviceLost("the monitor did not get ready")
 
@@ -51,7 +51,7 @@ class MonitorProcess:
     def exit_code(self) -> int | None:
         return self._process.poll()
 
-    def complaints(self) -> str:
+    def stderr_tail(self) -> str:
         """The end of what it wrote to stderr."""
         self._log.seek(0)
         return self._log.read().decode(errors="replace")[-2000:].strip().removeprefix("error: ")

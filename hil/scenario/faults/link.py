@@ -20,30 +20,30 @@ class Packet(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """What is left of one frame: any number of packets, none due before the frame's time."""
+    """What the faults leave of one frame: any number of packets, none due before its `time`."""
 
     time: float
     packets: tuple[Packet, ...]
 
 
 class LinkFault(Timed):
-    """Strikes each packet in its span with `probability`."""
+    """Affects each packet in its span with `probability`."""
 
     probability: Fraction = 1.0
 
     def apply(self, batches: Iterator[Batch], rng: Generator, period: float) -> Iterator[Batch]:
         for time, packets in batches:
             if self.covers(time) and rng.random() < self.probability:
-                packets = tuple(new for old in packets for new in self.strike(old, rng, period))
+                packets = tuple(new for old in packets for new in self.affect(old, rng, period))
             yield Batch(time, packets)
 
     @abstractmethod
-    def strike(self, packet: Packet, rng: Generator, period: float) -> list[Packet]:
+    def affect(self, packet: Packet, rng: Generator, period: float) -> list[Packet]:
         """What becomes of one packet."""
 
 
 class Loss(LinkFault):
-    def strike(self, packet: Packet, rng: Generator, period: float) -> list[Packet]:
+    def affect(self, packet: Packet, rng: Generator, period: float) -> list[Packet]:
         return []
 
 
@@ -63,7 +63,7 @@ class Burst(Loss):
 class Delay(LinkFault):
     seconds: Seconds
 
-    def strike(self, packet: Packet, rng: Generator, period: float) -> list[Packet]:
+    def affect(self, packet: Packet, rng: Generator, period: float) -> list[Packet]:
         return [packet._replace(due=packet.due + self.seconds)]
 
 
@@ -72,19 +72,21 @@ class Jitter(LinkFault):
 
     seconds: Seconds
 
-    def strike(self, packet: Packet, rng: Generator, period: float) -> list[Packet]:
+    def affect(self, packet: Packet, rng: Generator, period: float) -> list[Packet]:
         return [packet._replace(due=packet.due + rng.uniform(0, self.seconds))]
 
 
 class Reorder(LinkFault):
     """The packet is held until just after the next one."""
 
-    def strike(self, packet: Packet, rng: Generator, period: float) -> list[Packet]:
+    def affect(self, packet: Packet, rng: Generator, period: float) -> list[Packet]:
         return [packet._replace(due=packet.due + 1.5 * period)]
 
 
 class Duplicate(LinkFault):
-    def strike(self, packet: Packet, rng: Generator, period: float) -> list[Packet]:
+    """The packet arrives again, before the next one."""
+
+    def affect(self, packet: Packet, rng: Generator, period: float) -> list[Packet]:
         return [packet, packet._replace(due=packet.due + 0.25 * period)]
 
 
@@ -93,7 +95,7 @@ class Corrupt(LinkFault):
 
     damage: Literal["truncate", "bit"] = "truncate"
 
-    def strike(self, packet: Packet, rng: Generator, period: float) -> list[Packet]:
+    def affect(self, packet: Packet, rng: Generator, period: float) -> list[Packet]:
         data = bytearray(packet.payload)
         place = int(rng.integers(max(len(data), 1)))
         if self.damage == "bit" and data:

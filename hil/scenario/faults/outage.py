@@ -7,21 +7,30 @@ from abc import abstractmethod
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Protocol
 
 from pydantic import Field
 
 from ground.errors import InputError
-from hil.rig.device import Device
 from hil.scenario.tables import Timed
 
+# A busy loop that ends by itself if the bench dies.
 _SPIN = "import os, sys\nparent = int(sys.argv[1])\nwhile os.getppid() == parent: pass"
-_COMMAND_TIMEOUT = 30.0
+_COMMAND_TIMEOUT = 30.0  # s, so that a command that hangs cannot hang the run
+
+
+class Equipment(Protocol):
+    """What an outage can do to the device under test."""
+
+    def disconnect(self) -> None: ...
+    def reconnect(self) -> None: ...
+    def kill(self) -> None: ...
+    def restart(self) -> None: ...
 
 
 class Outage(Timed):
     @abstractmethod
-    def inflict(self, device: Device, folder: Path) -> AbstractContextManager[None]:
+    def inject(self, device: Equipment, folder: Path) -> AbstractContextManager[None]:
         """Entered at `start` and left at `end`, or when the run stops."""
 
 
@@ -29,20 +38,20 @@ class LinkDown(Outage):
     """The state connection is closed, and made again."""
 
     @contextmanager
-    def inflict(self, device: Device, folder: Path) -> Iterator[None]:
-        device.cut()
+    def inject(self, device: Equipment, folder: Path) -> Iterator[None]:
+        device.disconnect()
         yield
-        device.mend()
+        device.reconnect()
 
 
 class Restart(Outage):
     """The monitor gets SIGKILL, and is started again."""
 
     @contextmanager
-    def inflict(self, device: Device, folder: Path) -> Iterator[None]:
+    def inject(self, device: Equipment, folder: Path) -> Iterator[None]:
         device.kill()
         yield
-        device.revive()
+        device.restart()
 
 
 class CpuLoad(Outage):
@@ -51,7 +60,7 @@ class CpuLoad(Outage):
     processes: Annotated[int, Field(strict=True, ge=1, le=256)] = os.cpu_count() or 1
 
     @contextmanager
-    def inflict(self, device: Device, folder: Path) -> Iterator[None]:
+    def inject(self, device: Equipment, folder: Path) -> Iterator[None]:
         spin = [sys.executable, "-I", "-S", "-c", _SPIN, str(os.getpid())]
         with ExitStack() as running:
             for _ in range(self.processes):
@@ -66,7 +75,7 @@ class Command(Outage):
     undo: tuple[str, ...] = ()
 
     @contextmanager
-    def inflict(self, device: Device, folder: Path) -> Iterator[None]:
+    def inject(self, device: Equipment, folder: Path) -> Iterator[None]:
         _execute(self.run, folder)
         try:
             yield

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from numpy.random import Generator
 
-from hil.scenario.sources.feed import Frame
+from hil.scenario.sources.source import Frame
 from hil.scenario.tables import Fraction, Timed
 
 

@@ -1,4 +1,4 @@
-"""The flight of our own hypersonic vehicle."""
+"""The flight of the notional hypersonic vehicle in `sims`."""
 
 from collections.abc import Iterator
 from typing import Self
@@ -8,7 +8,7 @@ from pydantic import model_validator
 from ground.errors import InputError
 from ground.io.toml import Table
 from ground.io.units import conversion
-from hil.scenario.sources.feed import Feed, Frame, Source
+from hil.scenario.sources.source import Frame, Source, SourceContext
 from hil.scenario.tables import Magnitude, Number, Positive, Seconds
 from sims.flight import UNITS, Flight, Plan, PullUp
 
@@ -27,20 +27,20 @@ class Limiter(Table):
     channel: str
     margin: Magnitude = 0.5
 
-    def ceiling(self, feed: Feed) -> float | None:
+    def alpha_limit(self, context: SourceContext) -> float | None:
         """The highest alpha that the newest estimate allows, or None if it has no numbers."""
-        if feed.latest is None:
+        if context.latest is None:
             return None
-        headroom = feed.latest["channels"].get(self.channel, {}).get("headroom", {})
+        headroom = context.latest["channels"].get(self.channel, {}).get("headroom", {})
         if "alpha" not in headroom:
             raise InputError(f"source.limiter: no channel {self.channel!r} has headroom on alpha")
         if (up := headroom["alpha"]["up"]) is None:
             return None
-        to_degrees = conversion(feed.wanted["alpha"].unit or "deg", "deg")
-        return to_degrees(feed.latest["state"]["alpha"] + up) - self.margin
+        to_degrees = conversion(context.pack_fields["alpha"].unit or "deg", "deg")
+        return to_degrees(context.latest["state"]["alpha"] + up) - self.margin
 
 
-class OurFlight(Source):
+class SimulatedFlight(Source):
     """An optional climb and separation, then `cruise` seconds of level flight with pull-ups."""
 
     ascent: bool = False
@@ -66,16 +66,16 @@ class OurFlight(Source):
         pull_ups = tuple(PullUp(m.start, m.duration, m.load_factor) for m in self.pull_ups)
         return Plan(self.ascent, self.cruise, pull_ups, self.gust, seed)
 
-    def frames(self, feed: Feed) -> Iterator[Frame]:
-        plan = self.plan(feed.seed)
-        flight, ceiling = Flight(plan), None
-        feed.units = dict(UNITS)
-        for time in feed.times(plan.duration):
-            if self.limiter and (allowed := self.limiter.ceiling(feed)) is not None:
-                ceiling = allowed
+    def frames(self, context: SourceContext) -> Iterator[Frame]:
+        plan = self.plan(context.seed)
+        flight, alpha_limit = Flight(plan), None
+        context.units = dict(UNITS)
+        for time in context.times(plan.duration):
+            if self.limiter and (allowed := self.limiter.alpha_limit(context)) is not None:
+                alpha_limit = allowed
             try:
-                sample = flight.step(1 / feed.rate, ceiling) if time else flight.sample
+                sample = flight.step(1 / context.rate, alpha_limit) if time else flight.sample
             except ValueError as error:
                 raise InputError(f"source: {error}") from None
-            feed.separation = flight.separation
+            context.separation = flight.separation
             yield Frame(time, sample.state, sample.phase)

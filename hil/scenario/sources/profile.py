@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from hil.scenario.sources.feed import Feed, Frame, Source
+from hil.scenario.sources.source import Frame, Source, SourceContext
 from hil.scenario.tables import Number, Positive, Seconds
 
 
@@ -42,8 +42,8 @@ class Profile(Source):
     def length(self) -> float:
         return self.duration
 
-    def frames(self, feed: Feed) -> Iterator[Frame]:
-        for time in feed.times(self.duration):
+    def frames(self, context: SourceContext) -> Iterator[Frame]:
+        for time in context.times(self.duration):
             state = {name: value_at(points, time) for name, points in self.fields.items()}
             phase = next((name for start, name in reversed(self.phases) if start <= time), None)
             yield Frame(time, state, phase)

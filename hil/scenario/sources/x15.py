@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,15 +11,16 @@ from pydantic import Field
 from ground.errors import InputError
 from ground.extras import needs_extra
 from ground.io.toml import Table
-from hil.scenario.sources.feed import Feed, Frame, Source
 from hil.scenario.sources.profile import Schedule, value_at
+from hil.scenario.sources.source import Frame, Source, SourceContext
 from hil.scenario.tables import Positive
 
-_LONGEST_STEP = 0.005  # s
+_LONGEST_STEP = 0.005  # s, of the simulation and of the pitch loop
 _FULL_TANKS = {"propulsion/tank[0]/contents-lbs": 9470, "propulsion/tank[1]/contents-lbs": 8236}
 _ELEVATOR_LIMIT = 0.26  # rad
-_POSITIONS = np.linspace(-_ELEVATOR_LIMIT, 0.6, 44)  # rad
-_PITCH_GAIN, _PITCH_RATE_GAIN, _PITCH_INTEGRAL_GAIN = 3.0, 0.5, 0.6  # rad of elevator for 1 rad
+_POSITIONS = np.linspace(-_ELEVATOR_LIMIT, 0.6, 44)  # rad; where the stick's gain is measured
+# Radians of elevator for each rad, rad/s and rad·s of pitch error. They are empirical.
+_PITCH_GAIN, _PITCH_RATE_GAIN, _PITCH_INTEGRAL_GAIN = 3.0, 0.5, 0.6
 
 
 class Property(Table):
@@ -54,16 +56,16 @@ class X15(Source):
     def length(self) -> float:
         return self.duration
 
-    def frames(self, feed: Feed) -> Iterator[Frame]:
+    def frames(self, context: SourceContext) -> Iterator[Frame]:
         fields = _STANDARD_FIELDS | self.fields
-        feed.units = {name: field.unit for name, field in fields.items()}
-        steps = math.ceil(1 / feed.rate / _LONGEST_STEP)
-        aircraft = self._release(1 / feed.rate / steps)
+        context.units = {name: field.unit for name, field in fields.items()}
+        steps = math.ceil(1 / context.rate / _LONGEST_STEP)
+        aircraft = self._release(1 / context.rate / steps)
         for name, field in self.fields.items():
             if not aircraft.get_property_manager().hasNode(field.property):
                 raise InputError(f"source.fields.{name}: JSBSim has no {field.property!r}")
         pilot = _PitchHold(aircraft, self._release(_LONGEST_STEP))
-        for time in feed.times(self.duration):
+        for time in context.times(self.duration):
             yield Frame(time, {name: aircraft[field.property] for name, field in fields.items()})
             target = math.radians(value_at(self.pitch, time))
             for _ in range(steps):
@@ -74,7 +76,9 @@ class X15(Source):
         with needs_extra("jsbsim"):
             import jsbsim
         jsbsim.FGJSBBase().debug_lvl = 0
-        aircraft = jsbsim.FGFDMExec(None)
+        # JSBSim's own search for its aircraft fails if it is installed outside site-packages.
+        home = Path(jsbsim.__file__).parent
+        aircraft = jsbsim.FGFDMExec(str(home) if (home / "aircraft").is_dir() else None)
         aircraft.load_model("X15")
         aircraft.set_dt(step)
         start = {"ic/h-sl-ft": self.altitude / 0.3048, "ic/mach": self.mach, "ic/alpha-deg": 5}

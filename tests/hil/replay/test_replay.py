@@ -15,8 +15,8 @@ from support.running_monitor import write_ramp_pack
 from ground.errors import InputError
 from ground.io.units import by_name
 from ground.station.recording import Recorder
-from hil.replay import read_flight
-from hil.replay.reading import Layout
+from hil.logs import read_flight
+from hil.logs.flight_log import LogOptions
 from onboard import Monitor
 from onboard.pack.spec import Field
 from onboard.service.service import Service
@@ -80,7 +80,7 @@ def test_every_bad_row_comes_out_with_no_number_and_is_reported_by_line(replay):
     assert "9 rows, 6 of them bad" in warnings
 
 
-def test_oddities_are_reported_and_their_rows_answered(replay):
+def test_anomalies_are_reported_and_their_rows_answered(replay):
     times = [0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.5, 0.4, 2, 2.1]
     rows = [[t, 9 if i == 5 else 2 + i / 100, 0, 0, 3.7, "a", "a"] for i, t in enumerate(times)]
     rows[-1][4] = "Drogue"
@@ -145,7 +145,7 @@ def test_memory_does_not_grow_with_the_log(tmp_path, pack):
 def test_any_rows_come_out_or_the_file_is_refused(tmp_path, rows):
     (log := tmp_path / "log.csv").write_text(CLEAN + "\n".join(rows))
     with suppress(InputError):
-        places = [sample.place for sample in read_flight(log, FIELDS, Layout()).samples]
+        places = [sample.place for sample in read_flight(log, FIELDS, LogOptions()).samples]
         assert places == [2, 3, 4, *(i for i, row in enumerate(rows, 5) if row.strip(", "))]
 
 
@@ -185,7 +185,7 @@ def test_a_new_pack_shows_its_differences(recording, tmp_path, capsys):
 
 def test_a_recording_is_converted_to_a_new_pack_s_units(recording):
     fields = {"force": Field("force", 0, 1e4, "N")}
-    reading = read_flight(recording, fields, Layout({"force": "load"}))
+    reading = read_flight(recording, fields, LogOptions({"force": "load"}))
     assert [sample.state["force"] for sample in reading.samples] == [2000, 3000, 3500, 4500]
     with pytest.raises(InputError, match="'force' was not recorded"):
-        read_flight(recording, fields, Layout())
+        read_flight(recording, fields, LogOptions())

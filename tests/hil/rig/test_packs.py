@@ -2,6 +2,7 @@ import pytest
 from support.trained import write_study
 
 from ground.study import load_study
+from hil.rig import packs
 from hil.rig.packs import cached_pack
 from onboard import Monitor
 
@@ -30,6 +31,18 @@ def test_a_pack_is_trained_again_only_if_its_model_changed_or_it_was_damaged(tmp
     pack.write_bytes(pack.read_bytes()[:-1])
     assert train(tmp_path, "5") == (pack, beta, True)
     assert train(tmp_path, "4.0")[1:] == (pytest.approx(4, abs=0.02), True)
+
+
+@pytest.mark.parametrize(
+    "edited", ["ground/reliability/form.py", "ground/study/study.py", "onboard/pack/layout.py"]
+)
+def test_an_edit_to_any_code_that_training_runs_changes_the_key(tmp_path, monkeypatch, edited):
+    monkeypatch.setattr(packs, "_folder", lambda package: tmp_path.joinpath(*package.split(".")))
+    (source := tmp_path / edited).parent.mkdir(parents=True)
+    source.write_text("A = 1")
+    before = packs._key([])
+    source.write_text("A = 2")
+    assert packs._key([]) != before
 
 
 def test_without_a_cache_the_pack_goes_beside_the_reports(tmp_path, monkeypatch):

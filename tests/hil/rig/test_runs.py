@@ -74,6 +74,22 @@ def test_in_a_suite_what_must_fail_passes_only_by_failing(tmp_path, pack, start,
     assert len(ElementTree.parse(tmp_path / "dip.xml").findall(".//failure")) == code
 
 
+CALM = '[source]\nkind = "profile"\nduration = 0.1\nfields = { load = 2, heat = 0 }'
+MISSED = '{ kind = "no-missed-alarm", channel = "spar" }'
+
+
+@pytest.mark.parametrize("command", ["run", "suite"])
+def test_a_run_that_needed_no_alarm_is_no_pass_nor_the_failure_that_it_must_be(
+    tmp_path, pack, command
+):
+    scenario = write_scenario(tmp_path, f"must_fail = true\nrequirements = [{MISSED}]", CALM)
+    target = scenario if command == "run" else tmp_path
+    assert bench(command, target, "--lockstep", "-o", tmp_path) == 1
+    (missed,) = report(tmp_path)["requirements"]
+    assert missed["outcome"] == "fail"
+    assert "not put to the test" in missed["detail"]
+
+
 def test_a_warning_outlasts_a_cut_link_and_a_kill(tmp_path, pack):
     text = """
     faults = [
@@ -124,16 +140,16 @@ def test_a_paced_run_reaches_a_running_monitor_over_curve(tmp_path, pack, capsys
 
 
 def test_a_monitor_that_dies_fails_the_run(tmp_path, pack, monkeypatch):
-    monkeypatch.setattr("hil.rig.device.connection.PATIENCE", 2.0)
+    monkeypatch.setattr("hil.rig.device.connection.REPLY_TIMEOUT", 2.0)
     with RunningMonitor(pack) as monitor:
         addresses = {name: monitor.ready[name] for name in ("state", "publish", "commands")}
         scenario = load_scenario(write_scenario(tmp_path, TRUTH), addresses)
         with open_device(scenario.monitor, None, lockstep=True) as device:
-            flown = fly(scenario, device, True, lambda time, _: time > 1 and monitor.process.kill())
-    verdict = judge(scenario, flown, [load_study(path) for path in scenario.studies])
-    assert "no answer from" in flown.abort
+            run = fly(scenario, device, True, lambda time, _: time > 1 and monitor.process.kill())
+    verdict = judge(scenario, run, [load_study(path) for path in scenario.studies])
+    assert "no answer from" in run.abort
     assert not verdict.passed
-    assert not verdict.failed_fairly
+    assert not verdict.failed_a_requirement
 
 
 def test_a_field_that_the_source_lacks_is_named(tmp_path, pack):

@@ -10,7 +10,7 @@ from hil.rig.timeline import timeline
 from hil.scenario.faults import Fault
 from hil.scenario.faults.link import Packet
 from hil.scenario.sensors import Sensor
-from hil.scenario.sources.feed import Frame
+from hil.scenario.sources.source import Frame
 from onboard.transport import wire
 
 RATE = 100

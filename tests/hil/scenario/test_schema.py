@@ -7,9 +7,9 @@ from support.bench import bench, write_scenario
 
 from ground.errors import InputError
 from hil.scenario.faults import Fault
+from hil.scenario.requirements import AnyRequirement
 from hil.scenario.schema import DEMO, SCENARIOS, load_scenario, load_suite
 from hil.scenario.sources import AnySource
-from hil.verification.requirements import AnyRequirement
 
 ANSWERS = 'requirements = [{ kind = "answers" }]\n'
 
@@ -74,6 +74,23 @@ def test_the_manual_s_example_loads_and_every_kind_is_in_its_tables(tmp_path):
             TypeAdapter(table).validate_python({})
         kinds = re.search(r"one of (.*?) \[", str(refusal.value))[1].split(", ")
         assert [kind for kind in kinds if f"`{kind}`" not in manual] == []
+
+
+@pytest.mark.parametrize(
+    ("stays", "level", "forbidden"),
+    [
+        ({"alarm": ["normal", "caution"]}, "warning", True),
+        ({"alarm": ["normal", "caution"]}, "caution", False),
+        ({"alarm": "warning"}, "caution", False),
+        ({"alarm": "normal", "end": 3}, "warning", False),
+        ({"alarm": "normal", "channel": "rib"}, "warning", False),
+        ({"status": "ok"}, "warning", False),
+    ],
+)
+def test_only_a_stays_that_rules_an_alarm_out_throughout_forbids_it(stays, level, forbidden):
+    read = TypeAdapter(AnyRequirement).validate_python
+    missed = read({"kind": "no-missed-alarm", "channel": "spar", "level": level})
+    assert read({"kind": "stays", "channel": "spar"} | stays).forbids(missed) is forbidden
 
 
 def test_version_1_still_loads():

@@ -7,7 +7,7 @@ import pytest
 from support.bench import bench, outcomes, report
 
 from hil.scenario.schema import SCENARIOS
-from hil.scenario.sources.feed import Feed
+from hil.scenario.sources.source import SourceContext
 from hil.scenario.sources.x15 import X15
 
 
@@ -18,14 +18,21 @@ def test_the_limiter_keeps_the_vehicle_out_of_the_warning_that_it_enters_without
     scenarios = (tmp_path / "closed.toml", tmp_path / "open.toml")
     assert bench("run", *scenarios, "--lockstep", "-o", tmp_path) == 1
     closed, opened = report(tmp_path, "closed"), report(tmp_path, "open")
-    assert closed["passed"]
-    assert closed["requirements"][2]["detail"] == "the true model never reached 2"
-    assert outcomes(opened)[:4] == ["pass", "fail", "pass", "pass"]
+    assert outcomes(closed)[:5] == ["pass"] * 5
+    assert outcomes(opened)[:5] == ["pass", "fail", "fail", "pass", "pass"]
+
+
+def test_a_stored_scenario_that_forbids_the_warning_skips_the_check_for_a_missed_one(tmp_path):
+    stored = Path(__file__).parents[2] / "samples" / "scenario-v1-closed-loop.toml"
+    path = tmp_path / "old.toml"
+    path.write_text(stored.read_text() + "[reference.airframe]\npoints = 2")
+    assert bench("run", path, "--lockstep", "-o", tmp_path) == 0
+    assert outcomes(report(tmp_path, "old"))[:4] == ["pass", "pass", "skip", "pass"]
 
 
 def test_the_x15_follows_its_pitch_schedule_smoothly_past_mach_5():
     pytest.importorskip("jsbsim")
-    frames = list(X15(kind="jsbsim").frames(Feed(20, 0, Path(), {})))
+    frames = list(X15(kind="jsbsim").frames(SourceContext(20, 0, Path(), {})))
     mach, pitch, elevator = (
         np.array([frame.state[name] for frame in frames]) for name in ("mach", "pitch", "elevator")
     )

@@ -9,14 +9,17 @@ from support.trained import write_study
 
 from ground.models.evaluator import Evaluator
 from ground.study import load_study
-from hil.verification.true_model import Method, true_index
+from hil.scenario.requirements import ReferenceSettings
+from hil.verification.true_model import true_index
 
 index, tail = stats.norm.isf, stats.norm.sf
 TWO = "variables = { a = NORMAL, b = NORMAL }\n"
 
 
-def solve(folder, text, **how):
-    return true_index(Evaluator(load_study(write_study(folder, text))), Method(**how), {})
+def solve(folder, text, **settings):
+    return true_index(
+        Evaluator(load_study(write_study(folder, text))), ReferenceSettings(**settings), {}
+    )
 
 
 @pytest.mark.parametrize(
@@ -54,6 +57,23 @@ def test_eta_is_of_the_mode_that_fails_first_and_not_the_weakest_at_the_centre(t
     assert solve(tmp_path, text) == pytest.approx(2, abs=1e-3)
 
 
+def test_a_parallel_system_fails_only_where_both_modes_do(tmp_path):
+    text = """system = "parallel"
+    variables = { v.interval = [-1, 1], w.interval = [-1, 1] }
+    modes = { m.g = "1 - v", n.g = "1.5 - w" }"""
+    assert solve(tmp_path, text) == pytest.approx(1.5, abs=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("heating_time", "excitation", "eta"),
+    [(0, 360, 0.2851), (0, 250, 3.0845), (4.65, 360, -0.6909), (4.65, 250, 2.0420)],
+)
+def test_the_heated_beam_after_yun_chen_and_cao(heating_time, excitation, eta):
+    state = {"heating_time": heating_time, "excitation": excitation}
+    found = true_index(Evaluator(example("beam")), ReferenceSettings(), state)
+    assert found == pytest.approx(eta, abs=1e-3)
+
+
 def test_a_method_of_analyze_may_be_named(tmp_path):
     text = TWO + 'modes.m.g = "3 - b + 0.1 * a**2"'
     assert solve(tmp_path, text, method="form") == pytest.approx(3, abs=1e-3)
@@ -61,5 +81,5 @@ def test_a_method_of_analyze_may_be_named(tmp_path):
 
 def test_the_airframe_at_trim():
     study = example("airframe")
-    found = true_index(Evaluator(study), Method(), study.state_at({}))
+    found = true_index(Evaluator(study), ReferenceSettings(), study.state_at({}))
     assert found == pytest.approx(index(384.0e-6), abs=0.01)  # Ou and Wang's case, by quadrature

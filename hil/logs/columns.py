@@ -9,43 +9,43 @@ from dataclasses import dataclass
 from ground.errors import InputError
 from ground.io.csv import Column, Sheet
 from ground.io.units import Conversion, UnitError, conversion
-from hil.replay.reading import PHASE, TIME, Layout
+from hil.logs.flight_log import PHASE, TIME, LogOptions
 from onboard.pack.spec import Field
 
 TIME_NAMES = ("timestamp", TIME, "t", "elapsed time", "flight time", "datetime")
 
 
 @dataclass(frozen=True)
-class Bound:
-    """A column, and the way from its unit to the pack's."""
+class NumberColumn:
+    """A column of numbers, its conversion to the pack's unit, and a description of both."""
 
     column: Column
     convert: Conversion
-    words: str
+    description: str
 
 
 @dataclass(frozen=True)
 class Columns:
-    fields: Mapping[str, Bound]
-    time: Bound | None
+    fields: Mapping[str, NumberColumn]
+    time: NumberColumn | None
     phase: Column | None
     valid: Column | None
 
     @property
     def used(self) -> set[int]:
-        numbers = [bound.column for bound in (*self.fields.values(), self.time) if bound]
+        numbers = [source.column for source in (*self.fields.values(), self.time) if source]
         return {column.index for column in (*numbers, self.phase, self.valid) if column}
 
 
-def match_columns(sheet: Sheet, fields: Mapping[str, Field], layout: Layout) -> Columns:
-    bound = {
-        name: _bind(sheet, layout, name, (name, f"state.{name}"), field.unit)
+def match_columns(sheet: Sheet, fields: Mapping[str, Field], options: LogOptions) -> Columns:
+    source = {
+        name: _number_column(sheet, options, name, (name, f"state.{name}"), field.unit)
         for name, field in fields.items()
-        if name not in layout.constants
+        if name not in options.constants
     }
-    time = None if layout.rate else _bind(sheet, layout, TIME, TIME_NAMES, "s")
-    phase = _named(sheet, layout.columns[PHASE]) if PHASE in layout.columns else sheet.find(PHASE)
-    return Columns(bound, time, None if PHASE in fields else phase, sheet.find("valid"))
+    time = None if options.rate else _number_column(sheet, options, TIME, TIME_NAMES, "s")
+    phase = _named(sheet, options.columns[PHASE]) if PHASE in options.columns else sheet.find(PHASE)
+    return Columns(source, time, None if PHASE in fields else phase, sheet.find("valid"))
 
 
 def header_remarks(sheet: Sheet, columns: Columns) -> list[str]:
@@ -57,22 +57,26 @@ def header_remarks(sheet: Sheet, columns: Columns) -> list[str]:
     return remarks
 
 
-def _bind(sheet: Sheet, layout: Layout, name: str, aliases: tuple[str, ...], unit: str) -> Bound:
-    if name in layout.columns:
-        column = _named(sheet, layout.columns[name])
+def _number_column(
+    sheet: Sheet, options: LogOptions, name: str, aliases: tuple[str, ...], unit: str
+) -> NumberColumn:
+    if name in options.columns:
+        column = _named(sheet, options.columns[name])
     else:
         column = _guess(sheet, name, aliases, unit)
-    theirs = layout.units.get(name, column.unit or _suffix(column, unit))
-    if not theirs or not unit:
+    log_unit = options.units.get(name, column.unit or _suffix(column, unit))
+    if not log_unit or not unit:
         assumed = f", which has no unit and is taken as {unit}" if unit else ""
-        assumed += f", in {theirs} as it stands: the pack gives no unit" if theirs else ""
-        return Bound(column, float, f"{column.header!r}{assumed}")
+        assumed += f", in {log_unit} as it stands: the pack gives no unit" if log_unit else ""
+        return NumberColumn(column, float, f"{column.header!r}{assumed}")
     try:
-        convert = conversion(theirs, unit)
+        convert = conversion(log_unit, unit)
     except UnitError as error:
         place = f"{sheet.path}, line {sheet.header_line}, column {column.header!r}"
         raise InputError(f"{place}: {error}; give its unit with --unit {name}=UNIT") from None
-    return Bound(column, convert, repr(column.header) + f", {theirs} to {unit}" * (theirs != unit))
+    return NumberColumn(
+        column, convert, repr(column.header) + f", {log_unit} to {unit}" * (log_unit != unit)
+    )
 
 
 def _named(sheet: Sheet, name: str) -> Column:

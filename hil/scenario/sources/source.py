@@ -21,13 +21,13 @@ class Frame(NamedTuple):
 
 
 @dataclass
-class Feed:
-    """One run's exchange with its source. The source fills in `units`, `notes` and `separation`."""
+class SourceContext:
+    """What a source is told about a run. It fills in `units`, `notes` and `separation`."""
 
     rate: float
     seed: int
     folder: Path  # that paths in the scenario are relative to
-    wanted: Mapping[str, Field]  # by the monitor
+    pack_fields: Mapping[str, Field]  # the state fields that the monitor reads
     latest: Message | None = None  # the newest estimate, for a source that closes the loop
     units: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
@@ -45,7 +45,7 @@ class Source(Table):
 
     @property
     def closed_loop(self) -> bool:
-        """Whether frames depend on `Feed.latest`, so that they cannot be worked out ahead."""
+        """Whether frames depend on the latest estimate, so that they cannot be worked out ahead."""
         return False
 
     @property
@@ -54,5 +54,5 @@ class Source(Table):
         return None
 
     @abstractmethod
-    def frames(self, feed: Feed) -> Iterator[Frame]:
+    def frames(self, context: SourceContext) -> Iterator[Frame]:
         """The flight, in order of time from 0."""

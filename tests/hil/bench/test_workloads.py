@@ -7,7 +7,8 @@ import pytest
 
 from hil.bench import round_trip, whole_pack
 from hil.bench.comparison import Comparison, Disagreement, require_agreement
-from hil.bench.subjects import NO_HURRY, pack_of, plain, tour, with_points
+from hil.bench.workloads import index_only, pack_of, tour, with_points
+from hil.budget import UNLIMITED_BUDGET_US
 from onboard import Monitor
 from onboard.pack.reader import read_pack
 
@@ -16,8 +17,8 @@ CHANNEL = next(spec for spec in PACK.channels if spec.method == "mpp")
 
 
 def test_repeating_the_training_points_keeps_the_answers():
-    specs = (CHANNEL, with_points(plain(CHANNEL), 300))
-    before, after = (Monitor(pack_of(spec), NO_HURRY) for spec in specs)
+    specs = (CHANNEL, with_points(index_only(CHANNEL), 300))
+    before, after = (Monitor(pack_of(spec), UNLIMITED_BUDGET_US) for spec in specs)
     assert specs[1].arrays["points"].shape[-1] == 300
     for state in tour([CHANNEL], 50):
         old, new = (m.update(state, 0.0).channels[CHANNEL.name].beta for m in (before, after))
@@ -37,7 +38,7 @@ def test_a_target_is_the_largest_ratio_allowed():
 
 def test_degraded_ticks_miss_the_whole_pack_s_target(monkeypatch):
     monkeypatch.setattr("onboard.monitor.budget.Budget.tier", lambda *_: 0)
-    monkeypatch.setattr(whole_pack, "BUDGET_US", NO_HURRY)
+    monkeypatch.setattr(whole_pack, "BUDGET_US", UNLIMITED_BUDGET_US)
     found = whole_pack.compare(pack_of(CHANNEL), ticks=20)
     assert "20 of 20 ticks degraded" in found.note
     assert not found.met

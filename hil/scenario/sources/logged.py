@@ -1,4 +1,4 @@
-"""A CSV log or a recording, flown again on its own times."""
+"""A CSV log or a recording as a source of states, sent at its own times."""
 
 import math
 from collections.abc import Iterator
@@ -6,9 +6,9 @@ from pathlib import Path
 
 from pydantic import Field
 
-from hil.replay import read_flight
-from hil.replay.reading import Layout
-from hil.scenario.sources.feed import Feed, Frame, Source
+from hil.logs import read_flight
+from hil.logs.flight_log import LogOptions
+from hil.scenario.sources.source import Frame, Source, SourceContext
 from hil.scenario.tables import Number, Positive
 
 
@@ -21,15 +21,15 @@ class Log(Source):
     set: dict[str, Number] = Field(default_factory=dict)
     rate: Positive | None = None
 
-    def frames(self, feed: Feed) -> Iterator[Frame]:
-        layout = Layout(self.map, self.units, self.set, self.rate)
-        reading = read_flight(feed.folder / self.path.expanduser(), feed.wanted, layout)
+    def frames(self, context: SourceContext) -> Iterator[Frame]:
+        options = LogOptions(self.map, self.units, self.set, self.rate)
+        flight = read_flight(context.folder / self.path.expanduser(), context.pack_fields, options)
         start, latest = None, -math.inf
-        for sample in reading.samples:
+        for sample in flight.samples:
             if not sample.time > latest:
-                reading.oddities.note(sample.place, "not sent, for want of a later time")
+                flight.anomalies.note(sample.place, "not sent, for want of a later time")
                 continue
             start, latest = sample.time if start is None else start, sample.time
             state = sample.state if sample.valid else dict.fromkeys(sample.state, math.nan)
             yield Frame(sample.time - start, state, sample.phase)
-        feed.notes += (f"{self.path}: {oddity}" for oddity in reading.oddities)
+        context.notes += (f"{self.path}: {anomaly}" for anomaly in flight.anomalies)

@@ -1,4 +1,4 @@
-"""The states of an MCAP recording, each with what the monitor said of it at the time."""
+"""The states of an MCAP recording, each with the monitor's estimate at the time."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -8,23 +8,25 @@ from ground.errors import InputError, suggestion
 from ground.io.units import Conversion, UnitError, conversion
 from ground.station.recording import Recording
 from ground.station.recording.layout import answers_a_state
-from hil.replay.anomalies import Oddities
-from hil.replay.reading import PHASE, TIME, Layout, Reading, Sample
+from hil.logs.anomalies import Anomalies
+from hil.logs.flight_log import PHASE, TIME, FlightLog, LogOptions, Sample
 from onboard.pack.spec import Field
 from onboard.transport.wire import Message
 
 
-def read_recording(recording: Recording, fields: Mapping[str, Field], layout: Layout) -> Reading:
-    if layout.rate or {TIME, PHASE} & {*layout.columns, *layout.units} - fields.keys():
+def read_recording(
+    recording: Recording, fields: Mapping[str, Field], options: LogOptions
+) -> FlightLog:
+    if options.rate or {TIME, PHASE} & {*options.columns, *options.units} - fields.keys():
         raise InputError(f"{recording.path}: a recording has its own time and phase")
-    names = {n: layout.columns.get(n, n) for n in fields if n not in layout.constants}
-    oddities = Oddities("seq")
+    names = {n: options.columns.get(n, n) for n in fields if n not in options.constants}
+    anomalies = Anomalies("seq")
 
     def conversions(health: Message) -> dict[str, Conversion]:
         """A pack that was swapped in flight may have changed the units."""
         units, found = _units(health), {}
         for name, theirs in names.items():
-            unit, wanted = layout.units.get(name, units.get(theirs)), fields[name].unit
+            unit, wanted = options.units.get(name, units.get(theirs)), fields[name].unit
             try:
                 found[name] = conversion(unit, wanted) if unit and wanted else float
             except UnitError as error:
@@ -36,25 +38,28 @@ def read_recording(recording: Recording, fields: Mapping[str, Field], layout: La
         for entry in recording.entries("estimate", "health"):
             if entry.topic == "health":
                 convert = conversions(entry.message)
-            elif answers_a_state(said := entry.message) and type(seq := said.get("seq")) is int:
-                state = {n: convert[n](number(said["state"].get(t))) for n, t in names.items()}
+            elif (
+                answers_a_state(estimate := entry.message)
+                and type(seq := estimate.get("seq")) is int
+            ):
+                state = {n: convert[n](number(estimate["state"].get(t))) for n, t in names.items()}
                 gap, expected = expected not in (None, seq), seq + 1
                 yield Sample(
                     place=seq,
-                    time=number(said.get("timestamp")),
-                    state=state | dict(layout.constants),
-                    phase=phase if isinstance(phase := said.get("phase"), str) else None,
-                    valid=said.get("valid") is not False,
+                    time=number(estimate.get("timestamp")),
+                    state=state | dict(options.constants),
+                    phase=phase if isinstance(phase := estimate.get("phase"), str) else None,
+                    valid=estimate.get("valid") is not False,
                     after_gap=gap,
-                    notes=(oddities.note(seq, "the states before it are missing"),) if gap else (),
-                    recorded=_tables(said["channels"]),
+                    notes=(anomalies.note(seq, "the states before it are missing"),) if gap else (),
+                    recorded=_tables(estimate["channels"]),
                 )
-        oddities.remarks += (w.removeprefix(f"{recording.path}: ") for w in recording.warnings)
+        anomalies.remarks += (w.removeprefix(f"{recording.path}: ") for w in recording.warnings)
 
     health = next((entry.message for entry in recording.entries("health")), {})
     sources = {n: _source(recording, _units(health), t, fields[n]) for n, t in names.items()}
-    sources |= {name: f"held at {value:g}" for name, value in layout.constants.items()}
-    return Reading(samples(conversions(health)), oddities, sources, recorded=True)
+    sources |= {name: f"held at {value:g}" for name, value in options.constants.items()}
+    return FlightLog(samples(conversions(health)), anomalies, sources, recorded=True)
 
 
 def number(value: Any) -> float:
@@ -62,7 +67,9 @@ def number(value: Any) -> float:
 
 
 def _source(recording: Recording, units: Mapping[str, str], name: str, field: Field) -> str:
-    if name not in units and not any(name in said["state"] for said in recording.estimates()):
+    if name not in units and not any(
+        name in estimate["state"] for estimate in recording.estimates()
+    ):
         raise InputError(
             f"{recording.path}: {name!r} was not recorded{suggestion(name, units)}; "
             f"use --map {field.name}=FIELD, or hold it with --set {field.name}=VALUE"

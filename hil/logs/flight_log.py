@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ground.errors import InputError, suggestion
-from hil.replay.anomalies import Oddities
+from hil.logs.anomalies import Anomalies
 from onboard.transport.wire import Message
 
 TIME, PHASE = "time", "phase"
 
 
 @dataclass(frozen=True)
-class Layout:
+class LogOptions:
     """What the user says about a file, by the pack's field names, `time` and `phase`."""
 
     columns: Mapping[str, str] = field(default_factory=dict)
@@ -45,14 +45,14 @@ class Sample(NamedTuple):
     valid: bool = True
     after_gap: bool = False
     notes: tuple[str, ...] = ()
-    recorded: Mapping[str, Message] | None = None  # what each channel said at the time
+    recorded: Mapping[str, Message] | None = None  # each channel's estimate at the time
 
 
 @dataclass(frozen=True)
-class Reading:
-    """`oddities` fills as `samples` is drawn. `sources` says where each field comes from."""
+class FlightLog:
+    """`anomalies` fills as `samples` is drawn. `sources` says where each field comes from."""
 
     samples: Iterator[Sample]
-    oddities: Oddities
+    anomalies: Anomalies
     sources: Mapping[str, str]
     recorded: bool = False

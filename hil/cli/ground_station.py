@@ -7,11 +7,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ground.cli.console import stderr
-from hil.rig.device import Device, Setup
+from hil.rig.device import Device
+from hil.scenario.monitor import MonitorSetup
 
 
 @dataclass(frozen=True)
-class Showing:
+class StationOptions:
+    """`--station` and `--record`. It is true if either asks for a station."""
+
     watched: bool = False
     record: Path | None = None
 
@@ -19,8 +22,8 @@ class Showing:
         return self.watched or self.record is not None
 
     @contextmanager
-    def station(self, device: Device, setup: Setup, pack: Path | None) -> Iterator[None]:
-        """Serve the page from before the flight until the user has seen enough."""
+    def station(self, device: Device, setup: MonitorSetup, pack: Path | None) -> Iterator[None]:
+        """Serve the page from before the flight until the user closes it."""
         from ground.station import launch
 
         address = device.connection.endpoint.publish if device.connection else None

@@ -1,22 +1,22 @@
-"""What both paces do: send packets, and write down all that is sent and heard."""
+"""What both pacers do: send packets, and record all that is sent and received."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 from hil.rig.device import Device
-from hil.rig.trace import Heard, Sent
+from hil.rig.trace import Received, Sent
 from hil.scenario.faults.link import Packet
 
 Listener = Callable[[float, bytes], None]
 """Told the time and the payload of each estimate as it arrives."""
 
 
-class Pace(ABC):
+class Pacer(ABC):
     """Times are in seconds of the scenario."""
 
     def __init__(self, device: Device, listener: Listener) -> None:
         self.sent: list[Sent] = []
-        self.heard: list[Heard] = []
+        self.received: list[Received] = []
         self._device = device
         self._listener = listener
         self._newest = -1
@@ -27,7 +27,7 @@ class Pace(ABC):
 
     @abstractmethod
     def send(self, packet: Packet) -> None:
-        """Put a packet on the wire, if there is a wire."""
+        """Send a packet. It is lost if the link is down or the monitor is dead."""
 
     @abstractmethod
     def finish(self, time: float) -> None:
@@ -41,6 +41,6 @@ class Pace(ABC):
         self.sent.append(Sent(packet.seq, packet.due, time, owed))
         return owed
 
-    def _note_heard(self, time: float, payload: bytes) -> None:
-        self.heard.append(Heard(time, payload))
+    def _note_received(self, time: float, payload: bytes) -> None:
+        self.received.append(Received(time, payload))
         self._listener(time, payload)

@@ -12,8 +12,6 @@ from onboard import Monitor
 from onboard.pack.reader import Pack, parse_pack
 from onboard.pack.spec import ChannelSpec
 
-NO_HURRY = 1e9  # a budget in µs under which no tier is dropped
-
 State = dict[str, float]
 
 
@@ -21,7 +19,7 @@ def pack_of(*specs: ChannelSpec) -> Pack:
     return parse_pack(encode_pack(specs, seed=0))
 
 
-def plain(spec: ChannelSpec) -> ChannelSpec:
+def index_only(spec: ChannelSpec) -> ChannelSpec:
     """The channel without its mission probability and headroom."""
     arrays = {name: array for name, array in spec.arrays.items() if name != "mission_lines"}
     return replace(spec, settings=replace(spec.settings, mission=False, headroom=()), arrays=arrays)

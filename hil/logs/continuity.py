@@ -5,36 +5,38 @@ from collections import deque
 from collections.abc import Iterator, Mapping
 from statistics import median
 
-from hil.replay.anomalies import Oddities
-from hil.replay.reading import Sample
+from hil.logs.anomalies import Anomalies
+from hil.logs.flight_log import Sample
 from onboard.pack.spec import Field
 
-RECENT = 25  # rows
-GAP = 3.0  # times the longest recent step
+# Empirical limits. Lower ones note more faults of a logger, and more of an ordinary flight.
+RECENT_ROWS = 25  # over which a field's usual rate of change is taken
+GAP = 3.0  # times the longest of the last three steps
+UNEVEN = 1.5  # the longest step over the shortest
 SPIKE = 10.0  # times the median recent rate of change
-LEAST_SPIKE = 0.01  # of the envelope's width
+SMALLEST_SPIKE = 0.01  # of the envelope's width, so that noise on a steady value is no spike
 
 
-def watch_continuity(
-    samples: Iterator[Sample], fields: Mapping[str, Field], oddities: Oddities
+def check_continuity(
+    samples: Iterator[Sample], fields: Mapping[str, Field], anomalies: Anomalies
 ) -> Iterator[Sample]:
-    clock = _Clock(oddities)
-    traces = [_Spikes(field, oddities) for field in fields.values()]
+    clock = _Clock(anomalies)
+    spikes = [_Spikes(field, anomalies) for field in fields.values()]
     for sample in samples:
         if math.isfinite(sample.time):
             broken = clock.follow(sample)
-            notes = [note for note in (broken, *(t.follow(sample) for t in traces)) if note]
+            notes = [note for note in (broken, *(s.follow(sample) for s in spikes)) if note]
             if notes:
                 sample = sample._replace(after_gap=bool(broken), notes=(*sample.notes, *notes))
         yield sample
-    if clock.longest > 1.5 * clock.shortest:
-        oddities.remarks.append(f"uneven time step: {clock.shortest:.4g} to {clock.longest:.4g} s")
+    if clock.longest > UNEVEN * clock.shortest:
+        anomalies.remarks.append(f"uneven time step: {clock.shortest:.4g} to {clock.longest:.4g} s")
 
 
 class _Clock:
-    def __init__(self, oddities: Oddities) -> None:
+    def __init__(self, anomalies: Anomalies) -> None:
         self.shortest, self.longest = math.inf, 0.0
-        self._oddities = oddities
+        self._anomalies = anomalies
         self._last = math.nan
         self._steps: deque[float] = deque(maxlen=3)
 
@@ -43,20 +45,20 @@ class _Clock:
         step, example = sample.time - last, f"{last:.12g} to {sample.time:.12g} s"
         if step <= 0:
             what = "time goes back" if step else "time stands still"
-            return self._oddities.note(sample.place, what, example)
+            return self._anomalies.note(sample.place, what, example)
         if math.isnan(step):
             return None
         skipped = step > GAP * max(self._steps, default=math.inf)
         self._steps.append(step)
         self.shortest, self.longest = min(self.shortest, step), max(self.longest, step)
-        return self._oddities.note(sample.place, "a gap in time", example) if skipped else None
+        return self._anomalies.note(sample.place, "a gap in time", example) if skipped else None
 
 
 class _Spikes:
-    def __init__(self, field: Field, oddities: Oddities) -> None:
-        self._field, self._oddities = field, oddities
+    def __init__(self, field: Field, anomalies: Anomalies) -> None:
+        self._field, self._anomalies = field, anomalies
         self._time = self._value = math.nan
-        self._rates: deque[float] = deque(maxlen=RECENT)
+        self._rates: deque[float] = deque(maxlen=RECENT_ROWS)
 
     def follow(self, sample: Sample) -> str | None:
         field, time, last = self._field, self._time, self._value
@@ -66,10 +68,10 @@ class _Spikes:
         if not sample.time > time:
             return None
         rate = (change := abs(value - last)) / (sample.time - time)
-        large = change > LEAST_SPIKE * (field.upper - field.lower)
+        large = change > SMALLEST_SPIKE * (field.upper - field.lower)
         spike = large and len(self._rates) > 2 and rate > SPIKE * median(self._rates)
         self._rates.append(rate)
         if not spike:
             return None
         example = f"{last:.6g} to {value:.6g} {field.unit}".strip()
-        return self._oddities.note(sample.place, f"{field.name} jumps", example)
+        return self._anomalies.note(sample.place, f"{field.name} jumps", example)

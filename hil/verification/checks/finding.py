@@ -1,0 +1,16 @@
+"""What the check of one requirement found."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`passed` is None if the requirement is skipped.
+
+    `exercised` is false if the flight never brought about the event that it tests.
+    """
+
+    passed: bool | None
+    detail: str
+    measured: float | None = None
+    exercised: bool = True
