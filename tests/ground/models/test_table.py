@@ -45,11 +45,23 @@ def test_a_table_as_a_spreadsheet_saves_it_gives_the_same_pack(tmp_path):
     assert (tmp_path / "saved.bwp").read_bytes() == (tmp_path / "clean.bwp").read_bytes()
 
 
-def test_the_band_ends_where_the_design_point_leaves_the_rows(tmp_path):
-    """At β = 5 the design point has k = 1.12, and the rows end at 1.07."""
-    flown = Flown(table_tie(tmp_path, runs(k=(0.93, 1.07))), tmp_path)
-    assert flown(q=5.6).status is Status.CLIPPED
-    assert 3 < flown(q=5.6).beta < 4.5 < exact_beta(5.6)
+def test_the_band_is_lowered_when_the_design_point_leaves_the_rows(tmp_path):
+    """At q = 5, β is 6.2 and the design point has k = 1.15, while the rows end at 1.07.
+
+    How far the top comes down depends on where the checks fall.
+    """
+    flown = Flown(table_tie(tmp_path, runs(k=(0.93, 1.07), q=(5, 9))), tmp_path)
+    assert flown(q=5).status is Status.CLIPPED
+    assert 3 < flown(q=5).beta <= 5.5 < exact_beta(5)
+    assert abs(flown(q=8).beta - exact_beta(8)) < flown(q=8).beta_error
+
+
+def test_beyond_the_rows_a_share_of_the_extrapolated_change_is_error():
+    """The fit of a plane is exact, so only that share is left: a quarter for each span."""
+    x = runs(k=(-1, 1), q=(-1, 1))[:, :2]
+    fit = fit_table(x, 3 * x[:, 0] + x[:, 1])
+    deviations = fit.deviation(np.array([[1.0, 0], [2, 0], [-3, 0]]))
+    assert deviations == pytest.approx([0, 0.25 * 0.5 * 3, 0.25 * 1 * 6], abs=1e-3)
 
 
 def test_scatter_widens_the_bound_or_stops_the_export(tmp_path):
