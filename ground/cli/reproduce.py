@@ -9,7 +9,7 @@ from ground.cli.console import print_json, stderr, stdout
 from ground.papers.cases import select
 
 if TYPE_CHECKING:
-    from ground.papers.runs import Outcome
+    from ground.papers.runs import ClaimResult
 
 _HEADINGS = ("Case", "Method", "Of", "Paper", "Reference", "Ours", "Error", "Within")
 _COSTS = ("Paper's calls", "Our calls", "CPU s")
@@ -27,7 +27,7 @@ def reproduce(
     seeds: Annotated[int, typer.Option(min=1, max=1000, help="How many seeds to run.")] = 1,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
-    """Run the papers' cases, and print each paper's figure, the reference and ours."""
+    """SeedResult the papers' cases, and print each paper's figure, the reference and ours."""
     chosen = select(cases or [], methods or [])
     from ground.papers import runs
 
@@ -43,7 +43,7 @@ def reproduce(
     raise typer.Exit(0 if passed else 1)
 
 
-def _record(outcome: "Outcome") -> dict[str, Any]:
+def _record(outcome: "ClaimResult") -> dict[str, Any]:
     figures = ("calls", "seconds", "worst_error", "within", "passed")
     return {
         "case": outcome.case,
@@ -54,7 +54,7 @@ def _record(outcome: "Outcome") -> dict[str, Any]:
     }
 
 
-def _cells(outcome: "Outcome") -> tuple[str, ...]:
+def _cells(outcome: "ClaimResult") -> tuple[str, ...]:
     claim, error = outcome.claim, outcome.worst_error
     number, change = (".4f", "+.4f") if claim.quantity == "eta" else (".3e", "+.2%")
     within = f"{outcome.within}/{len(outcome.runs)}" + ("" if outcome.passed else " MISSED")

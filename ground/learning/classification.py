@@ -1,7 +1,7 @@
-"""What a surrogate says of each point of a pool: failed or safe, and how surely."""
+"""How a surrogate classifies points: as failures or as safe, and how surely."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import Any
 
@@ -9,17 +9,20 @@ import numpy as np
 from scipy import special
 
 from ground.arrays import Array, Indices, Mask
-from ground.learning.failed_runs import Undefined
-from ground.learning.margins import Surrogate
+from ground.learning.failed_runs import UndefinedRegion
+from ground.learning.margins import MarginSurrogate
 
-SURE = 4.0  # a sign this many standard deviations from changing needs no exact variance
-_PILOT = 4096  # points that show how large the variance gets
-_SCOUTS = 96  # points that are followed through all of time
+SETTLED_U = 2.0  # the usual threshold: such a sign is wrong with probability Φ(−2) = 2.3%
+SURE_U = 4.0  # wrong with probability 3e-5, so the point needs no exact variance
+_CERTAIN_U = 8.0  # wrong with probability 6e-16, which adds nothing to any sum
+_UNDEFINED = -1e100  # the margin given to a point where the model is undefined: a sure failure
+_VARIANCE_PILOTS = 4096  # points that show how large the variance gets
+_TIME_PILOTS = 96  # points that are predicted at every time node
 
 
 @dataclass(frozen=True, eq=False)
-class Verdicts:
-    """For each point, the mode and time that decide it, and their margin as mean ± deviation."""
+class PointPrediction:
+    """For each point, the governing mode and time, and their margin as mean ± deviation."""
 
     mean: Array
     deviation: Array
@@ -27,117 +30,111 @@ class Verdicts:
     time: Array
 
     @cached_property
-    def index(self) -> Array:
-        """The signed U: the point fails with probability Φ(−index)."""
+    def signed_u(self) -> Array:
+        """μ/σ: the point fails with probability Φ(−μ/σ)."""
         return self.mean / self.deviation
 
-    def select(self, where: Any) -> "Verdicts":
-        return Verdicts(*(getattr(self, f.name)[where] for f in fields(self)))
+    @cached_property
+    def undefined(self) -> Mask:
+        return np.asarray(self.mean == _UNDEFINED)
 
-    def worse(self, other: "Verdicts") -> "Verdicts":
+    @property
+    def parts(self) -> tuple[Any, Any, Any, Any]:
+        return self.mean, self.deviation, self.mode, self.time
+
+    def worse(self, other: "PointPrediction") -> "PointPrediction":
         """Whichever of the two is likelier to fail, point by point."""
-        keep = self.index <= other.index
-        pairs = ((getattr(self, f.name), getattr(other, f.name)) for f in fields(self))
-        return Verdicts(*(np.where(keep, mine, theirs) for mine, theirs in pairs))
+        keep, pairs = self.signed_u <= other.signed_u, zip(self.parts, other.parts, strict=True)
+        return PointPrediction(*(np.where(keep, mine, theirs) for mine, theirs in pairs))
 
 
 @dataclass(frozen=True, eq=False)
-class Judge:
-    """Reduces the modes and the time grid to one verdict a point.
+class SystemClassifier:
+    """Reduces the modes and the time grid to one prediction for each point.
 
-    A series system, like a stretch of time, fails if any member does. So the member that decides
-    is the one of least signed U: a sure failure settles the point, and otherwise the most doubtful
-    member speaks. With `by_mean` it is the mode of lowest predicted margin, as in AK-SYS.
+    A series system, like a stretch of time, fails if any member does. So the member of least
+    signed U governs: a sure failure if there is one, and otherwise the likeliest to fail.
     """
 
-    surrogate: Surrogate
-    undefined: Undefined
-    by_mean: bool = False
-    reach: float = np.inf  # the variance is exact only where U may be below this
+    surrogate: MarginSurrogate
+    undefined: UndefinedRegion
+    by_mean: bool = False  # the mode of lowest predicted margin governs, as in AK-SYS
+    screened: bool = False  # the variance is exact only where U may be below `SURE_U`
     shift: float = 0.0  # standard deviations added to every margin
 
-    def within(self, reach: float) -> "Judge":
-        return replace(self, reach=reach)
-
-    def __call__(self, x: Array) -> tuple[Verdicts, Mask]:
-        """The verdicts, and the points where the model is undefined, which count as failed."""
-        space = self.surrogate.responses.space
-        verdicts = self._governing(self._over_time(x) if space.study.time else self._at(x, 0.0))
-        undefined = np.isnan(verdicts.mean) | self.undefined.covers(space.at_time(x, verdicts.time))
+    def __call__(self, x: Array) -> PointPrediction:
+        space = self.surrogate.space
+        found = self._governing(self._over_time(x) if space.study.time else self._at(x, 0.0))
+        undefined = np.isnan(found.mean) | self.undefined.covers(space.at_time(x, found.time))
         if undefined.any():
-            verdicts = replace(verdicts, mean=np.where(undefined, -1e100, verdicts.mean))
-        return verdicts, undefined
+            return replace(found, mean=np.where(undefined, _UNDEFINED, found.mean))
+        return found
 
-    def _governing(self, each: Verdicts) -> Verdicts:
-        """From a column for each mode to the one that decides."""
-        if each.mean.shape[1] == 1:
-            return each.select(np.s_[:, 0])
-        key = each.mean if self.by_mean else each.index
-        parallel = self.surrogate.responses.space.problem.parallel
-        return each.select((np.arange(len(key)), key.argmax(1) if parallel else key.argmin(1)))
+    def _governing(self, modes: PointPrediction) -> PointPrediction:
+        """From a column for each mode to the one that governs."""
+        if modes.mean.shape[1] == 1:
+            return PointPrediction(*(part[:, 0] for part in modes.parts))
+        key = modes.mean if self.by_mean else modes.signed_u
+        column = key.argmax(1) if self.surrogate.space.problem.parallel else key.argmin(1)
+        return PointPrediction(*(part[np.arange(len(key)), column] for part in modes.parts))
 
-    def _over_time(self, x: Array) -> Verdicts:
-        """Only the nodes that decide some scout: first any points, then those nearest failure."""
-        nodes = self._deciding(x[:: max(len(x) // _SCOUTS, 1)])
-        each = reduce(Verdicts.worse, (self._at(x, time) for time in nodes))
-        nearest = np.argsort(np.abs(self._governing(each).index))[:_SCOUTS]
-        more = np.setdiff1d(self._deciding(x[nearest]), nodes)
-        return reduce(Verdicts.worse, (self._at(x, time) for time in more), each)
+    def _over_time(self, x: Array) -> PointPrediction:
+        """Only at nodes that govern some pilot point: first any, then those nearest g = 0."""
+        nodes = self._governing_times(x[:: max(len(x) // _TIME_PILOTS, 1)])
+        modes = reduce(PointPrediction.worse, (self._at(x, time) for time in nodes))
+        nearest = np.argsort(np.abs(self._governing(modes).signed_u))[:_TIME_PILOTS]
+        more = np.setdiff1d(self._governing_times(x[nearest]), nodes)
+        return reduce(PointPrediction.worse, (self._at(x, time) for time in more), modes)
 
-    def _deciding(self, x: Array) -> Array:
-        times = self.surrogate.responses.space.problem.times
-        paths = self.within(np.inf)._at(np.repeat(x, len(times), axis=0), np.tile(times, len(x)))
-        mean, index = (part.reshape(len(x), len(times), -1) for part in (paths.mean, paths.index))
-        doubt = index.argmin(axis=1)[np.abs(index.min(axis=1)) < SURE]
-        return times[np.union1d(mean.argmin(axis=1), doubt)]
+    def _governing_times(self, x: Array) -> Array:
+        """The nodes at which some row has its least mean, or its least U if that is unsure."""
+        times = self.surrogate.space.problem.times
+        paths = replace(self, screened=False)._at(x.repeat(len(times), 0), np.tile(times, len(x)))
+        mean, u = (part.reshape(len(x), len(times), -1) for part in (paths.mean, paths.signed_u))
+        unsure = u.argmin(axis=1)[np.abs(u.min(axis=1)) < SURE_U]
+        return times[np.union1d(mean.argmin(axis=1), unsure)]
 
-    def _at(self, x: Array, time: Array | float) -> Verdicts:
+    def _at(self, x: Array, time: Array | float) -> PointPrediction:
         """A column for each mode."""
-        mean, deviation = self._screen(self.surrogate.responses.space.at_time(x, time))
+        mean, deviation = self._predict(self.surrogate.space.at_time(x, time))
         if self.shift:
             mean = mean + self.shift * deviation
         modes = np.broadcast_to(np.arange(mean.shape[1]), mean.shape)
-        return Verdicts(mean, deviation, modes, np.broadcast_to(np.c_[time], mean.shape))
+        return PointPrediction(mean, deviation, modes, np.broadcast_to(np.c_[time], mean.shape))
 
-    def _screen(self, x: Array) -> tuple[Array, Array]:
-        """Means everywhere, and a ceiling in place of the deviation far from the limit state.
+    def _predict(self, x: Array) -> tuple[Array, Array]:
+        """Means and deviations. If screened, a ceiling stands for the deviation far from g = 0.
 
-        The ceiling is the largest deviation of a few points, so it is given a margin of 2.
+        The ceiling is only the largest deviation of the pilots, so it has a safety factor of 2.
         """
-        if np.isinf(self.reach) or len(x) < 4 * _PILOT:
+        if not self.screened or len(x) < 4 * _VARIANCE_PILOTS:
             return self.surrogate.predict(x)
-        ceiling = self.surrogate.predict(x[:: len(x) // _PILOT])[1].max(axis=0)
+        ceiling = self.surrogate.predict(x[:: len(x) // _VARIANCE_PILOTS])[1].max(axis=0)
         mean = self.surrogate.margins(x)
-        near = np.flatnonzero((np.abs(mean) < 2 * self.reach * ceiling).any(axis=1))
+        near = np.flatnonzero((np.abs(mean) < 2 * SURE_U * ceiling).any(axis=1))
         deviation = np.tile(ceiling, (len(x), 1))
         deviation[near] = self.surrogate.predict(x[near])[1]
         return mean, deviation
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
-    """A weighted pool of points as one surrogate sees it."""
+class PoolPrediction(PointPrediction):
+    """The prediction for a weighted pool: `u` in standard normal space, and `x` as inputs."""
 
-    surrogate: Surrogate
+    surrogate: MarginSurrogate
     u: Array
     x: Array
     weights: Array
-    verdicts: Verdicts
-    undefined: Mask
-    floor: float  # errors are judged against this probability if pf is smaller
-
-    @cached_property
-    def failed(self) -> Mask:
-        return self.verdicts.mean <= 0
+    floor: float  # errors are relative to this probability if pf is smaller
 
     @cached_property
     def mostly_fails(self) -> bool:
-        return bool(self.weights @ self.failed > 0.5 * self.weights.sum())
+        return bool(self.weights @ (self.mean <= 0) > 0.5 * self.weights.sum())
 
     @cached_property
     def rare(self) -> Mask:
         """The less likely outcome. Sampling it keeps β accurate when pf is close to 1."""
-        return self.failed ^ self.mostly_fails
+        return (self.mean <= 0) ^ self.mostly_fails
 
     @property
     def pf(self) -> float:
@@ -151,29 +148,27 @@ class Outlook:
 
     @cached_property
     def sampling_error(self) -> float:
-        """The relative standard error of the pool's estimate; infinite if it holds no failure."""
-        terms = self.weights[self.rare]
-        if not len(terms):
+        """The CoV, √(Σw² − (Σw)²/N) / pf over the rare points; infinite if there are none."""
+        if not len(terms := self.weights[self.rare]):
             return np.inf
         return float(np.sqrt(max(terms @ terms - terms.sum() ** 2 / len(self.u), 0)) / self.scale)
 
     @cached_property
-    def doubtful(self) -> Indices:
+    def uncertain(self) -> Indices:
         """The points whose sign could be wrong at all."""
-        return np.flatnonzero(np.abs(self.verdicts.index) < 8)
+        return np.flatnonzero(np.abs(self.signed_u) < _CERTAIN_U)
 
     @cached_property
-    def risks(self) -> Array:
-        """For each doubtful point, its weight times the chance that its sign is wrong."""
-        index = self.verdicts.index[self.doubtful]
-        return self.weights[self.doubtful] * special.ndtr(-np.abs(index))
+    def misclassified(self) -> Array:
+        """w Φ(−U) for each uncertain point: its weight times the chance that its sign is wrong."""
+        return self.weights[self.uncertain] * special.ndtr(-np.abs(self.signed_u[self.uncertain]))
 
     def inputs(self, rows: Indices) -> Array:
         """Where to call the model to settle these points."""
-        return self.surrogate.responses.space.at_time(self.x[rows], self.verdicts.time[rows])
+        return self.surrogate.space.at_time(self.x[rows], self.time[rows])
 
     def correlation(self, rows: Indices) -> Array:
-        return self.surrogate.correlation(self.inputs(rows), self.verdicts.mode[rows])
+        return self.surrogate.correlation(self.inputs(rows), self.mode[rows])
 
 
-Look = Callable[[Array, Array], Outlook]  # from points of standard normal space and their weights
+Classify = Callable[[Array, Array], PoolPrediction]  # from rows of u and their weights

@@ -1,20 +1,16 @@
 """Initial designs, as rows in the cube [−1, 1]ᵈ."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy.spatial.distance import pdist
 from scipy.stats import qmc
 
 from ground.arrays import Array
 
-Design = Callable[[int, int, np.random.Generator], Array]
-
-_JITTERS = (0.1, 0.2)
+_JITTERS = (0.1, 0.2)  # ε of each copy in DALHS
 
 
 def lhs(count: int, dimension: int, rng: np.random.Generator) -> Array:
-    """The Latin hypercube, among a few, whose closest pair lies farthest apart."""
+    """Maximin: the Latin hypercube, among 20, whose closest pair lies farthest apart."""
     engine = qmc.LatinHypercube(dimension, rng=rng)
     tries = [2 * engine.random(count) - 1 for _ in range(20)]
     return max(tries, key=lambda points: pdist(points).min(initial=np.inf))

@@ -1,34 +1,33 @@
-"""Learning functions: how much a call at a point is worth, from its margin's mean and deviation."""
+"""Learning functions: what a call at a point is worth, from its margin's mean and deviation."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
+from scipy.stats import norm
 
 from ground.arrays import Array, Indices
-from ground.learning.classification import Outlook
+from ground.learning.classification import SETTLED_U, SURE_U, PoolPrediction
+from ground.learning.stops import representatives
 
-_SHORTLIST = 512
-
-
-def density(z: Array) -> Array:
-    return np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+_SHORTLIST = 256  # a batch comes from so many best and so many random points: the cost is square
 
 
-def u_function(mean: Array, deviation: Array) -> Array:
-    """U = |μ|/σ (Echard et al. 2011). The smaller, the likelier that the sign is wrong."""
-    return np.abs(mean) / deviation
+def expected_improvement(mean: Array, deviation: Array, best: float) -> Array:
+    """EI = E[max(best − G, 0)] for G ~ N(μ, σ²) (Jones et al. 1998)."""
+    return deviation * _ramp((best - mean) / deviation)
 
 
 def expected_feasibility(mean: Array, deviation: Array) -> Array:
     """EFF = E[max(2σ − |G|, 0)] for G ~ N(μ, σ²) (Bichon et al. 2008)."""
+    z = -np.abs(mean) / deviation
+    return deviation * (_ramp(z + 2) - 2 * _ramp(z) + _ramp(z - 2))
 
-    def ramp(z: Array) -> Array:
-        return z * special.ndtr(z) + density(z)
 
-    z = -u_function(mean, deviation)
-    return deviation * (ramp(z + 2) - 2 * ramp(z) + ramp(z - 2))
+def _ramp(z: Array) -> Array:
+    """E[max(z + N, 0)] for a standard normal N."""
+    return z * special.ndtr(z) + norm.pdf(z)
 
 
 def signed_entropy(mean: Array, deviation: Array) -> Array:
@@ -39,7 +38,7 @@ def signed_entropy(mean: Array, deviation: Array) -> Array:
     """
     a, b = 2 - mean / deviation, -2 - mean / deviation
     level = np.log(np.sqrt(2 * np.pi) * deviation) + 0.5
-    return level * (special.ndtr(a) - special.ndtr(b)) - (a * density(a) - b * density(b)) / 2
+    return level * (special.ndtr(a) - special.ndtr(b)) - (a * norm.pdf(a) - b * norm.pdf(b)) / 2
 
 
 def normalised_u(mean: Array, deviation: Array, u: Array) -> Array:
@@ -49,52 +48,59 @@ def normalised_u(mean: Array, deviation: Array, u: Array) -> Array:
     return closeness * np.exp(exponent - exponent.max()) / (deviation / deviation.max()) ** 2
 
 
-def expected_improvement(mean: Array, deviation: Array, best: float) -> Array:
-    """EI = E[max(best − G, 0)] for G ~ N(μ, σ²) (Jones et al. 1998)."""
-    z = (best - mean) / deviation
-    return deviation * (z * special.ndtr(z) + density(z))
-
-
 @dataclass(frozen=True)
-class Greatest:
-    """Choose the points of greatest worth(mean, deviation, u), among those with U below `reach`.
+class LearningFunction:
+    """Chooses the points of greatest score(mean, deviation, u) among those with U < `u_limit`."""
 
-    After each choice the others' deviations shrink as a call there would shrink them, which
-    spreads a batch out.
-    """
+    score: Callable[[Array, Array, Array], Array]
+    u_limit: float = SETTLED_U
 
-    worth: Callable[[Array, Array, Array], Array]
-    reach: float = 2.0
-
-    def __call__(self, outlook: Outlook, count: int, rng: np.random.Generator) -> Indices:
-        verdicts = outlook.verdicts
-        rows = outlook.doubtful[np.abs(verdicts.index[outlook.doubtful]) < self.reach]
+    def __call__(self, pool: PoolPrediction, count: int, rng: np.random.Generator) -> Indices:
+        rows = pool.uncertain[np.abs(pool.signed_u[pool.uncertain]) < self.u_limit]
         if len(rows) < 4 * count:
-            rows = np.argsort(np.abs(verdicts.index))[: 4 * count]
-        worth = self.worth(verdicts.mean[rows], verdicts.deviation[rows], outlook.u[rows])
+            rows = np.argsort(np.abs(pool.signed_u))[: 4 * count]
+        scores = self.score(pool.mean[rows], pool.deviation[rows], pool.u[rows])
         if count == 1:
-            return rows[[worth.argmax()]]
-        best = np.argsort(-worth)[: _SHORTLIST // 2]
-        rows = rows[np.union1d(best, rng.choice(len(rows), _SHORTLIST // 2))]
-        correlation = outlook.correlation(rows)
-        chosen: list[int] = []
-        for _ in range(min(count, len(rows))):
-            left = verdicts.deviation[rows] * np.sqrt(np.maximum(np.diag(correlation), 1e-12))
-            worth = self.worth(verdicts.mean[rows], left, outlook.u[rows])
-            worth[chosen] = -np.inf
-            chosen.append(int(worth.argmax()))
-            correlation = given(correlation, chosen[-1])
-        return rows[chosen]
+            return rows[[scores.argmax()]]
+        rows = rows[np.union1d(np.argsort(-scores)[:_SHORTLIST], rng.choice(len(rows), _SHORTLIST))]
+
+        def score(covariance: Array) -> Array:
+            left = pool.deviation[rows] * np.sqrt(np.maximum(np.diag(covariance), 1e-12))
+            return self.score(pool.mean[rows], left, pool.u[rows])
+
+        return rows[_greedy_batch(score, pool.correlation(rows), count)]
 
 
-def given(covariance: Array, known: int) -> Array:
-    """The covariance that is left once one of the points is known."""
-    column = covariance[known]
-    return covariance - np.outer(column, column / max(column[known], 1e-6))
+def look_ahead(pool: PoolPrediction, count: int, rng: np.random.Generator) -> Indices:
+    """The points c that most reduce Σ wᵢ Φ(−|Uᵢ|) ρ²(i, c), with ρ the posterior correlation.
+
+    This is stepwise uncertainty reduction (Bect et al. 2012), to first order.
+    """
+    rows, weights = representatives(pool)
+    if len(rows) < count:
+        return np.argsort(np.abs(pool.signed_u))[:count]
+    at_risk = weights * special.ndtr(-np.abs(pool.signed_u[rows]))
+
+    def gain(covariance: Array) -> Array:
+        return at_risk @ covariance**2 / np.maximum(np.diag(covariance), 1e-3)
+
+    return rows[_greedy_batch(gain, pool.correlation(rows), count)]
 
 
-U = Greatest(lambda mean, deviation, u: -u_function(mean, deviation))
-EFF = Greatest(lambda mean, deviation, u: expected_feasibility(mean, deviation), reach=4.0)
-NU = Greatest(lambda mean, deviation, u: -normalised_u(mean, deviation, u))
+def _greedy_batch(score: Callable[[Array], Array], covariance: Array, count: int) -> list[int]:
+    """Take the best point k, condition on it by C ← C − cₖcₖᵀ/Cₖₖ, and repeat: a batch spreads."""
+    chosen: list[int] = []
+    for _ in range(min(count, len(covariance))):
+        scores = score(covariance)
+        scores[chosen] = -np.inf
+        chosen.append(k := int(scores.argmax()))
+        column = covariance[k]
+        covariance = covariance - np.outer(column, column / max(column[k], 1e-6))
+    return chosen
+
+
+U = LearningFunction(lambda mean, std, u: -np.abs(mean) / std)  # Echard et al. 2011
+EFF = LearningFunction(lambda mean, std, u: expected_feasibility(mean, std), SURE_U)
+NU = LearningFunction(lambda mean, std, u: -normalised_u(mean, std, u))
 # In units of the least deviation, the logarithm is positive and H grows with σ as intended.
-H = Greatest(lambda mean, std, u: signed_entropy(mean / std.min(), std / std.min()))
+H = LearningFunction(lambda mean, std, u: signed_entropy(mean / std.min(), std / std.min()))

@@ -1,17 +1,12 @@
 """The inputs of a surrogate, and how standard normal space and the interval box map to them."""
 
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
 
 from ground.arrays import Array
-from ground.models.evaluator import Responses
 from ground.problem.problem import Problem
-from ground.study import Study
+from ground.reliability.intervals.region import Region
 
 
-@dataclass(frozen=True, eq=False)
 class ProblemInputs:
     """A row holds each variable in its own units, then any time, then any fuzzy Z.
 
@@ -19,20 +14,12 @@ class ProblemInputs:
     one surrogate serves the whole box.
     """
 
-    problem: Problem
-
-    @property
-    def study(self) -> Study:
-        return self.problem.study
-
-    @cached_property
-    def names(self) -> tuple[str, ...]:
-        """The leading columns, which are those that the model takes."""
-        return (*self.study.variables, *([self.study.time.name] if self.study.time else []))
-
-    @property
-    def middle(self) -> Array:
-        return np.zeros(len(self.study.intervals))
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.study, self.evaluator = problem, problem.study, problem.evaluator
+        time = [self.study.time.name] if self.study.time else []
+        self.names = (*self.study.variables, *time)  # the leading columns, which the model takes
+        self.region = Region.of(self.study.interval_groups)
+        self.middle = np.zeros(len(self.study.intervals))
 
     def inputs(self, u: Array, offsets: Array) -> Array:
         """Rows for points of standard normal space and of the box, at the first time."""
@@ -48,6 +35,10 @@ class ProblemInputs:
         moved[:, len(self.names) - 1] = time
         return moved
 
+    def paths(self, x: Array, times: Array) -> Array:
+        """Each row at each of the times in turn."""
+        return self.at_time(np.repeat(x, len(times), axis=0), np.tile(times, len(x)))
+
     def standard(self, x: Array, offsets: Array) -> Array:
         """The rows in standard normal space, as seen from one point of the box."""
         u = self.study.transform(offsets).to_standard(self.values(x))
@@ -58,17 +49,7 @@ class ProblemInputs:
         fixed = {**self.study.constants, **self.problem.state}
         return {n: np.array(v) for n, v in fixed.items()} | dict(zip(self.names, x.T, strict=False))
 
-    def call(self, x: Array) -> Responses:
-        """One true call for each row."""
-        return self.problem.evaluator(self.values(x))
-
-    def affordable(self, calls: int) -> int:
-        """`calls`, or as many as the user's limit still allows."""
-        evaluator = self.problem.evaluator
-        limit = evaluator.max_calls
-        return calls if limit is None else min(calls, limit - evaluator.calls)
-
-    def shifted(self, g: Array, x: Array) -> Array:
+    def less_thresholds(self, g: Array, x: Array) -> Array:
         """Each mode's g less its fuzzy threshold, so that it fails at or below 0."""
         return g - self.problem.thresholds(x) if self.problem.fuzzy else g
 

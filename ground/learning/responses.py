@@ -12,7 +12,7 @@ from ground.learning.loop import Samples
 from ground.models.evaluator import Responses
 from ground.reliability.limit_state import system
 
-_FEW_OUTPUTS = 8
+_FEW_OUTPUTS = 8  # each output costs a fit and a prediction, every round
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,11 +28,11 @@ class EachMode:
 
     def call(self, x: Array) -> Array:
         """The true model's answer, with a column for each surrogate."""
-        return self.observe(x, self.space.call(x))
+        return self.observe(x, self.space.evaluator(self.space.values(x)))
 
     def sample(self, x: Array) -> Samples:
         """Call the model at as many of these rows as the limit on calls allows."""
-        x = x[: max(self.space.affordable(len(x)), 1)]
+        x = x[: max(self.space.evaluator.affordable(len(x)), 1)]
         return Samples(x, self.call(x))
 
     def observe(self, x: Array, responses: Responses) -> Array:
@@ -40,7 +40,7 @@ class EachMode:
 
     def margins(self, x: Array, y: Sequence[Array]) -> Array:
         """A column for each mode, which fails at or below 0, from the modelled responses."""
-        return self.space.shifted(np.column_stack(y), x)
+        return self.space.less_thresholds(np.column_stack(y), x)
 
 
 class WholeSystem(EachMode):
@@ -51,7 +51,8 @@ class WholeSystem(EachMode):
         return len(self.space.names) + self.space.problem.fuzzy
 
     def observe(self, x: Array, responses: Responses) -> Array:
-        return system(self.space.shifted(responses.g, x), self.space.problem.parallel)[:, None]
+        margins = self.space.less_thresholds(responses.g, x)
+        return system(margins, self.space.problem.parallel)[:, None]
 
     def margins(self, x: Array, y: Sequence[Array]) -> Array:
         return y[0][:, None]
@@ -79,14 +80,10 @@ class EachSide(EachMode):
     """One surrogate for each capacity and each demand, and for the g of a mode without them."""
 
     def observe(self, x: Array, responses: Responses) -> Array:
-        sides = [
-            np.broadcast_to(side(responses.values), len(x))
-            for mode in self.space.study.modes
-            for side in (
-                (mode.capacity, mode.demand) if mode.capacity and mode.demand else [mode.g]
-            )
-        ]
-        return np.column_stack(sides)
+        modes = self.space.study.modes
+        sides = [(m.capacity, m.demand) if m.capacity and m.demand else (m.g,) for m in modes]
+        columns = [side(responses.values) for pair in sides for side in pair]
+        return np.column_stack([np.broadcast_to(column, len(x)) for column in columns])
 
     def margins(self, x: Array, y: Sequence[Array]) -> Array:
         sides = iter(y)

@@ -22,52 +22,56 @@ class Claim:
 
 
 @dataclass(frozen=True)
-class Case:
+class PaperCase:
     name: str
     study: str
     claims: tuple[Claim, ...]
     at: Mapping[str, float] = field(default_factory=dict)
 
 
-def _case(name: str, *claims: Claim) -> Case:
-    return Case(name, name, claims)
+# What docs/active-learning.md promises of `active`, by quantity.
+PROMISED = {"pf": 0.02, "pf_upper": 0.02, "pf_lower": 0.06, "eta": 0.005}
+_BASELINE = 0.1  # twice the CoV at which the papers stop their pools
+_SEMI_SURROGATE = 0.03  # its stop rule allows 1%, which leaves room for time grid and sampling
 
 
-def _beam(heating_time: float, excitation: float, eta: float) -> Case:
-    claim = Claim("active", eta, 0.01, paper_calls=56, quantity="eta")
+def _active(reference: float, quantity: str = "pf", paper_calls: int | None = None) -> Claim:
+    return Claim("active", reference, PROMISED[quantity], None, paper_calls, quantity)
+
+
+def _case(name: str, *claims: Claim) -> PaperCase:
+    return PaperCase(name, name, claims)
+
+
+def _beam(heating_time: float, excitation: float, eta: float) -> PaperCase:
+    claim = _active(eta, "eta", paper_calls=56)
     at = {"heating_time": heating_time, "excitation": excitation}
-    return Case(f"beam-{heating_time:g}s-{excitation:g}hz", "beam", (claim,), at)
+    return PaperCase(f"beam-{heating_time:g}s-{excitation:g}hz", "beam", (claim,), at)
 
 
-def _fuzzy(name: str, pf: float, semi: tuple[float, int], single: tuple[float, int]) -> Case:
+def _fuzzy(name: str, pf: float, semi: tuple[float, int], single: tuple[float, int]) -> PaperCase:
     return _case(
         name,
-        Claim("semi-surrogate", pf, 0.03, *semi),
+        Claim("semi-surrogate", pf, _SEMI_SURROGATE, *semi),
         Claim("single-loop", pf, _BASELINE, *single),
-        Claim("active", pf, 0.03),
+        _active(pf),
     )
 
 
-_BASELINE = 0.1  # twice the CoV at which the papers stop their pools
-
 CASES = (
-    _case(
-        "airframe",
-        Claim("two-stage", 337.04e-6, 0.001, 337e-6, 23),
-        Claim("active", 384.00e-6, 0.02),
-    ),
+    _case("airframe", Claim("two-stage", 337.04e-6, 0.001, 337e-6, 23), _active(384.00e-6)),
     _case(
         "airframe-intervals",
         Claim("two-stage", 0.025192, 0.002, 0.0252, quantity="pf_upper"),
         Claim("two-stage", 3.144e-6, 0.01, quantity="pf_lower"),
-        Claim("active", 0.027353, 0.02, quantity="pf_upper"),
-        Claim("active", 3.692e-6, 0.06, quantity="pf_lower"),
+        _active(0.027353, "pf_upper"),
+        _active(3.692e-6, "pf_lower"),
     ),
     _case(
         "separation",
         Claim("ego", 0.03198, _BASELINE, 0.0254, 1562, "pf_upper"),
         Claim("ak-sys", 0.03198, _BASELINE, quantity="pf_upper"),
-        Claim("active", 0.03198, 0.05, quantity="pf_upper"),
+        _active(0.03198, "pf_upper"),
     ),
     _case(
         "four-branch",
@@ -75,7 +79,7 @@ CASES = (
         Claim("ak-mcs-nu", 4.45733e-3, _BASELINE, 4.4351e-3, 88),
         Claim("ak-mcs-eff", 4.45733e-3, _BASELINE, 4.4122e-3, 124),
         Claim("dalhs-aptrs", 4.45733e-3, _BASELINE, 4.4133e-3, 67),
-        Claim("active", 4.45733e-3, 0.02),
+        _active(4.45733e-3),
     ),
     _case(
         "oscillator",
@@ -84,13 +88,9 @@ CASES = (
         Claim("ak-mcs-eff", 0.028596, _BASELINE, 0.03031, 34),
         Claim("ak-ss", 0.028596, _BASELINE, 0.02863, 145),
         Claim("dalhs-aptrs", 0.028596, _BASELINE, 0.02842, 28),
-        Claim("active", 0.028596, 0.02),
+        _active(0.028596),
     ),
-    _case(
-        "mechanism",
-        Claim("dalhs-aptrs", 0.013712, _BASELINE, 0.0130, 72),
-        Claim("active", 0.013712, 0.02),
-    ),
+    _case("mechanism", Claim("dalhs-aptrs", 0.013712, _BASELINE, 0.0130, 72), _active(0.013712)),
     _beam(0, 360, 0.2851),
     _beam(0, 250, 3.0845),
     _beam(4.65, 360, -0.6909),
@@ -103,7 +103,7 @@ CASES = (
 )
 
 
-def select(names: Sequence[str], methods: Sequence[str]) -> list[tuple[Case, str]]:
+def select(names: Sequence[str], methods: Sequence[str]) -> list[tuple[PaperCase, str]]:
     """Each named case with each of its named methods. No names mean all."""
     named = {case.name for name in names for case in _matching(name)}
     cases = [case for case in CASES if case.name in named or not names]
@@ -120,7 +120,7 @@ def select(names: Sequence[str], methods: Sequence[str]) -> list[tuple[Case, str
     ]
 
 
-def _matching(name: str) -> list[Case]:
+def _matching(name: str) -> list[PaperCase]:
     exact = [case for case in CASES if case.name == name.lower()]
     if found := exact or [case for case in CASES if case.name.startswith(name.lower())]:
         return found

@@ -8,15 +8,14 @@ from importlib import resources
 
 from ground.analysis.registry import analyze
 from ground.models.options import Running
-from ground.papers.cases import Case, Claim
-from ground.problem.result import Analysis
+from ground.papers.cases import Claim, PaperCase
 from ground.study import load_study
 
-_SHARE = 0.9  # of the seeds, which must come within the tolerance
+_PASS_SHARE = 0.9  # of the seeds, which must come within the tolerance
 
 
 @dataclass(frozen=True)
-class Run:
+class SeedResult:
     seed: int
     value: float | None
     converged: bool
@@ -25,12 +24,12 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ClaimResult:
     """One claim, over some seeds. Figures are medians."""
 
     case: str
     claim: Claim
-    runs: tuple[Run, ...]
+    runs: tuple[SeedResult, ...]
 
     @property
     def value(self) -> float | None:
@@ -58,24 +57,19 @@ class Outcome:
 
     @property
     def passed(self) -> bool:
-        return self.within >= _SHARE * len(self.runs)
+        return self.within >= _PASS_SHARE * len(self.runs)
 
 
-def reproduce(case: Case, method: str, seeds: Sequence[int]) -> list[Outcome]:
+def reproduce(case: PaperCase, method: str, seeds: Sequence[int]) -> list[ClaimResult]:
     """The outcome of each of the case's claims for this method."""
     with resources.as_file(resources.files("sims") / "studies" / f"{case.study}.toml") as path:
         study = load_study(path)
-    found: list[tuple[int, Analysis, float]] = []
+    runs: dict[Claim, list[SeedResult]] = {c: [] for c in case.claims if c.method == method}
     for seed in seeds:
         start = time.process_time()
-        result = analyze(study, method, at=case.at, seed=seed, running=Running(journal=False))
-        found.append((seed, result, time.process_time() - start))
-    return [
-        Outcome(
-            case.name,
-            claim,
-            tuple(Run(n, getattr(a, claim.quantity), a.converged, a.calls, t) for n, a, t in found),
-        )
-        for claim in case.claims
-        if claim.method == method
-    ]
+        found = analyze(study, method, at=case.at, seed=seed, running=Running(journal=False))
+        seconds = time.process_time() - start
+        for claim, results in runs.items():
+            value = getattr(found, claim.quantity)
+            results.append(SeedResult(seed, value, found.converged, found.calls, seconds))
+    return [ClaimResult(case.name, claim, tuple(results)) for claim, results in runs.items()]

@@ -1,4 +1,4 @@
-"""Kriging of one response, in whichever of several forms predicts left-out points best."""
+"""Model selection: Kriging of one response, in whichever configuration cross-validates best."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -9,15 +9,17 @@ import numpy as np
 from ground.arrays import Array
 from ground.surrogates.kriging import Kriging, Trend, fit_kriging
 from ground.surrogates.kriging.correlation import Family
+from ground.surrogates.warps import soft_log
 
-_CONTEST_GROWTH = 1.15  # every form is fitted afresh when the samples have grown by this factor
-_TRIALS = 6  # the latest predictions by which the variance is judged
-_WORST_TRIAL = 5.0  # standard deviations: one surprise must not outweigh all that follows
+_RESELECT_GROWTH = 1.15  # of the samples, between comparisons of all configurations, which are slow
+_ITERATIONS, _WARM_ITERATIONS = 40, 15  # of the likelihood search; θ moves little in one round
+_RECENT = 6  # predictions that judge the variance: more are steadier, but recall a worse model
+_LARGEST_RESIDUAL = 5.0  # standard deviations: one surprise must not outweigh all that follows
 
 
 @dataclass(frozen=True)
-class Form:
-    """A correlation and a trend. A `logarithmic` form makes a power law linear."""
+class KrigingConfig:
+    """A correlation and a trend. A `logarithmic` configuration makes a power law linear."""
 
     family: Family = "gaussian"
     trend: Trend = "constant"
@@ -26,157 +28,140 @@ class Form:
 
 
 @dataclass(frozen=True, eq=False)
-class Logarithms:
-    """What a logarithmic form takes the logarithm of."""
+class LogWarp:
+    """Logarithms of the inputs and the response. The *latent* value is what Kriging then models."""
 
     knees: Array  # for each input, the size below which it stays linear; 0 if it always does
     sign: float  # that of the response, or 0 to leave the response as it is
 
-    def of_inputs(self, x: Array) -> Array:
-        columns = np.flatnonzero(self.knees)
-        if not len(columns):
-            return x
-        warped = x.copy()
-        warped[:, columns] = np.arcsinh(x[:, columns] / self.knees[columns])
-        return warped
+    def inputs(self, x: Array) -> Array:
+        return soft_log(x, self.knees) if self.knees.any() else x
+
+    def latent(self, y: Array) -> Array:
+        return np.log(np.maximum(self.sign * y, 1e-300)) if self.sign else y
+
+    def response(self, latent: Array) -> Array:
+        return self.sign * np.exp(np.minimum(latent, 300)) if self.sign else latent
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
-    """One form fitted to one response. The latent value is the one that Kriging models."""
+class WarpedKriging:
+    """One configuration fitted to the responses `y`. It predicts the latent value."""
 
     kriging: Kriging
-    logarithms: Logarithms
+    warp: LogWarp
     y: Array
 
-    def response(self, latent: Array) -> Array:
-        sign = self.logarithms.sign
-        return sign * np.exp(np.minimum(latent, 300)) if sign else latent
-
     def mean(self, x: Array) -> Array:
-        return self.kriging.mean(self.logarithms.of_inputs(x))
+        return self.kriging.mean(self.warp.inputs(x))
 
     def predict(self, x: Array) -> tuple[Array, Array]:
-        """The latent mean and standard deviation."""
-        mean, variance = self.kriging.predict(self.logarithms.of_inputs(x))
+        """The mean and the standard deviation."""
+        mean, variance = self.kriging.predict(self.warp.inputs(x))
         return mean, np.sqrt(variance)
 
     def correlation(self, x: Array) -> Array:
         """The posterior correlation among rows."""
-        warped = self.logarithms.of_inputs(x)
-        deviation = self.predict(x)[1]
+        warped, deviation = self.warp.inputs(x), self.predict(x)[1]
         scaled = self.kriging.covariance(warped, warped) / deviation / deviation[:, None]
         np.fill_diagonal(scaled, 1.0)
         return np.clip(scaled, -1, 1)
 
     @cached_property
     def loss(self) -> float:
-        """−2 ln of the leave-one-out density of the response, plus 2 for each ridge parameter."""
+        """−2 ln of the leave-one-out density of y, plus 2 for each ridge parameter as in AIC."""
         errors, variances = self.kriging.leave_one_out()
-        jacobian = 2 * np.log(np.abs(self.y)).sum() if self.logarithms.sign else 0.0
+        jacobian = 2 * self.warp.latent(self.y).sum() if self.warp.sign else 0.0
         penalty = 0 if self.kriging.ridges is None else 2 * self.kriging.ridges.size
         return float((np.log(variances) + errors**2 / variances).sum() + jacobian + penalty)
 
     def left_out(self) -> Array:
         """The response at each call, as the other calls predict it."""
-        latent = np.log(np.abs(self.y)) if self.logarithms.sign else self.y
-        return self.response(latent - self.kriging.leave_one_out()[0])
+        return self.warp.response(self.warp.latent(self.y) - self.kriging.leave_one_out()[0])
 
-    def surprises(self, x: Array, y: Array) -> Array:
-        """The errors at new points, in predicted standard deviations."""
+    def residuals(self, x: Array, y: Array) -> Array:
+        """The sizes of the errors at new points, in predicted standard deviations."""
         mean, deviation = self.predict(x)
-        sign = self.logarithms.sign
-        latent = np.log(np.maximum(sign * y, 1e-300)) if sign else y
-        return np.minimum(np.abs(latent - mean) / deviation, _WORST_TRIAL)
+        return np.minimum(np.abs(self.warp.latent(y) - mean) / deviation, _LARGEST_RESIDUAL)
 
 
 @dataclass(frozen=True, eq=False)
-class Emulator:
-    """The best form of one response, its rivals, and its record on points that it had not seen."""
+class Selection:
+    """The best fit of one response, and what it was chosen from."""
 
-    best: Fit
-    fits: Mapping[Form, Fit]
-    contested_at: int
-    trials: Array
-
-    @property
-    def rival(self) -> "Emulator":
-        """With the second best form in place of the best, if there is one."""
-        fits = [fit for fit in self.fits.values() if len(fit.y) == len(self.best.y)]
-        return replace(self, best=sorted(fits, key=lambda fit: fit.loss)[:2][-1])
+    best: WarpedKriging
+    fits: Mapping[KrigingConfig, WarpedKriging]  # the latest of each, even if it has fewer samples
+    compared_at: int  # the number of samples when all configurations were last fitted
+    residuals: Array  # of the latest samples, each as predicted before it was known
 
     @property
-    def overconfidence(self) -> float:
-        """How much larger the latest errors were than predicted, and at least 1."""
-        return float(np.sqrt(np.maximum(np.mean(self.trials**2), 1))) if len(self.trials) else 1.0
+    def leaders(self) -> list[KrigingConfig]:
+        """The best two configurations among those that were fitted to all the samples."""
+        current = [config for config, fit in self.fits.items() if len(fit.y) == len(self.best.y)]
+        return sorted(current, key=lambda config: self.fits[config].loss)[:2]
+
+    @property
+    def runner_up(self) -> "Selection":
+        """With the second best fit in place of the best, if there is one."""
+        return replace(self, best=self.fits[self.leaders[-1]])
+
+    @property
+    def inflation(self) -> float:
+        """The factor on σ that the residuals call for: their root mean square, and at least 1."""
+        return max(float(np.mean(self.residuals**2)) ** 0.5, 1.0) if len(self.residuals) else 1.0
 
 
-def fit_emulator(
+def select_kriging(
     x: Array,
     y: Array,
-    forms: Sequence[Form],
-    logarithms: Logarithms,
-    previous: Emulator | None,
+    configs: Sequence[KrigingConfig],
+    warp: LogWarp,
+    previous: Selection | None,
     rng: np.random.Generator,
-) -> Emulator:
+) -> Selection:
     """Fit the rows so far, which extend those of `previous`.
 
-    Between contests of all forms only the two leaders are refitted, each from its last parameters.
+    Between comparisons of all configurations, only the leaders are refitted, from their last θ.
     """
-    earlier = dict(previous.fits) if previous else {}
-    known = len(previous.best.y) if previous else 0
-    if previous and known == len(y):
-        return previous
-    contest = previous is None or len(y) >= _CONTEST_GROWTH * previous.contested_at
-    current = [form for form, fit in earlier.items() if len(fit.y) == known]
-    suited = _suited(forms, logarithms, *x.shape)
-    entrants = suited if contest else sorted(current, key=lambda form: earlier[form].loss)[:2]
-    plain = Logarithms(np.zeros(0), 0.0)
-    fits = {
-        form: _fit(x, y, form, logarithms if form.logarithmic else plain, earlier, contest, rng)
-        for form in (entrants if np.ptp(y) else forms[:1])
-    }
-    trials = np.empty(0)
+    earlier, residuals, compared_at = {}, np.empty(0), len(y)
+    candidates = _suitable(configs, warp, *x.shape)
     if previous:
-        latest = previous.best.surprises(x[known:], y[known:])
-        trials = np.append(previous.trials, latest)[-max(_TRIALS, len(latest)) :]
-    contested_at = previous.contested_at if previous and not contest else len(y)
+        if (known := len(previous.best.y)) == len(y):
+            return previous
+        earlier, latest = dict(previous.fits), previous.best.residuals(x[known:], y[known:])
+        residuals = np.append(previous.residuals, latest)[-max(_RECENT, len(latest)) :]
+        if len(y) < _RESELECT_GROWTH * previous.compared_at:
+            candidates, compared_at = previous.leaders, previous.compared_at
+    afresh, fits = compared_at == len(y), {}
+    for config in candidates if np.ptp(y) else configs[:1]:
+        own = warp if config.logarithmic else LogWarp(np.zeros(0), 0.0)
+        kriging = fit_kriging(
+            own.inputs(x),
+            own.latent(y),
+            rng,
+            trend=config.trend,
+            previous=earlier[config].kriging if config in earlier else None,
+            starts=(1 + config.ridges) * afresh,
+            iterations=(_ITERATIONS if afresh else _WARM_ITERATIONS) if np.ptp(y) else 0,
+            family=config.family,
+            ridges=config.ridges,
+            restricted=True,
+        )
+        fits[config] = WarpedKriging(kriging, own, y)
     best = min(fits.values(), key=lambda fit: fit.loss)
-    return Emulator(best, earlier | fits, contested_at, trials)
+    return Selection(best, earlier | fits, compared_at, residuals)
 
 
-def _suited(forms: Sequence[Form], logarithms: Logarithms, count: int, size: int) -> list[Form]:
-    """Given two points a coefficient, a quadratic trend replaces the lower ones.
+def _suitable(
+    configs: Sequence[KrigingConfig], warp: LogWarp, count: int, dimension: int
+) -> list[KrigingConfig]:
+    """Given two points for each coefficient, a quadratic trend replaces the lower ones.
 
     Those can win on left-out points, yet away from the calls they fall back to a safe level and
     so understate pf.
     """
-    quadratic = Form(trend="quadratic")
-    rich = quadratic in forms and count >= (size + 1) * (size + 2)
-    unsuited = (Form(), Form(trend="linear")) if rich else (quadratic,)
-    warps = logarithms.sign or logarithms.knees.any()
-    return [form for form in forms if form not in unsuited and (warps or not form.logarithmic)]
-
-
-def _fit(
-    x: Array,
-    y: Array,
-    form: Form,
-    logarithms: Logarithms,
-    earlier: Mapping[Form, Fit],
-    afresh: bool,
-    rng: np.random.Generator,
-) -> Fit:
-    kriging = fit_kriging(
-        logarithms.of_inputs(x),
-        np.log(np.abs(y)) if logarithms.sign else y,
-        rng,
-        trend=form.trend,
-        previous=earlier[form].kriging if form in earlier else None,
-        starts=(1 + form.ridges) * afresh,
-        iterations=(40 if afresh else 15) if np.ptp(y) else 0,
-        family=form.family,
-        ridges=form.ridges,
-        restricted=True,
-    )
-    return Fit(kriging, logarithms, y)
+    quadratic = KrigingConfig(trend="quadratic")
+    enough = quadratic in configs and count >= (dimension + 1) * (dimension + 2)
+    excluded = (KrigingConfig(), KrigingConfig(trend="linear")) if enough else (quadratic,)
+    warps = warp.sign or warp.knees.any()
+    return [each for each in configs if each not in excluded and (warps or not each.logarithmic)]

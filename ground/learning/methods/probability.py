@@ -6,19 +6,18 @@ from functools import partial
 import numpy as np
 
 from ground.arrays import Array
-from ground.learning.checks import UNDEFINED_SHARE
-from ground.learning.classification import SURE, Judge, Outlook
-from ground.learning.failed_runs import answered
-from ground.learning.importance_pool import Importance
+from ground.errors import InputError
+from ground.learning.box_points import PF_FLOOR, BoxPoint
+from ground.learning.classification import PoolPrediction, SystemClassifier
+from ground.learning.importance_pool import ImportancePool
 from ground.learning.inputs import ProblemInputs
-from ground.learning.lookahead import surrogate_error
-from ground.learning.loop import Samples, learn
-from ground.learning.margins import Surrogate
-from ground.learning.pools import GOAL
-from ground.learning.recipe import Recipe, TooFewAnswers, doubts
-from ground.learning.search import FLOOR, Search, Site
-from ground.learning.surrogate_problem import Emulated
-from ground.learning.worst_case import locate
+from ground.learning.loop import learn
+from ground.learning.margins import MarginSurrogate, SurrogateProblem
+from ground.learning.pools import POOL_COV
+from ground.learning.recipe import Recipe, learning_faults, too_few_answers
+from ground.learning.safeguards import UNDEFINED_SHARE
+from ground.learning.search import Search
+from ground.learning.stops import surrogate_error
 from ground.problem.problem import Problem
 from ground.problem.result import Analysis
 from ground.problem.timeline import judged_grid, over_time
@@ -28,141 +27,130 @@ from ground.reliability.sampling.sensitivity import failure_spread
 
 _COV = 0.004  # of the last sampling, by the formula for independent points; Sobol's do better
 _WORST_ERROR = 0.1  # the bound on the surrogate's error above which no result has converged
-_MOST_UNDEFINED = 0.1  # of pf
-_REMOTE = 5.0  # standard deviations
-_KEPT = 12_000
+_MOST_UNDEFINED = 0.1  # of pf, above which the rough outline of that region decides the result
+_REMOTE = 5.0  # in u: a least g beyond this lies at the edge of the calls, and is no valley
+_KEPT = 12_000  # points of the sample that a result keeps, which bounds its size
 
 
 @dataclass(frozen=True, eq=False)
-class Measure:
+class _FinalEstimate:
     """pf at one point of the box, by thorough sampling of the last surrogate."""
 
     offsets: Array
     pf: float  # with the undefined part
     undefined: float
     sampling_error: float
-    surrogate_error: float
-    outlook: Outlook
-
-    @classmethod
-    def at(cls, site: Site, judge: Judge, cov: float, rng: np.random.Generator) -> "Measure":
-        dimension = judge.surrogate.responses.space.problem.dimension
-        pool = site.pool if isinstance(site.pool, Importance) else Importance(dimension, rng)
-        looks = pool.integrate(partial(site.look, judge.within(SURE)), cov)
-        return cls(
-            site.offsets,
-            float(np.mean([look.pf for look in looks])),
-            float(np.mean([look.weights @ look.undefined for look in looks])),
-            float(np.sqrt(np.mean([look.sampling_error**2 for look in looks]) / len(looks))),
-            surrogate_error(looks[0]),
-            looks[0],
-        )
-
-    @property
-    def defined(self) -> float:
-        return max(self.pf - self.undefined, 0.0)
-
-    @property
-    def negligible(self) -> bool:
-        """Whether the rarer outcome is too rare to be told from nothing."""
-        return min(self.pf, 1 - self.pf) < self.outlook.floor
+    pool: PoolPrediction
 
 
 def failure_probability(recipe: Recipe, problem: Problem, at: Array | None = None) -> Analysis:
     """Learn pf, with its bounds over the interval box unless it is wanted `at` one point of it."""
-    rng = np.random.default_rng(problem.seed)
-    space = ProblemInputs(problem)
+    if problem.convex:
+        raise InputError(
+            f"{problem.study.path}: with no random variable there is no probability; "
+            "the method active gives the convex index η"
+        )
+    rng, space = np.random.default_rng(problem.seed), ProblemInputs(problem)
     responses, search = recipe.responses(space), Search(space, recipe, at, rng)
-    most = space.affordable(recipe.max_calls)
-    try:
-        samples = recipe.first_samples(responses, at, rng)
-    except TooFewAnswers as error:
-        return Analysis(False, warnings=(str(error),), pf_lower=0.0, pf_upper=1.0)
+    most = problem.evaluator.affordable(recipe.max_calls)
+    if refusal := too_few_answers(samples := recipe.first_samples(responses, at, rng), space):
+        return refusal
     learned = learn(samples, responses.call, recipe.fitter(responses, rng), search, most)
-    judge = search.judge(learned.surrogate, learned.samples)
-    measures = [_measure(site, judge, problem.cov or _COV, rng) for site in search.sites]
-    middle = measures[len(measures) // 2]
-    worst, best = max(measures, key=lambda m: m.pf), min(measures, key=lambda m: m.defined)
-    faults = doubts(learned, space) + _faults(worst, search, recipe)
-    if worst.pf < FLOOR and _has_valley(learned.surrogate, learned.samples, worst.offsets):
+    classifier = search.classifier(learned.surrogate, learned.samples)
+    found = [_best_estimate(point, classifier, rng) for point in search.sites]
+    middle, worst = found[len(found) // 2], max(found, key=lambda e: e.pf)
+    best = min(found, key=lambda e: max(e.pf - e.undefined, 0))
+    error, no_failure = surrogate_error(worst.pool), worst.pf < PF_FLOOR
+    faults = learning_faults(learned) + _faults(worst, error, search)
+    if no_failure and _has_valley(learned.surrogate, learned.samples.answered.x, worst.offsets):
         faults.append("No failure was found, but g has a low point that may hide one.")
-    bounded = len(measures) > 1 or worst.undefined > 0 or worst.pf < FLOOR
-    upper = worst.pf if worst.pf >= FLOOR else 1.0 if faults else FLOOR
-    cov = np.hypot(middle.sampling_error, middle.surrogate_error / 2)
+    bounded = len(found) > 1 or worst.undefined > 0 or no_failure
+    upper = (1.0 if faults else PF_FLOOR) if no_failure else worst.pf
+    cov = np.hypot(middle.sampling_error, surrogate_error(middle.pool) / 2)
     result = Analysis(
         converged=not faults,
         warnings=(*faults, *_remarks(worst)),
-        pf=None if faults and worst.pf < FLOOR else middle.pf,
+        pf=None if faults and no_failure else middle.pf,
         cov=float(cov) if np.isfinite(cov) else None,
-        pf_lower=best.defined if bounded else None,
+        pf_lower=max(best.pf - best.undefined, 0.0) if bounded else None,
         pf_upper=upper if bounded else None,
-        best_case=problem.case(best.offsets) if len(measures) > 1 else {},
-        worst_case=problem.case(worst.offsets) if len(measures) > 1 else {},
-        details={"surrogate_error": worst.surrogate_error},
+        best_case=problem.case(best.offsets) if len(found) > 1 else {},
+        worst_case=problem.case(worst.offsets) if len(found) > 1 else {},
+        details={"surrogate_error": error},
         history=tuple(step for _, step in learned.history),
         training=space.standard(learned.samples.x, middle.offsets),
     )
-    return _illustrated(result, middle, rng)
+    return _with_diagnostics(result, middle, rng)
 
 
-def _measure(site: Site, judge: Judge, cov: float, rng: np.random.Generator) -> Measure:
+def _best_estimate(
+    point: BoxPoint, classifier: SystemClassifier, rng: np.random.Generator
+) -> _FinalEstimate:
     """For an extreme, the better of where learning left it and where the mean alone puts it."""
-    measure = Measure.at(site, judge, cov, rng)
-    if not site.seeks:
-        return measure
-    if not site.move(locate(judge, measure.outlook, site.offsets, site.seeks, 0.0, rng)):
-        return measure
-    return max(measure, Measure.at(site, judge, cov, rng), key=lambda m: site.seeks * m.pf)
+    problem = classifier.surrogate.space.problem
+    classify = partial(point.classify, replace(classifier, screened=True))
+
+    def estimate() -> _FinalEstimate:
+        own = point.pool
+        sampler = own if isinstance(own, ImportancePool) else ImportancePool(problem.dimension, rng)
+        pools = sampler.integrate(classify, problem.cov or _COV)
+        figures = [(p.pf, p.weights @ p.undefined, p.sampling_error**2 / len(pools)) for p in pools]
+        pf, undefined, variance = np.array(figures).mean(axis=0).tolist()
+        return _FinalEstimate(point.offsets, pf, undefined, variance**0.5, pools[0])
+
+    first = estimate()
+    if point.seeks and point.move(classifier, first.pool, 0.0, rng):
+        return max(first, estimate(), key=lambda e: point.seeks * e.pf)
+    return first
 
 
-def _faults(worst: Measure, search: Search, recipe: Recipe) -> list[str]:
+def _faults(worst: _FinalEstimate, error: float, search: Search) -> list[str]:
     """Why a result cannot be trusted even if its stop rule was met."""
     faults = []
-    if not recipe.wary and search.pool_error > GOAL:
+    if not search.recipe.safeguarded and search.pool_error > POOL_COV:
         faults.append("The pool holds too few failures to learn from. Try the method active.")
-    elif worst.sampling_error > GOAL and not worst.negligible:
-        faults.append("Sampling the surrogate did not give pf to within 5%.")
-    if worst.surrogate_error > _WORST_ERROR:
-        share = "over 100%" if worst.surrogate_error > 1 else f"{worst.surrogate_error:.0%}"
+    elif worst.sampling_error > POOL_COV and min(worst.pf, 1 - worst.pf) >= worst.pool.floor:
+        faults.append(f"Sampling the surrogate did not give pf to within {POOL_COV:.0%}.")
+    if error > _WORST_ERROR:
+        share = "over 100%" if error > 1 else f"{error:.0%}"
         faults.append(f"By its own variance, the surrogate may misjudge pf by {share}.")
-    if worst.undefined > _MOST_UNDEFINED * max(worst.pf, FLOOR):
+    if worst.undefined > _MOST_UNDEFINED * max(worst.pf, PF_FLOOR):
         faults.append("Much of pf lies where calls failed, and few calls outline that region.")
     return faults
 
 
-def _has_valley(surrogate: Surrogate, samples: Samples, offsets: Array) -> bool:
+def _has_valley(surrogate: MarginSurrogate, x: Array, offsets: Array) -> bool:
     """Whether the call nearest to failure was a likely one, and not one of the remotest."""
-    space, x = surrogate.responses.space, samples.x[answered(samples)]
+    space = surrogate.space
     lowest = system(surrogate.margins(x), space.problem.parallel).argmin()
     u = space.standard(x[[lowest]], offsets)[0, : len(space.study.random)]
     return bool(np.linalg.norm(u) < _REMOTE)
 
 
-def _remarks(worst: Measure) -> list[str]:
+def _remarks(worst: _FinalEstimate) -> list[str]:
     remarks = []
     if worst.undefined > UNDEFINED_SHARE * worst.pf:
         remarks.append(
             f"The model is undefined over about {100 * worst.undefined:.2g}% of the probability. "
             "pf and pf_upper count that as failure, and pf_lower does not."
         )
-    if worst.pf < FLOOR:
-        remarks.append(f"The surrogate puts pf below {FLOOR:g}, where learning stops.")
+    if worst.pf < PF_FLOOR:
+        remarks.append(f"The surrogate puts pf below {PF_FLOOR:g}, where learning stops.")
     return remarks
 
 
-def _illustrated(result: Analysis, middle: Measure, rng: np.random.Generator) -> Analysis:
-    """With what the surrogate shows besides pf: a sample, importance factors and pf over time."""
-    outlook = middle.outlook
-    problem = Emulated.by(outlook.surrogate)
-    g = np.where(outlook.undefined, np.nan, outlook.verdicts.mean)
-    sample = Sample(outlook.u, g, outlook.weights).thinned(_KEPT, rng)
-    spread = None if outlook.mostly_fails else failure_spread(sample.failures())
-    importance = {} if spread is None else problem.importance(spread, middle.offsets)
+def _with_diagnostics(result: Analysis, at: _FinalEstimate, rng: np.random.Generator) -> Analysis:
+    """Add what the surrogate shows besides pf: a sample, importance factors and pf over time."""
+    pool, problem = at.pool, SurrogateProblem.of(at.pool.surrogate)
+    g = np.where(pool.undefined, np.nan, pool.mean)
+    sample = Sample(pool.u, g, pool.weights).thinned(_KEPT, rng)
+    spread = None if pool.mostly_fails else failure_spread(sample.failures())
+    importance = {} if spread is None else problem.importance(spread, at.offsets)
     result = replace(result, sample=sample, importance=importance)
     if problem.study.time is None:
         return result
     timeline = over_time(
-        lambda u, times: problem.over_time(u, middle.offsets, times),
-        *(sample.thinned(_KEPT // 3, rng), middle.pf, problem.times, problem.parallel, rng),
+        lambda u, times: problem.over_time(u, at.offsets, times),
+        *(sample.thinned(_KEPT // 3, rng), at.pf, problem.times, problem.parallel, rng),
     )
     return judged_grid(replace(result, timeline=timeline))

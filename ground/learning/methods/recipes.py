@@ -7,16 +7,14 @@ from functools import partial
 
 from threadpoolctl import threadpool_limits
 
-from ground.errors import InputError
 from ground.learning.designs import centred_lhs, dalhs
-from ground.learning.functions import EFF, NU, H
-from ground.learning.importance_pool import Importance
-from ground.learning.lookahead import look_ahead
-from ground.learning.methods.ego import RESOLVED, ego
+from ground.learning.functions import EFF, NU, H, look_ahead
+from ground.learning.importance_pool import ImportancePool
+from ground.learning.methods.ego import LEAST_PF, ego
 from ground.learning.methods.kriging_eta import convex_eta
 from ground.learning.methods.probability import failure_probability
 from ground.learning.methods.two_stage import two_stage
-from ground.learning.pools import MonteCarlo, Sampled
+from ground.learning.pools import MonteCarlo, SamplerPool
 from ground.learning.recipe import Recipe
 from ground.learning.responses import smoothest, whole_system
 from ground.learning.stops import by_error_bound, by_relative_error
@@ -24,54 +22,38 @@ from ground.problem.problem import Problem
 from ground.problem.result import Analysis
 from ground.reliability.sampling.aptrs import aptrs
 from ground.reliability.sampling.subset import subset_simulation
-from ground.surrogates.selection import Form
+from ground.surrogates.selection import KrigingConfig
 
 Method = Callable[[Problem], Analysis]
 
-_LEAST_NODES = 31
-_FORMS = (
-    Form(),
-    Form(trend="linear"),
-    Form(trend="linear", logarithmic=True),
-    Form(family="matern", ridges=1),
-    Form(trend="quadratic"),
+_LEAST_NODES = 31  # empirical: more find a sharper peak in time, and take longer to predict
+_CONFIGS = (
+    KrigingConfig(),
+    KrigingConfig(trend="linear"),
+    KrigingConfig(trend="linear", logarithmic=True),
+    KrigingConfig(family="matern", ridges=1),
+    KrigingConfig(trend="quadratic"),
 )
 
 AK_MCS = Recipe(responses=whole_system)
 AK_SYS = Recipe(by_mean=True)
 DALHS_APTRS = replace(
-    AK_MCS, design=dalhs, pool=partial(Sampled, aptrs), choose=NU, stop=by_error_bound
+    AK_MCS, design=dalhs, pool=partial(SamplerPool, aptrs), choose=NU, stop=by_error_bound
 )
-TWO_STAGE = Recipe(radius=1.0, responses=smoothest, forms=_FORMS[:3])
-SEMI_SURROGATE = Recipe(responses=smoothest, forms=_FORMS, stop=by_relative_error)
-SINGLE_LOOP = replace(SEMI_SURROGATE, responses=whole_system)
+TWO_STAGE = Recipe(radius=1.0, responses=smoothest, configs=_CONFIGS[:3])
+SEMI_SURROGATE = Recipe(responses=smoothest, configs=_CONFIGS, stop=by_relative_error)
 ACTIVE = Recipe(
     design=centred_lhs,
     size=10,
     radius=3.5,
     responses=smoothest,
-    forms=_FORMS,
-    pool=Importance,
+    configs=_CONFIGS,
+    pool=ImportancePool,
     choose=look_ahead,
     stop=by_error_bound,
-    wary=True,
+    safeguarded=True,
     lesser_floor=1e-4,
 )
-_EGO_INNER = replace(AK_SYS, pool=partial(MonteCarlo, most=int(100 / RESOLVED)))
-
-
-def method(recipe: Recipe) -> Method:
-    """A recipe as a method that gives a probability."""
-
-    def analyse(problem: Problem) -> Analysis:
-        if problem.convex:
-            raise InputError(
-                f"{problem.study.path}: with no random variable there is no probability; "
-                "the method active gives the convex index η"
-            )
-        return failure_probability(recipe, problem)
-
-    return analyse
 
 
 def active(problem: Problem) -> Analysis:
@@ -87,24 +69,27 @@ def active(problem: Problem) -> Analysis:
 
 
 def _on_one_thread(analyse: Method, problem: Problem) -> Analysis:
-    """Small matrices are faster so, and a rerun asks for the very points that its journal holds."""
+    """One thread is faster on small matrices, and lets a rerun hit its journal bit for bit."""
     with threadpool_limits(1):
         return analyse(problem)
 
 
+_PF_RECIPES = {
+    "ak-mcs": AK_MCS,
+    "ak-mcs-eff": replace(AK_MCS, choose=EFF),
+    "ak-mcs-h": replace(AK_MCS, choose=H),
+    "ak-mcs-nu": replace(AK_MCS, choose=NU),
+    "ak-is": replace(AK_MCS, pool=ImportancePool, stop=by_error_bound),
+    "ak-ss": replace(AK_MCS, pool=partial(SamplerPool, subset_simulation), stop=by_error_bound),
+    "ak-sys": AK_SYS,
+    "dalhs-aptrs": DALHS_APTRS,
+    "semi-surrogate": SEMI_SURROGATE,
+    "single-loop": replace(SEMI_SURROGATE, responses=whole_system),
+}
 _METHODS: dict[str, Method] = {
     "active": active,
-    "ak-mcs": method(AK_MCS),
-    "ak-mcs-eff": method(replace(AK_MCS, choose=EFF)),
-    "ak-mcs-h": method(replace(AK_MCS, choose=H)),
-    "ak-mcs-nu": method(replace(AK_MCS, choose=NU)),
-    "ak-is": method(replace(AK_MCS, pool=Importance, stop=by_error_bound)),
-    "ak-ss": method(replace(AK_MCS, pool=partial(Sampled, subset_simulation), stop=by_error_bound)),
-    "ak-sys": method(AK_SYS),
-    "dalhs-aptrs": method(DALHS_APTRS),
+    **{name: partial(failure_probability, recipe) for name, recipe in _PF_RECIPES.items()},
     "two-stage": partial(two_stage, TWO_STAGE),
-    "ego": partial(ego, _EGO_INNER),
-    "semi-surrogate": method(SEMI_SURROGATE),
-    "single-loop": method(SINGLE_LOOP),
+    "ego": partial(ego, replace(AK_SYS, pool=partial(MonteCarlo, most=int(100 / LEAST_PF)))),
 }
 RECIPES: dict[str, Method] = {name: partial(_on_one_thread, m) for name, m in _METHODS.items()}

@@ -12,9 +12,10 @@ from ground.surrogates.kriging.model import Kriging, stretch
 from ground.surrogates.kriging.trend import Trend, basis, supported
 
 _JITTER = 2e-14  # times the number of points: keeps R positive definite with repeated points
-_THETA = (1e-7, 1e2)
-_NOISE = (1e-14, 1e1)
+_THETA = (1e-7, 1e2)  # correlation lengths from 3,000 down to 0.1 standard deviations of an input
+_NOISE = (1e-14, 1e1)  # of the process variance: from rounding error to almost nothing but noise
 _RIDGE_UNIT = 0.1  # makes a step in a ridge count about as much as one in ln θ
+_RIDGE = (-100.0, 100.0)  # in those units, which gives the same shortest length as θ has
 
 
 def fit_kriging(
@@ -40,15 +41,14 @@ def fit_kriging(
     response that bends along a combination of inputs. The `restricted` likelihood (Patterson and
     Thompson 1971) allows for the fitted trend, and so does not understate σ² on few points.
     """
-    centre, spread = x.mean(axis=0), x.std(axis=0)
-    scale = np.where(np.ptp(x, axis=0) > 0, spread, 1.0)
+    centre, scale = x.mean(axis=0), np.where(np.ptp(x, axis=0) > 0, x.std(axis=0), 1.0)
     points = (x - centre) / scale
-    shape = np.zeros(len(y)) if slack is None else slack
+    slack = np.zeros(len(y)) if slack is None else slack
     trend = supported(trend, points)
     restricted &= len(y) > 1
-    likelihood = _Likelihood(centre, scale, points, y, trend, shape, family, ridges, restricted)
+    likelihood = _Likelihood(centre, scale, points, y, trend, slack, family, ridges, restricted)
     bounds = np.log([_THETA] * x.shape[1] + [_NOISE])
-    bounds = np.vstack([bounds, *[(-100.0, 100.0)] * (x.shape[1] * ridges)])
+    bounds = np.vstack([bounds, *[_RIDGE] * (x.shape[1] * ridges)])
     guesses = likelihood.scan(rng, max(starts, previous is None))
     if previous is not None:
         guesses.append(np.clip(likelihood.resume(previous), *bounds.T))
@@ -65,7 +65,10 @@ def fit_kriging(
 
 @dataclass(frozen=True, eq=False)
 class _Likelihood:
-    """The deviance as a function of (ln θ, ln noise, ridges)."""
+    """The deviance n ln σ² + ln|R| as a function of (ln θ, ln noise, ridges).
+
+    If restricted, n is less the number of trend coefficients, and ln|FᵀR⁻¹F| is added.
+    """
 
     centre: Array
     scale: Array
@@ -78,7 +81,7 @@ class _Likelihood:
     restricted: bool
 
     def scan(self, rng: np.random.Generator, keep: int) -> list[Array]:
-        """The best of some guesses that vary the overall length most and each axis a little."""
+        """The best of 16 guesses: Σθ spans 3.5 decades, each axis 1.5 more, and the noise 8."""
         if not keep:
             return []
         dimension = self.points.shape[1]
@@ -98,11 +101,12 @@ class _Likelihood:
             return logs
         return np.append(logs, previous.ridges * ratio[:, None] / _RIDGE_UNIT)
 
-    def solve(self, logs: Array) -> tuple[Kriging, Array]:
+    def solve(self, parameters: Array) -> tuple[Kriging, Array]:
         """The model with these parameters, and its correlation matrix without the nugget."""
         count, dimension = self.points.shape
-        theta, noise = np.exp(logs[:dimension]), float(np.exp(logs[dimension]))
-        ridges = _RIDGE_UNIT * logs[dimension + 1 :].reshape(dimension, -1) if self.ridges else None
+        theta, noise = np.exp(parameters[:dimension]), float(np.exp(parameters[dimension]))
+        oblique = parameters[dimension + 1 :]
+        ridges = _RIDGE_UNIT * oblique.reshape(dimension, -1) if self.ridges else None
         scaled = stretch(self.points, theta, ridges)
         r = correlations(self.family, np.ascontiguousarray(scaled.T), scaled)
         cholesky = _factor(r, noise * self.slack)
@@ -136,9 +140,9 @@ class _Likelihood:
         )
         return model, r
 
-    def __call__(self, logs: Array) -> tuple[float, Array]:
+    def __call__(self, parameters: Array) -> tuple[float, Array]:
         """The deviance per point and its gradient, tr((R⁻¹ − w wᵀ/σ²) ∂R)."""
-        model, r = self.solve(logs)
+        model, r = self.solve(parameters)
         lower = linalg.lapack.dpotri(model.cholesky, lower=1)[0]
         m = lower + lower.T - np.outer(model.weights, model.weights / model.variance)
         if self.restricted:
@@ -159,7 +163,7 @@ def _factor(r: Array, nugget: Array) -> Array:
     for jitter in _JITTER * len(r) * 100.0 ** np.arange(7):
         matrix = r.copy()
         matrix.flat[:: len(r) + 1] += nugget + jitter
-        cholesky, failed = linalg.lapack.dpotrf(matrix.T, lower=1, overwrite_a=1)
-        if not failed:
+        cholesky, indefinite = linalg.lapack.dpotrf(matrix.T, lower=1, overwrite_a=1)
+        if not indefinite:
             return cholesky
     raise np.linalg.LinAlgError("the training inputs are not finite")

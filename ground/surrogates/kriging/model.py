@@ -1,7 +1,7 @@
 """A fitted Kriging model and what it predicts.
 
 With trend basis F, correlations R = L Lᵀ and L⁻¹F = Q T, the mean at x is fᵀb + rᵀw with
-w = R⁻¹(y − F b), and the variance is σ²(1 − ‖L⁻¹r‖² + ‖QᵀL⁻¹r − T⁻ᵀf‖²).
+w = R⁻¹(y − F b), and the variance is σ²(1 − ‖L⁻¹r‖² + ‖QᵀL⁻¹r − T⁻ᵀf‖²) (Sacks et al. 1989).
 """
 
 from collections.abc import Iterator
@@ -36,11 +36,11 @@ class Kriging:
     theta: Array
     noise: float  # fitted size of the nugget, relative to the process variance
     trend: Trend
-    coefficients: Array
-    weights: Array
+    coefficients: Array  # b
+    weights: Array  # w
     variance: float  # σ²
     deviance: float  # n ln σ² + ln|R|, the quantity that fitting minimises
-    cholesky: Array
+    cholesky: Array  # L
     q: Array
     t: Array
     family: Family = "gaussian"
@@ -67,12 +67,12 @@ class Kriging:
         The variance is a difference of numbers near σ², so it cannot be known below rounding.
         It is reported as no less than that, and never as zero.
         """
-        mean, share = np.empty(len(x)), np.empty(len(x))
+        mean, unexplained = np.empty(len(x)), np.empty(len(x))
         for rows, f, r in self._blocks(x):
             mean[rows] = f @ self.coefficients + r @ self.weights
             v, h = self._whiten(f, r)
-            share[rows] = 1 - np.vecdot(v, v) + np.vecdot(h, h)
-        return mean, self.variance * np.maximum(share, 1e-15)
+            unexplained[rows] = 1 - np.vecdot(v, v) + np.vecdot(h, h)
+        return mean, self.variance * np.maximum(unexplained, 1e-15)
 
     def covariance(self, a: Array, b: Array) -> Array:
         """The posterior covariance of each row of `a` with each row of `b`."""
@@ -84,7 +84,7 @@ class Kriging:
 
     def gradient(self, x: Array) -> Array:
         """The mean's gradient at one point, or at each row."""
-        inputs, root = self._standardise(np.atleast_2d(x)), self._gaussian_root
+        inputs, root = self._standardise(np.atleast_2d(x)), self._root_theta
         terms, gradients = np.empty(len(self.weights)), np.empty(inputs.shape)
         for query, out in zip(np.ascontiguousarray(inputs * root), gradients, strict=True):
             weighted_sum(self.scaled_points, self.weights, query, terms, out)
@@ -93,7 +93,7 @@ class Kriging:
 
     def hessian(self, x: Array) -> Array:
         """The mean's Hessian at one point."""
-        root = self._gaussian_root
+        root = self._root_theta
         query, terms = self._standardise(x) * root, np.empty(len(self.weights))
         hessian = np.empty((len(root), len(root)))
         weighted_sum(self.scaled_points, self.weights, query, terms, np.empty(len(root)))
@@ -108,7 +108,7 @@ class Kriging:
         return self.weights / precision, self.variance / precision
 
     @cached_property
-    def _gaussian_root(self) -> Array:
+    def _root_theta(self) -> Array:
         if self.family != "gaussian" or self.ridges is not None:
             raise ValueError("only the Gaussian correlation without ridges has derivatives")
         return np.sqrt(self.theta)

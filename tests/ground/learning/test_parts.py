@@ -8,10 +8,9 @@ from scipy import integrate, stats
 from scipy.spatial.distance import pdist
 
 from ground.learning import functions
-from ground.learning.classification import SURE, Outlook, Verdicts
+from ground.learning.classification import SURE_U, PoolPrediction
 from ground.learning.designs import dalhs, lhs
 from ground.learning.inputs import ProblemInputs
-from ground.learning.lookahead import look_ahead
 from ground.learning.pools import MonteCarlo
 from ground.learning.recipe import Recipe
 from ground.learning.search import Search
@@ -20,20 +19,20 @@ from ground.learning.stops import by_relative_error, by_u
 means, deviations = st.floats(-3, 3), st.floats(0.2, 3)
 
 
-def first_look(problem, size, points=12):
-    """A judge after the initial design, and a site with a pool of this size."""
-    rng, space = np.random.default_rng(0), ProblemInputs(problem)
+def first_round(problem, size, points=12):
+    """A classifier after the initial design, and a point of the box with a pool of this size."""
+    rng, space = np.random.default_rng(problem.seed), ProblemInputs(problem)
     recipe = Recipe(size=points, pool=lambda dimension, rng: MonteCarlo(dimension, rng, size, size))
     responses, search = recipe.responses(space), Search(space, recipe, None, rng)
     samples = recipe.first_samples(responses, None, rng)
-    return search.judge(recipe.fitter(responses, rng)(samples, None), samples), search.sites[0]
+    return search.classifier(recipe.fitter(responses, rng)(samples, None), samples), search.sites[0]
 
 
-def pool_with(index):
+def pool_with(signed_u):
     """Equally likely points whose signed U are these."""
-    zeros = np.zeros(len(index))
-    verdicts = Verdicts(np.array(index, dtype=float), zeros + 1, zeros, zeros)
-    return Outlook(None, zeros, zeros, zeros + 1 / len(index), verdicts, zeros > 0, 1e-10)
+    zeros = np.zeros(len(signed_u))
+    points = np.array(signed_u, dtype=float), zeros + 1, zeros, zeros
+    return PoolPrediction(*points, None, zeros, zeros, zeros + 1 / len(zeros), 1e-10)
 
 
 def test_a_latin_hypercube_has_one_point_in_each_slice_of_each_axis():
@@ -88,20 +87,20 @@ def test_the_relative_error_rule_allows_one_percent_either_way(side, unsettled, 
 
 
 def test_skipping_variances_changes_nothing_near_the_limit_state(posed):
-    judge, site = first_look(posed("3 - a + sin(b)"), 50_000, points=14)
-    screened, exact = site.survey(judge).verdicts, site.survey(judge, thorough=True).verdicts
-    near = np.abs(exact.index) < SURE
+    classifier, point = first_round(posed("3 - a + sin(b)"), 50_000, points=14)
+    screened, exact = point.predict(classifier), point.predict(classifier, thorough=True)
+    near = np.abs(exact.signed_u) < SURE_U
     assert near.any()
     assert (screened.deviation > 1.5 * exact.deviation).mean() > 0.5
-    assert screened.index[near] == pytest.approx(exact.index[near], rel=1e-3)
+    assert screened.signed_u[near] == pytest.approx(exact.signed_u[near], rel=1e-3)
     assert ((screened.mean <= 0) == (exact.mean <= 0)).all()
 
 
-@pytest.mark.parametrize("choose", [functions.U, functions.EFF, functions.H, look_ahead])
+@pytest.mark.parametrize("choose", [functions.U, functions.EFF, functions.H, functions.look_ahead])
 def test_a_batch_spreads_out(posed, choose):
-    judge, site = first_look(posed("2.5 - sqrt(a**2 + b**2)"), 20_000)
-    outlook = site.survey(judge)
-    batch = outlook.u[choose(outlook, 5, np.random.default_rng(0))]
+    classifier, point = first_round(posed("2.5 - sqrt(a**2 + b**2)"), 20_000)
+    pool = point.predict(classifier)
+    batch = pool.u[choose(pool, 5, np.random.default_rng(0))]
     assert len(batch) == 5
     assert np.median(pdist(batch)) > 2  # the limit state is a circle 5 across
     assert pdist(batch).min() > 0.1

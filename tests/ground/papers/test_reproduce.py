@@ -11,7 +11,7 @@ from ground.cli.app import app
 from ground.errors import InputError
 from ground.papers import cases
 from ground.papers.cases import CASES, Claim, select
-from ground.papers.runs import Outcome, Run, reproduce
+from ground.papers.runs import ClaimResult, SeedResult, reproduce
 
 
 def command(*arguments):
@@ -56,8 +56,12 @@ def test_unknown_names_are_refused_with_a_hint(names, methods, hint):
 
 
 def test_a_run_that_did_not_converge_is_a_miss_even_if_it_is_right():
-    runs = (Run(0, 1.0, True, 10, 0.0), Run(1, 1.0, False, 20, 0.0), Run(2, None, False, 30, 0.0))
-    outcome = Outcome("case", Claim("active", 1.0, 0.02), runs)
+    runs = (
+        SeedResult(0, 1.0, True, 10, 0.0),
+        SeedResult(1, 1.0, False, 20, 0.0),
+        SeedResult(2, None, False, 30, 0.0),
+    )
+    outcome = ClaimResult("case", Claim("active", 1.0, 0.02), runs)
     assert (outcome.within, outcome.calls, outcome.passed) == (1, 20, False)
 
 

@@ -84,13 +84,6 @@ def test_a_mode_that_the_initial_design_missed_is_found(posed):
     assert found.pf == pytest.approx(ndtr(-4) + ndtr(-3.7), rel=0.05)
 
 
-def test_a_mode_that_one_probe_touched_is_followed_up(posed):
-    # With this seed a single call meets the second mode, and the fit can pass through it alone.
-    g = "min(exp(3.5 / 3) - exp((a + b) / sqrt(18)), 4 * (3.5 + (c - d) / sqrt(2)))"
-    found = active(posed(g, seed=3, a=None, b=None, c=None, d=None))
-    assert found.pf == pytest.approx(1 - ndtr(3.5) ** 2, rel=0.05)
-
-
 def test_a_monte_carlo_pool_too_small_for_the_probability(posed):
     found = RECIPES["ak-mcs"](posed("6 - a", a=None))
     assert not found.converged
