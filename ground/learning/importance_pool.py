@@ -7,14 +7,15 @@ by a step of the cross-entropy method toward the density φ(u) · P(failure at u
 
 import numpy as np
 from scipy import special
-from scipy.cluster.vq import vq
-from scipy.stats import qmc
+from scipy.cluster.vq import kmeans, vq
 
 from ground.arrays import Array
 from ground.learning.classification import Classify, PoolPrediction
 from ground.learning.pools import POOL_COV
+from ground.reliability.quasi_random import sobol
+from ground.reliability.sampling.densities import MixtureDensity, ScaledNormal, ShiftedNormals
 
-_REACHES = np.array([0.0, 2.5, 4.0, 6.0])  # values of β; a wide normal has variance 1 + β²/d
+_REACHES = (0.0, 2.5, 4.0, 6.0)  # values of β; a wide normal has variance 1 + β²/d
 _WIDE_SHARE = 0.3  # of the points: more finds new regions sooner, and measures known ones worse
 _SIZE, _THOROUGH_SIZE = 2**13, 2**15  # powers of 2 keep a Sobol sequence balanced
 _ROUGH_COV = 0.15  # good enough to choose the next call
@@ -25,7 +26,8 @@ _MOST_STEPS, _MOST_POOLS = 10, 24  # caps on the time that one prediction or int
 
 class ImportancePool:
     def __init__(self, dimension: int, rng: np.random.Generator) -> None:
-        self.rng, self.centres, self.shares = rng, np.empty((0, dimension)), np.empty(0)
+        self.rng, self.regions = rng, ShiftedNormals(np.empty((0, dimension)), np.empty(0))
+        self.wide = [ScaledNormal(dimension, (1 + b**2 / dimension) ** 0.5) for b in _REACHES]
 
     def predict(self, classify: Classify, thorough: bool) -> PoolPrediction:
         """Draw and adapt until sampling is accurate, or the surrogate's error dwarfs it."""
@@ -45,18 +47,16 @@ class ImportancePool:
 
     def draw(self, count: int) -> tuple[Array, Array]:
         """Scrambled Sobol points of the mixture q, and their weights φ/(Nq)."""
-        dimension = self.centres.shape[1]
-        centres = np.vstack([self.centres, np.zeros((len(_REACHES), dimension))])
-        variances = np.append(np.ones(len(self.shares)), 1 + _REACHES**2 / dimension)
-        shares = np.append(self.shares, np.full(len(_REACHES), _WIDE_SHARE / len(_REACHES)))
-        shares /= shares.sum()
-        unit = qmc.Sobol(dimension + 1, rng=self.rng).random(count) + 2.0**-31
+        (found, dimension), wide = self.regions.centres.shape, len(self.wide)
+        parts = [(_WIDE_SHARE / wide, normal) for normal in self.wide]
+        density = MixtureDensity.of(*parts, *[(1 - _WIDE_SHARE, self.regions)] * (found > 0))
+        shares = np.append(density.shares[-1] * self.regions.shares, density.shares[:wide])
+        centres = np.vstack([self.regions.centres, np.zeros((wide, dimension))])
+        scales = np.append(np.ones(found), [normal.scale for normal in self.wide])
+        unit = sobol(count, dimension + 1, self.rng) + 2.0**-31  # half a step of its grid, off 0
         member = np.searchsorted(np.cumsum(shares)[:-1], unit[:, 0])
-        u = centres[member] + np.sqrt(variances)[member, None] * special.ndtri(unit[:, 1:])
-        squared = np.vecdot(u, u)
-        distances = squared + (np.vecdot(centres, centres)[:, None] - 2 * centres @ u.T)
-        ratios = np.exp(np.minimum((squared - distances / variances[:, None]) / 2, 600))
-        return u, 1 / (count * (shares * variances ** (-dimension / 2)) @ ratios)
+        u = centres[member] + scales[member, None] * special.ndtri(unit[:, 1:])
+        return u, np.exp(-np.minimum(density.log_ratio(u), 600)) / count
 
     def adapt(self, pool: PoolPrediction) -> None:
         """Centre on clusters of the rarer outcome or, if it is unseen, of the 3% nearest to it.
@@ -72,12 +72,7 @@ class ImportancePool:
         mass /= mass.sum()
         count = int(np.clip(1 / (mass @ mass) / (2 * pool.u.shape[1]), 4, 12))
         points = pool.u[self.rng.choice(len(mass), 1024, p=mass)]
-        centres = points[:count]
-        for _ in range(4):
-            labels = vq(points, centres, check_finite=False)[0]
-            members = np.unique(labels)[:, None] == labels
-            centres = members @ points / members.sum(axis=1, keepdims=True)
-        shares = np.sqrt(members.sum(axis=1))
-        radii = np.linalg.norm(centres, axis=1, keepdims=True)
-        self.centres = centres * (_FARTHEST / np.maximum(radii, _FARTHEST))
-        self.shares = (1 - _WIDE_SHARE) * shares / shares.sum()
+        centres = kmeans(points, points[:count], thresh=0.02, check_finite=False)[0]
+        shares = np.sqrt(np.bincount(vq(points, centres)[0], minlength=len(centres)).clip(1))
+        centres *= _FARTHEST / np.maximum(np.linalg.norm(centres, axis=1, keepdims=True), _FARTHEST)
+        self.regions = ShiftedNormals(centres, shares / shares.sum())

@@ -52,12 +52,3 @@ class ProblemInputs:
     def less_thresholds(self, g: Array, x: Array) -> Array:
         """Each mode's g less its fuzzy threshold, so that it fails at or below 0."""
         return g - self.problem.thresholds(x) if self.problem.fuzzy else g
-
-    def within_set(self, cube: Array) -> Array:
-        """Offsets in the interval set, from rows in [−1, 1]: each group's cube becomes its ball."""
-        offsets = np.empty_like(cube)
-        for axes, shape in self.study.interval_groups:
-            part = cube[:, axes]
-            lengths = np.maximum(np.linalg.norm(part, axis=1, keepdims=True), 1e-300)
-            offsets[:, axes] = part * np.abs(part).max(axis=1, keepdims=True) / lengths @ shape.T
-        return offsets

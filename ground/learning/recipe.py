@@ -52,7 +52,9 @@ class Recipe:
         box = len(space.middle) if at is None else 0
         cube = self.design(count, problem.dimension + box + bool(space.study.time), rng)
         u, offsets, time = np.split(cube, [problem.dimension, problem.dimension + box], axis=1)
-        x = space.inputs(self.radius * u, space.within_set(offsets) if at is None else at)
+        x = space.inputs(
+            self.radius * u, space.region.offsets_from_cube(offsets) if at is None else at
+        )
         return space.at_time(x, np.interp(time.sum(axis=1), (-1, 1), problem.times[[0, -1]]))
 
     def first_samples(

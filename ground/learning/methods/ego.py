@@ -35,7 +35,7 @@ def ego(inner: Recipe, problem: Problem) -> Analysis:
         )
     rng, space = np.random.default_rng(problem.seed), ProblemInputs(problem)
     size, middle = len(space.middle), space.middle[None]
-    outer = _OuterLoop(inner, space, space.within_set(lhs(2 * size + 1, size, rng)))
+    outer = _OuterLoop(inner, space, space.region.offsets_from_cube(lhs(2 * size + 1, size, rng)))
 
     def fit(samples: Samples, previous: Kriging | None) -> Kriging:
         return fit_kriging(samples.x, samples.y[:, 0], rng)

@@ -120,7 +120,9 @@ def _stage_one(responses: EachMode, recipe: Recipe, rng: np.random.Generator) ->
             point, value = point + step, found
         count = max(_AROUND, len(space.names) + SPARE_POINTS)
         cube = recipe.design(count, size + len(space.middle), rng)
-        visit(point + recipe.radius * cube[:, :size], space.within_set(cube[:, size:]))
+        visit(
+            point + recipe.radius * cube[:, :size], space.region.offsets_from_cube(cube[:, size:])
+        )
     return samples
 
 
