@@ -9,7 +9,7 @@ from ground.study import load_study
 def posed(tmp_path):
     """A problem from formulas. Variables are standard normal unless their TOML is given."""
 
-    def pose(*modes, head="", tail="", model=None, batch=1, max_calls=None, seed=0, **variables):
+    def build(*modes, head="", tail="", model=None, batch=1, max_calls=None, seed=0, **variables):
         laws = variables or {"a": None, "b": None}
         lines = ['name = "case"', head, "[variables]"]
         standard = "dist = 'normal', mean = 0, std = 1"
@@ -23,4 +23,4 @@ def posed(tmp_path):
         study = load_study(tmp_path / "case.toml")
         return Problem(study, {}, Evaluator(study, max_calls, batch), seed)
 
-    return pose
+    return build

@@ -1,4 +1,4 @@
-"""Where learning cannot give a good answer, it says so. Expected values are closed forms."""
+"""On a hard model, learning is right or says that it is not. Expected values are closed forms."""
 
 import pytest
 from scipy.special import ndtr

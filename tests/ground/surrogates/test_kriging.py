@@ -52,9 +52,9 @@ _, QUADRATIC = fitted("quadratic")
 def test_gradient_and_hessian_match_finite_differences(point):
     x, steps = np.array(point), 1e-4 * np.eye(3)
     slopes = (QUADRATIC.mean(x + steps) - QUADRATIC.mean(x - steps)) / 2e-4
-    bends = (QUADRATIC.gradient(x + steps) - QUADRATIC.gradient(x - steps)) / 2e-4
+    curvatures = (QUADRATIC.gradient(x + steps) - QUADRATIC.gradient(x - steps)) / 2e-4
     assert QUADRATIC.gradient(x) == pytest.approx(slopes, abs=1e-5)
-    assert QUADRATIC.hessian(x) == pytest.approx(bends, abs=1e-5)
+    assert QUADRATIC.hessian(x) == pytest.approx(curvatures, abs=1e-5)
 
 
 def test_the_likelihood_finds_the_input_that_does_not_bend():
