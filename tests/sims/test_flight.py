@@ -62,12 +62,12 @@ def test_the_pull_up_takes_the_airframe_to_warning_and_back(standard):
 
 def test_the_climb_turns_separation_from_no_go_to_go(standard):
     ascent = [sample for sample in standard[1] if sample.phase == "ascent"]
-    worst, points = {"pitch_rate": 0.0, "aero_deviation": 0.15}, normal_sample(5, 10)
+    study, worst = example("separation"), {"pitch_rate": 0.0, "aero_deviation": 0.15}
     first, last = (
-        failure_probability(example("separation"), points, sample.state, **worst)
-        for sample in (ascent[0], ascent[-1])
+        failure_probability(study, normal_sample(5, power), sample.state, **worst)
+        for sample, power in ((ascent[0], 13), (ascent[-1], 10))
     )
-    assert first > 0.045
+    assert first > 0.045  # 0.048, with a sampling error of 0.0007
     assert last < 0.006
 
 

@@ -41,7 +41,7 @@ def test_the_mechanism_fails_on_both_sides():
     [("tube-linear", 3.272e-3), ("tube-normal", 8.150e-3), ("tube-cauchy", 4.144e-2)],
 )
 def test_the_tube_of_yun_et_al(name, pf):
-    study, points = example(name), normal_sample(6, 16)
+    study, points = example(name), normal_sample(6, 17)
     least = np.min([margins(study, points, t=t) for t in np.linspace(1.5, 2.1, 25)], axis=0)
     assert membership(study.modes[0].fuzzy, least).mean() == pytest.approx(pf, rel=0.02)
 
