@@ -12,8 +12,8 @@ def over(law, conditional):
     return integrate.simpson(law.pdf(x) * conditional(x), x=x)
 
 
-def slant(u):
-    """A standard normal along the diagonal."""
+def diagonal(u):
+    """The coordinate along the main diagonal, which is itself a standard normal."""
     return u.sum(axis=1) / np.sqrt(u.shape[1])
 
 
@@ -22,6 +22,7 @@ def radius(u):
 
 
 def any_of(*probabilities):
+    """The probability of the union of independent events."""
     return -np.expm1(np.log1p(-np.array(probabilities)).sum())
 
 
@@ -37,14 +38,18 @@ def rotated(u):
 
 # name: (dimension, g, pf)
 PROBLEMS = {
-    "even odds": (3, lambda u: slant(u), 0.5),
-    "nearly sure": (4, lambda u: slant(u) - 4.5, PHI(4.5)),
+    "even odds": (3, diagonal, 0.5),
+    "nearly sure": (4, lambda u: diagonal(u) - 4.5, PHI(4.5)),
     "one variable": (1, lambda u: 6 - np.abs(u[:, 0]), 2 * PHI(-6)),
-    "plane in 100": (100, lambda u: 6 - slant(u), PHI(-6)),
-    "two sides in 100": (100, lambda u: 5.5 - np.abs(slant(u)), 2 * PHI(-5.5)),
-    "pass or fail": (5, lambda u: np.where(slant(u) > 5.5, -1.0, 1.0), PHI(-5.5)),
-    "pass or fail in 50": (50, lambda u: np.where(np.abs(slant(u)) > 4.5, 0, 1.0), 2 * PHI(-4.5)),
-    "staircase": (6, lambda u: 4.5 - np.floor(slant(u)), PHI(-5)),
+    "plane in 100": (100, lambda u: 6 - diagonal(u), PHI(-6)),
+    "two sides in 100": (100, lambda u: 5.5 - np.abs(diagonal(u)), 2 * PHI(-5.5)),
+    "pass or fail": (5, lambda u: np.where(diagonal(u) > 5.5, -1.0, 1.0), PHI(-5.5)),
+    "pass or fail in 50": (
+        50,
+        lambda u: np.where(np.abs(diagonal(u)) > 4.5, 0, 1.0),
+        2 * PHI(-4.5),
+    ),
+    "staircase": (6, lambda u: 4.5 - np.floor(diagonal(u)), PHI(-5)),
     "outside a circle": (2, lambda u: 6.3 - radius(u), stats.chi(2).sf(6.3)),
     "outside a sphere in 10": (10, lambda u: 7.5 - radius(u), stats.chi(10).sf(7.5)),
     "outside a sphere in 100": (100, lambda u: 14 - radius(u), stats.chi(100).sf(14)),
@@ -54,8 +59,8 @@ PROBLEMS = {
         lambda u: np.abs(radius(u) - 4) - 0.01,
         stats.chi(2).sf(3.99) - stats.chi(2).sf(4.01),
     ),
-    "thin slab": (8, lambda u: np.abs(slant(u) - 3) - 1e-3, PHI(-2.999) - PHI(-3.001)),
-    "thin slab in 60": (60, lambda u: np.abs(slant(u) - 2) - 1e-4, PHI(-1.9999) - PHI(-2.0001)),
+    "thin slab": (8, lambda u: np.abs(diagonal(u) - 3) - 1e-3, PHI(-2.999) - PHI(-3.001)),
+    "thin slab in 60": (60, lambda u: np.abs(diagonal(u) - 2) - 1e-4, PHI(-1.9999) - PHI(-2.0001)),
     "small ball": (6, lambda u: radius(u - 1.5) - 0.7, stats.ncx2(6, 13.5).cdf(0.49)),
     "islands": (2, islands, sum(stats.ncx2(2, c).cdf(0.16) for c in (16, 18, 4.2**2))),
     "corner of 10": (10, lambda u: 1.1 - u.min(axis=1), PHI(-1.1) ** 10),
@@ -123,6 +128,6 @@ PROBLEMS = {
         lambda u: np.where(u[:, 1] < -4.7, np.nan, 4.7 - u[:, 0]),
         2 * PHI(-4.7),
     ),
-    "noisy plane": (10, lambda u: 5 - slant(u) + 0.01 * np.sin(1e4 * u[:, 0]), PHI(-5)),
-    "steep scale": (3, lambda u: np.exp(40) - np.exp(8 * slant(u)), PHI(-5)),
+    "noisy plane": (10, lambda u: 5 - diagonal(u) + 0.01 * np.sin(1e4 * u[:, 0]), PHI(-5)),
+    "steep scale": (3, lambda u: np.exp(40) - np.exp(8 * diagonal(u)), PHI(-5)),
 }

@@ -1,4 +1,4 @@
-"""The three memberships, written out."""
+"""The three fuzzy membership functions, written out independently of the product."""
 
 import numpy as np
 

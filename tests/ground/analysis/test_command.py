@@ -90,15 +90,22 @@ def test_a_limit_on_calls_is_kept_and_an_early_result_is_marked(command, study, 
             assert "best result so far" in " ".join(found["warnings"])
 
 
-@pytest.mark.parametrize(("method", "limit"), [("form", 8), ("auto", 12), ("auto", 1500)])
-def test_the_best_result_so_far_is_a_useful_one(command, method, limit):
+@pytest.mark.parametrize("method", ["form", "auto"])
+def test_form_cut_short_in_its_second_iteration_gives_a_useful_result(analyze, command, method):
+    limit = analyze(BAR, "form").history[1].calls
     code, out, _ = command(BAR, "--method", method, "--max-calls", limit, "--json")
+    assert code == 1
+    assert json.loads(out)["pf"] == pytest.approx(PHI(-3))
+
+
+def test_a_sample_that_is_cut_short_gives_a_useful_result(command):
+    code, out, _ = command(BAR, "--max-calls", 3000, "--json")
     assert code == 1
     assert json.loads(out)["pf"] == pytest.approx(PHI(-3), rel=0.2)
 
 
-def test_eta_so_far(command):
-    code, out, _ = command(CONVEX, "--max-calls", 40, "--json")
+def test_a_search_for_eta_that_is_cut_short_gives_the_nearest_failure_seen(analyze, command):
+    code, out, _ = command(CONVEX, "--max-calls", analyze(CONVEX).calls // 10, "--json")
     assert code == 1
     assert json.loads(out)["eta"] == pytest.approx(3 / 1.4, abs=0.05)
 
@@ -126,7 +133,7 @@ def test_a_sweep_over_two_fields(command):
 def test_the_states_of_a_sweep_share_the_calls(command):
     code, out, _ = command(BAR, "--sweep", "load=0:2:4", "--max-calls", 2000, "--json")
     found = json.loads(out)
-    assert (code, found["calls"]) == (1, 2000)
+    assert (code, [state["calls"] for state in found["sweep"]]) == (1, [2000 // 4] * 4)
     assert [state["beta"] for state in found["sweep"]] == pytest.approx(
         np.linspace(4, 2, 4), abs=0.15
     )

@@ -3,6 +3,7 @@
 import json
 
 import pytest
+from support.hard_problems import PHI
 
 from ground.reliability import form
 
@@ -65,7 +66,9 @@ UNDEFINED = 'variables.x = { dist = "normal", mean = 4, std = 2 }\nmodes.m.g = "
 @pytest.mark.parametrize("method", SAMPLERS)
 def test_the_model_is_undefined_in_places(analyze, method):
     found = analyze(UNDEFINED, method, cov=0.003)
-    assert "undefined over 2.3%" in found.warnings[0]
+    undefined = found.pf_upper - found.pf_lower
+    assert undefined == pytest.approx(PHI(-2), rel=0.015)
+    assert f"undefined over {undefined:.1%}" in found.warnings[0]
     assert found.pf_lower == pytest.approx(0.00765, rel=0.03)
     assert found.pf == found.pf_upper == pytest.approx(0.03040, rel=0.01)
 

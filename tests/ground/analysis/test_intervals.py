@@ -39,7 +39,7 @@ def test_interval_parameters_by_every_method(analyze, method):
     variables.x = { dist = "normal", mean = [-0.2, 0.5], std = [0.9, 1.25] }
     modes.m.g = "2 - x"
     """
-    found = analyze(study, method, samples=100_000)
+    found = analyze(study, method, samples=200_000)
     assert (found.pf_lower, found.pf_upper) == pytest.approx((PHI(-2.2 / 0.9), PHI(-1.2)), rel=0.12)
     assert found.worst_case == pytest.approx({"x.mean": 0.5, "x.std": 1.25}, abs=0.02)
 
@@ -97,7 +97,7 @@ def test_eta_of_systems(analyze):
     assert analyze('system = "parallel"\n' + DISC + modes).eta == pytest.approx(2.5, abs=0.01)
 
 
-def test_eta_where_failure_is_impossible_or_the_model_gives_out(analyze):
+def test_eta_where_failure_is_impossible_or_the_model_becomes_undefined(analyze):
     found = analyze(BOX + 'modes.m.g = "2 + sin(v + w)"')
     assert found.eta == 50
     assert "no failure within" in found.warnings[0]

@@ -38,7 +38,7 @@ def test_a_parallel_system(analyze, method):
 
 
 @pytest.mark.parametrize("method", ["form", "auto", "mc"])
-def test_importance_factors_of_a_plane_are_its_squared_direction_cosines(analyze, method):
+def test_importance_factors_of_a_linear_limit_state_are_its_squared_cosines(analyze, method):
     study = TWO + 'variables.idle = NORMAL\nmodes.m.g = "12 - 3 * a + 4 * b"'
     found = analyze(study, method, samples=300_000)
     assert found.importance == pytest.approx({"a": 0.36, "b": 0.64, "idle": 0}, abs=0.02)
@@ -99,7 +99,7 @@ def test_a_coarse_grid_is_reported_and_auto_refines_it(analyze):
     assert refined.pf == pytest.approx(exact, rel=0.03)
 
 
-def test_a_period_that_hides_between_the_nodes_is_found(analyze):
+def test_a_period_that_aliases_on_the_time_grid_is_found(analyze):
     time = 'time = { name = "t", range = [0, 10], nodes = 11 }\n'
     study = TWO + time + 'modes.m.g = "5 - a - 2 * sin(4 * pi * t)"'
     assert analyze(study, samples=100_000).pf == pytest.approx(PHI(-3), rel=0.05)

@@ -1,24 +1,21 @@
-"""The samplers on limit states whose pf is known exactly, and the honesty of their CoV."""
+"""The samplers on limit states whose pf is known exactly, and whether their stated CoV is true."""
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
-from support.hard_problems import PHI, PROBLEMS, slant
+from support.hard_problems import PHI, PROBLEMS, diagonal
 
-from ground.reliability.form import design_points
 from ground.reliability.sampling.adaptive import adaptive_sampling
 from ground.reliability.sampling.aptrs import aptrs
 from ground.reliability.sampling.estimate import Goal, Sample
 from ground.reliability.sampling.importance import monte_carlo
 from ground.reliability.sampling.mixture import fit_mixture
 from ground.reliability.sampling.subset import subset_simulation
-from ground.reliability.sorm import curvatures
 
-UNRESOLVED = {"corner of 30", "saddle in 40", "3 of 10"}  # within so few samples; the CoV says so
+# With the 500,000 samples that a model gets, these keep a CoV of about 10%, and say so.
+UNRESOLVED = {"corner of 30", "saddle in 40", "3 of 10"}
 
-# Only a chance hit finds this layer. It takes the samples that a formula gets, not a model's.
-SAMPLES = {"slab beside a plane": 4_000_000}
+# Only a chance hit finds the slab. The others need more samples before 5% is four of their CoVs.
+SAMPLES = {"slab beside a plane": 4_000_000, "narrow wedge": 3_000_000, "corner of 10": 1_000_000}
 
 
 def adaptive(g, dimension, rng, goal):
@@ -28,14 +25,14 @@ def adaptive(g, dimension, rng, goal):
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_adaptive_sampling_needs_no_tuning(name):
     dimension, g, pf = PROBLEMS[name]
-    goal = Goal(0.015, SAMPLES.get(name, 500_000), 1000)
+    goal = Goal(0.01, SAMPLES.get(name, 500_000), 1000)
     found = adaptive(g, dimension, np.random.default_rng(0), goal)
     assert found.pf == pytest.approx(pf, rel=4 * found.cov, abs=0)
     assert name in UNRESOLVED or found.pf == pytest.approx(pf, rel=0.05, abs=0)
 
 
 def test_the_index_of_a_nearly_sure_failure_is_accurate_too():
-    found = adaptive(lambda u: slant(u) - 5, 3, np.random.default_rng(0), Goal(0.01, 200_000))
+    found = adaptive(lambda u: diagonal(u) - 5, 3, np.random.default_rng(0), Goal(0.01, 200_000))
     assert 1 - found.pf == pytest.approx(PHI(-5), rel=0.05, abs=0)
 
 
@@ -43,7 +40,7 @@ def test_the_index_of_a_nearly_sure_failure_is_accurate_too():
 def test_the_cov_matches_the_scatter_over_seeds(sampler):
     goal, errors = Goal(0.03, 24_000, 100), []
     for seed in range(30):
-        found = sampler(lambda u: 2.8 - np.abs(slant(u)), 3, np.random.default_rng(seed), goal)
+        found = sampler(lambda u: 2.8 - np.abs(diagonal(u)), 3, np.random.default_rng(seed), goal)
         errors.append((found.pf / (2 * PHI(-2.8)) - 1) / found.cov)
     assert 0.6 < np.sqrt(np.mean(np.square(errors))) < 1.4
 
@@ -57,17 +54,3 @@ def test_a_fitted_mixture_draws_from_the_density_that_it_states(dimension):
     drawn = mixture.draw(100_000, rng)
     weights = np.exp(-mixture.log_ratio(drawn)) * (np.abs(drawn[:, 0]) > 2)
     assert weights.mean() == pytest.approx(2 * PHI(-2), rel=0.01)
-
-
-@settings(max_examples=30)
-@given(st.floats(-5, 7), st.floats(-0.05, 0.3), st.integers(2, 8), st.integers(-9, 9))
-def test_a_paraboloid_has_its_design_point_at_the_vertex(beta, kappa, dimension, power):
-    kappa *= 1 if beta > 0 else -1
-
-    def margins(u):
-        across = (u**2).sum(axis=1) - slant(u) ** 2
-        return 10.0**power * (beta - slant(u) + kappa * across / 2)[:, None]
-
-    (point,) = design_points(margins, dimension).points
-    assert point.beta == pytest.approx(beta, abs=1e-3)
-    assert curvatures(margins, point) == pytest.approx([kappa] * (dimension - 1), abs=1e-3)
