@@ -175,7 +175,7 @@ def _in_series(
     for i, mode in enumerate(problem.study.modes):
         safe = found.centre[i] > 0
         best = min((abs(point.beta) for point in found.points if point.mode == i), default=np.inf)
-        stalled = [point for point in found.unsettled if point.mode == i]
+        stalled = [point for point in found.unconverged if point.mode == i]
         if cut_short and np.isinf(best) and np.isfinite(found.first[i].beta):
             stalled = stalled or [found.first[i]]
         points += stalled

@@ -16,7 +16,7 @@ from ground.problem.budget import CallBudget
 from ground.problem.problem import Problem
 from ground.reliability.intervals.box import best_apart, descend, memoised, minimise, row_by_row
 from ground.reliability.intervals.region import Region
-from ground.reliability.limit_state import failed, system
+from ground.reliability.limit_state import is_failure, system
 from ground.reliability.sampling.adaptive import LEAST_SAMPLES, adaptive_sampling
 from ground.reliability.sampling.estimate import Estimate, Goal, Sample
 from ground.reliability.sampling.subset import subset_run
@@ -105,7 +105,7 @@ class SamplingSearch:
         self, budget: CallBudget, side: int, here: Array
     ) -> tuple[Array, Estimate, bool]:
         def objective(sample: Sample, offsets: Array) -> float:
-            return side * _beta(sample.weight[failed(budget.g(sample.u, offsets))].sum())
+            return side * _beta(sample.weight[is_failure(budget.g(sample.u, offsets))].sum())
 
         known, groups = self._estimate(budget, here), self.problem.study.interval_groups
         for _ in range(_ROUNDS):

@@ -42,12 +42,14 @@ def analyze(
     `InputError` for bad input. A method that does not converge says so in its result.
     """
     study = study if isinstance(study, Study) else load_study(study)
-    state, method = study.state_at(at or {}), checked(study, method, seed, cov, samples)
+    state, method = study.state_at(at or {}), checked_method(study, method, seed, cov, samples)
     with open_evaluator(study, running or Running()) as evaluator:
         return solve(Problem(study, state, evaluator, seed, cov, samples), method)
 
 
-def checked(study: Study, method: str, seed: int, cov: float | None, samples: int | None) -> str:
+def checked_method(
+    study: Study, method: str, seed: int, cov: float | None, samples: int | None
+) -> str:
     """The method's name in its usual spelling. Refuses a method or option that is invalid."""
     name = method.strip().lower().replace("_", "-")
     if name not in CLASSIC and name not in _recipes():

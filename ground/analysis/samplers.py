@@ -16,7 +16,7 @@ from ground.problem.budget import CUT_SHORT, CallBudget
 from ground.problem.problem import Problem
 from ground.problem.result import Analysis, DesignPoint, Step
 from ground.reliability.form import STARTS, Mpp
-from ground.reliability.limit_state import LimitState, failed
+from ground.reliability.limit_state import LimitState, is_failure
 from ground.reliability.sampling import adaptive
 from ground.reliability.sampling.aptrs import aptrs
 from ground.reliability.sampling.densities import MixtureDensity, ScaledNormal, ShiftedNormals
@@ -135,7 +135,7 @@ class _Simulation:
         if len(modes) > 1 and not self.budget.problem.parallel and len(failures.g):
             with suppress(BudgetSpent):
                 drawn = failures.resampled(_MODE_SAMPLE, self.rng)
-                fails = failed(self.budget.margins(drawn.u, self.offsets))
+                fails = is_failure(self.budget.margins(drawn.u, self.offsets))
                 shares = drawn.weight @ fails / drawn.weight.sum()
                 for mode, share, count in zip(modes, shares, fails.sum(axis=0), strict=True):
                     if count >= _MODE_FAILURES:
@@ -168,7 +168,7 @@ def _with_failures(estimate: Estimate, accepted: float) -> Analysis:
             else "The model is undefined almost everywhere, so nothing is known of pf."
         )
         analysis = replace(analysis, pf_lower=max(pf - undefined, 0.0), pf_upper=pf)
-    elif 1 - pf < 1e-14 and failed(estimate.sample.g).all():
+    elif 1 - pf < 1e-14 and is_failure(estimate.sample.g).all():
         warnings.append(f"Every sample failed; pf is above 1 − {unseen:.2g} with 95% confidence.")
         analysis = replace(analysis, pf=1.0, cov=None, pf_lower=1 - unseen, pf_upper=1.0)
     return replace(analysis, warnings=tuple(warnings))

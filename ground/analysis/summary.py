@@ -11,7 +11,7 @@ _POINTS, _VARIABLES = 4, 12  # the most that are shown, so that a table fits a t
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     title: str
     header: list[str]
     rows: list[list[str]]
@@ -34,7 +34,7 @@ def labelled(study: Study, name: str) -> str:
     return f"{name} ({unit})" if unit else name
 
 
-def tables(study: Study, analysis: Analysis) -> list[Table]:
+def tables(study: Study, analysis: Analysis) -> list[TextTable]:
     cases = {"at pf_lower": analysis.best_case, "at pf_upper": analysis.worst_case}
     cases = {label: case for label, case in cases.items() if case}
     modes = analysis.modes if len(study.modes) > 1 else {}
@@ -46,15 +46,15 @@ def tables(study: Study, analysis: Analysis) -> list[Table]:
     ]
     details = [[name, f"{value:.5g}"] for name, value in analysis.details.items()]
     found = [
-        Table("Modes", ["mode", index], indices),
-        Table("Intervals", ["interval", *cases], intervals),
+        TextTable("Modes", ["mode", index], indices),
+        TextTable("Intervals", ["interval", *cases], intervals),
         _variables(study, analysis),
-        Table("Details", ["figure", "value"], details),
+        TextTable("Details", ["figure", "value"], details),
     ]
     return [table for table in found if table.rows]
 
 
-def sweep_table(study: Study, sweep: Sweep) -> Table:
+def sweep_table(study: Study, sweep: Sweep) -> TextTable:
     figures = [headline(result) for result in sweep.results]
     keys = ("pf", "beta", "cov", "pf_lower", "pf_upper", "eta")
     shown = [key for key in keys if any(key in row for row in figures)]
@@ -67,10 +67,10 @@ def sweep_table(study: Study, sweep: Sweep) -> Table:
         for result, row in zip(sweep.results, figures, strict=True)
     ]
     fields = [labelled(study, axis.field) for axis in sweep.axes]
-    return Table("States", [*fields, *shown, "converged"], rows)
+    return TextTable("States", [*fields, *shown, "converged"], rows)
 
 
-def _variables(study: Study, analysis: Analysis) -> Table:
+def _variables(study: Study, analysis: Analysis) -> TextTable:
     """Importance factors beside the design points, the variables that matter most first."""
     points, shares = analysis.design_points[:_POINTS], analysis.importance
     every = list(dict.fromkeys([*shares, *(name for point in points for name in point.x)]))
@@ -90,7 +90,7 @@ def _variables(study: Study, analysis: Analysis) -> Table:
     cut = len(names) < len(every) or len(points) < len(analysis.design_points)
     title = "Importance and design points" if points else "Importance"
     header = ["variable", "importance", *(f"point {i + 1}" for i in range(len(points)))]
-    return Table(title + (" (the first few: --json has all)" if cut else ""), header, rows)
+    return TextTable(title + (" (the first few: --json has all)" if cut else ""), header, rows)
 
 
 def _formatted(key: str, value: float) -> str:

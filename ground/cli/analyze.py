@@ -52,14 +52,14 @@ def analyze(
     running: Running,
 ) -> None:
     """Find a study's failure probability at one state, or over a sweep of states."""
-    from ground.analysis.registry import checked, solve
+    from ground.analysis.registry import checked_method, solve
     from ground.analysis.sweep import parse_axes
     from ground.models.evaluator import open_evaluator
     from ground.problem.problem import Problem
     from ground.study import load_study
 
     study, given = load_study(path), _assignments(at or [])
-    method = checked(study, method, seed, cov, samples)
+    method = checked_method(study, method, seed, cov, samples)
     axes = parse_axes(study, sweep, given) if sweep else ()
     state = study.state_at(given | {axis.field: axis.values[0] for axis in axes})
     if report:

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ground.errors import InputError, suggestion
-from ground.io.numbers import DecimalMark, format_number, is_missing, readings
+from ground.io.numbers import DecimalMark, format_number, is_missing, parse_number
 from ground.io.text import detect_encoding
 from onboard.files import atomic_writer
 
@@ -57,7 +57,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Sheet:
+class CsvFile:
     """A CSV file's layout. Rows are read on demand, so any length takes little memory."""
 
     path: Path
@@ -101,7 +101,7 @@ class Sheet:
     def number(self, row: Row, column: Column) -> float:
         """A cell's value: NaN if it is empty or says so, and an `InputError` if it is no number."""
         text = row.cells[column.index]
-        found = readings(text)
+        found = parse_number(text)
         if len(set(found.values())) == 1:
             return next(iter(found.values()))
         if found and self._decimal_mark:
@@ -123,14 +123,14 @@ class Sheet:
         seen: set[DecimalMark] = set()
         points_only = self.delimiter in ", "
         for count, row in enumerate(self.rows(ragged=True)):
-            seen.update(*(found for cell in row.cells if len(found := readings(cell)) == 1))
-            points_only &= not any("," in cell and readings(cell) for cell in row.cells)
+            seen.update(*(found for cell in row.cells if len(found := parse_number(cell)) == 1))
+            points_only &= not any("," in cell and parse_number(cell) for cell in row.cells)
             if seen and count >= HEAD_ROWS:
                 break
         return seen.pop() if len(seen) == 1 else "." if points_only else None
 
 
-def read_sheet(path: str | Path, expect: Iterable[str] = ()) -> Sheet:
+def read_csv(path: str | Path, expect: Iterable[str] = ()) -> CsvFile:
     """Find a file's delimiter and header. Names to `expect` help tell the header from a title."""
     path, names = Path(path), {_normalise(name) for name in expect}
     first = next(_lines(path), "").strip().strip('"')
@@ -146,13 +146,13 @@ def read_sheet(path: str | Path, expect: Iterable[str] = ()) -> Sheet:
     likely += [d for d in delimiters if d not in likely and split[d] > 1]
     for least, delimiter in [*((2, d) for d in likely), (1, delimiters[0])]:
         if header := _header(heads[delimiter], names, least):
-            return Sheet(path, _columns(path, *header), delimiter, header[-1].line)
+            return CsvFile(path, _columns(path, *header), delimiter, header[-1].line)
     raise InputError(
         f"{path}: no row of column names, above rows of numbers, in the first {HEAD_ROWS} rows"
     )
 
 
-def write_sheet(
+def write_csv(
     path: str | Path, header: Sequence[str], rows: Iterable[Sequence[str | float]]
 ) -> None:
     """Write comma-separated UTF-8 atomically. NaN is left empty, and text is never a formula."""
@@ -223,7 +223,7 @@ def _header(rows: list[Row], names: set[str], least: int) -> tuple[Row, ...]:
     The header is the row with the most of `names`, if it has `least` of them. Otherwise it is
     the widest row of text above the first full row of numbers, and of equals the nearest to it.
     """
-    numeric = [any(map(readings, row.cells)) for row in rows]
+    numeric = [any(map(parse_number, row.cells)) for row in rows]
     filled = [sum(map(bool, row.cells)) for row in rows]
     usual = Counter(n for n, data in zip(filled, numeric, strict=True) if data).most_common(1)
     width = usual[0][0] if usual else max(filled, default=0)

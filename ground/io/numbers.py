@@ -17,7 +17,7 @@ _MISSING = re.compile(r"|[-–—?]+|[+-]?nan|n/?a|null|none|#[a-z/0]+[!?]?", re
 _INFINITE = re.compile(r"[+-]?inf(?:inity)?", re.I)
 
 
-def readings(text: str) -> dict[DecimalMark, float]:
+def parse_number(text: str) -> dict[DecimalMark, float]:
     """The value of `text` for each decimal mark that fits it: 1,234 may be 1234 or 1.234."""
     text = text.translate(_SIGNS).strip()
     text = text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")

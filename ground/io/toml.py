@@ -23,7 +23,7 @@ _SYNTAX_HINTS = (
 )
 
 
-class Table(BaseModel):
+class TomlTable(BaseModel):
     """A TOML table with a fixed set of keys, in any letter case."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)

@@ -37,7 +37,7 @@ class UnitError(ValueError):
     """Units that cannot be converted into each other."""
 
 
-def by_name(fields: Iterable[Field]) -> dict[str, Field]:
+def fields_by_name(fields: Iterable[Field]) -> dict[str, Field]:
     """The fields of several channels. Of two with one name, it keeps the one with a unit."""
     known: dict[str, Field] = {}
     for field in fields:

@@ -4,11 +4,11 @@ import re
 import unicodedata
 
 from ground.errors import InputError
-from ground.io.csv import Column, Sheet
+from ground.io.csv import Column, CsvFile
 from ground.study import Study
 
 
-def input_column(file: Sheet, study: Study, name: str) -> Column | None:
+def input_column(file: CsvFile, study: Study, name: str) -> Column | None:
     """The input's column, if there is one. Numbers in another unit are refused, not converted."""
     column, unit = file.find(name), study.unit_of(name)
     outputs = [output for model in study.models.values() for output in model.outputs]

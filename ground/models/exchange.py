@@ -14,7 +14,7 @@ import numpy as np
 
 from ground.arrays import Array
 from ground.errors import InputError
-from ground.io.csv import Column, Row, Sheet, read_sheet, write_sheet
+from ground.io.csv import Column, CsvFile, Row, read_csv, write_csv
 from ground.models.columns import input_column
 from ground.models.failed_runs import FailedRunLog
 from ground.study import Study
@@ -39,7 +39,7 @@ class RunsWanted(Exception):
 
 @dataclass(frozen=True, eq=False)
 class _RunRow:
-    file: Sheet
+    file: CsvFile
     row: Row
     inputs: Sequence[Column | None]
     values: list[float] | None  # None while the row waits for its answer
@@ -89,7 +89,7 @@ class Exchange:
         return "r" + hashlib.sha256(text.encode()).hexdigest()[:11]
 
     def _read(self, path: Path) -> None:
-        file = read_sheet(path, [_ID, *self.inputs, *self.outputs])
+        file = read_csv(path, [_ID, *self.inputs, *self.outputs])
         run, outputs = file.column(_ID), [file.column(name) for name in self.outputs]
         inputs = [input_column(file, self._study, name) for name in self.inputs]
         for row in file.rows():
@@ -120,11 +120,11 @@ class Exchange:
         inputs = [f"{n} ({u})" if u else n for n, u in zip(self.inputs, units, strict=True)]
         blank = [""] * len(self.outputs)
         rows: list[list[str | float]] = [[run, *point, *blank] for run, point in points.items()]
-        write_sheet(path, [_ID, *inputs, *self.outputs], rows)
+        write_csv(path, [_ID, *inputs, *self.outputs], rows)
         return path
 
 
-def _answer(file: Sheet, row: Row, outputs: Sequence[Column]) -> list[float] | None:
+def _answer(file: CsvFile, row: Row, outputs: Sequence[Column]) -> list[float] | None:
     """The row's outputs: all NaN for a failed run, or None while a cell is empty."""
     cells = [row.cells[column.index].lower() for column in outputs]
     if any(cell in _FAILED for cell in cells):

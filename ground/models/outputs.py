@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from ground.errors import InputError, suggestion
-from ground.io.csv import read_sheet
-from ground.io.numbers import readings
+from ground.io.csv import read_csv
+from ground.io.numbers import parse_number
 from ground.io.text import detect_encoding
 from ground.study.model_schema import OutputLocation
 
@@ -71,7 +71,7 @@ def _text(path: Path) -> str:
 
 def _number(text: str | None) -> float:
     # Fortran drops the E to make room for an exponent of three digits.
-    found = readings(re.sub(r"(?<=\d)([+-]\d{3})$", r"E\1", (text or "").strip()))
+    found = parse_number(re.sub(r"(?<=\d)([+-]\d{3})$", r"E\1", (text or "").strip()))
     if "," in (text or "") and len(set(found.values())) > 1:
         raise RunFailed(f"{text!r} could be {found['.']:g} or {found[',']:g}")
     if not found:
@@ -80,7 +80,7 @@ def _number(text: str | None) -> float:
 
 
 def _column(path: Path, name: str) -> list[float]:
-    file = read_sheet(path, [name])
+    file = read_csv(path, [name])
     column = file.column(name)
     return [file.number(row, column) for row in file.rows()]
 

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from ground.arrays import Array
 from ground.errors import InputError, suggestion
-from ground.io.csv import Column, Row, Sheet, read_sheet
+from ground.io.csv import Column, CsvFile, Row, read_csv
 from ground.models.columns import input_column
 from ground.models.failed_runs import FailedRunLog
 from ground.models.table_fit import FOLDS, fit_table
@@ -27,7 +27,7 @@ class RunTable:
     def __init__(self, study: Study, name: str, used_elsewhere: set[str]) -> None:
         model = study.models[name]
         self.path, self.outputs = study.path.parent / (model.table or ""), model.outputs
-        file = read_sheet(self.path, [*(model.inputs or study.varying), *self.outputs])
+        file = read_csv(self.path, [*(model.inputs or study.varying), *self.outputs])
         columns = _input_columns(file, study, name, used_elsewhere)
         self.inputs = tuple(columns)
         x, y = _rows(file, list(columns.values()), [file.column(o) for o in self.outputs])
@@ -109,7 +109,7 @@ class RunTable:
 
 
 def _input_columns(
-    file: Sheet, study: Study, name: str, used_elsewhere: set[str]
+    file: CsvFile, study: Study, name: str, used_elsewhere: set[str]
 ) -> dict[str, Column]:
     """The inputs' columns. A missing one is an error if it is listed, or nothing else uses it."""
     listed, columns = study.models[name].inputs, {}
@@ -124,7 +124,7 @@ def _input_columns(
     return columns
 
 
-def _rows(file: Sheet, inputs: Sequence[Column], outputs: Sequence[Column]) -> list[Array]:
+def _rows(file: CsvFile, inputs: Sequence[Column], outputs: Sequence[Column]) -> list[Array]:
     def result(row: Row, column: Column) -> float:
         failed = row.cells[column.index].lower() in _FAILED
         value = math.nan if failed else file.number(row, column)

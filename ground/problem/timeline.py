@@ -8,7 +8,7 @@ import numpy as np
 from ground.arrays import Array
 from ground.problem.problem import Problem
 from ground.problem.result import Analysis, Timeline
-from ground.reliability.limit_state import failed
+from ground.reliability.limit_state import is_failure
 from ground.reliability.sampling.estimate import Sample
 
 OverTime = Callable[[Array, Array], Array]
@@ -21,7 +21,7 @@ _LEAST_POINTS, _POINTS = 30, 4500  # followed through time; a third are failures
 _CELLS = 200_000  # calls in one batch, which bounds the memory
 
 
-def over_time(
+def timeline_of(
     g: OverTime, sample: Sample, pf: float, times: Array, parallel: bool, rng: np.random.Generator
 ) -> Timeline:
     """Follow a sample over `times` and a finer grid, which is jittered against aliasing."""
@@ -29,7 +29,7 @@ def over_time(
     extra = times[:-1, None] + np.diff(times)[:, None] * steps / (_BETWEEN + 1)
     every = np.append(times, extra)
     pieces = np.array_split(sample.u, len(sample.u) * len(every) // _CELLS + 1)
-    fails = np.vstack([failed(g(u, every)) for u in pieces])
+    fails = np.vstack([is_failure(g(u, every)) for u in pieces])
     combine = np.all if parallel else np.any
     on_grid = fails[:, : len(times)]
     instant = sample.weight @ combine(on_grid, axis=2)
@@ -55,15 +55,15 @@ def with_timeline(problem: Problem, analysis: Analysis, offsets: Array | None = 
         warning = "No calls were left to check the time grid."
         return replace(analysis, converged=False, warnings=(*analysis.warnings, warning))
     rng = np.random.default_rng(problem.seed)
-    timeline = over_time(
+    timeline = timeline_of(
         lambda u, times: problem.over_time(u, offsets, times),
         analysis.sample.thinned(size, rng),
         *(analysis.pf or 0.0, problem.times, problem.parallel, rng),
     )
-    return judged_grid(replace(analysis, timeline=timeline))
+    return with_grid_warning(replace(analysis, timeline=timeline))
 
 
-def judged_grid(analysis: Analysis) -> Analysis:
+def with_grid_warning(analysis: Analysis) -> Analysis:
     """The analysis, with a warning if its time grid is too coarse."""
     timeline = analysis.timeline
     if timeline is None or timeline.grid_share >= FINE_ENOUGH:

@@ -44,7 +44,7 @@ class Mpp:
 @dataclass(frozen=True, eq=False)
 class DesignPoints:
     points: tuple[Mpp, ...]  # converged and distinct, the lowest β first
-    unsettled: tuple[Mpp, ...]  # searches that ended nearer than those, without converging
+    unconverged: tuple[Mpp, ...]  # searches that ended nearer than those, without converging
     first: tuple[Mpp, ...]  # each mode's search from the origin, however it ended
     centre: Array  # each mode's g at the origin
 
@@ -69,13 +69,13 @@ def design_points(
     # β must have the sign of g at the origin, or the point is on the far side of its region.
     found = [p for p in found if p.beta * (1 if centre[p.mode] > 0 else -1) > -1e-3]
     points = distinct([point for point in found if point.converged])
-    unsettled = []
+    unconverged = []
     for mode in modes:
         nearest = min((abs(p.beta) for p in points if p.mode == mode), default=np.inf)
         stalled = [p for p in found if p.mode == mode and not p.converged and p.gap < 1]
         stalled = [p for p in stalled if np.linalg.norm(p.u) + p.gap < nearest - 0.02]
-        unsettled += sorted(stalled, key=lambda p: np.linalg.norm(p.u) + 3 * p.gap)[:1]
-    return DesignPoints(tuple(points), tuple(unsettled), tuple(first), centre)
+        unconverged += sorted(stalled, key=lambda p: np.linalg.norm(p.u) + 3 * p.gap)[:1]
+    return DesignPoints(tuple(points), tuple(unconverged), tuple(first), centre)
 
 
 @cache

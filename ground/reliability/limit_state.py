@@ -16,7 +16,7 @@ Family = Callable[[Array, Indices], Array]
 """Many limit states at once: from rows, and the limit state that each belongs to, to g."""
 
 
-def failed(g: Array) -> Mask:
+def is_failure(g: Array) -> Mask:
     return ~(g > 0)
 
 

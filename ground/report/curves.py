@@ -7,7 +7,7 @@ from bokeh.models import FactorRange, NumeralTickFormatter
 from bokeh.plotting import figure
 
 from ground.problem.result import Analysis, Timeline
-from ground.report.style import BLUE, GREY, ORANGE, new_figure, plain
+from ground.report.style import BLUE, GREY, ORANGE, escape_tex, new_figure
 
 _BARS = 15  # in the chart of importance; the last one sums the rest
 
@@ -39,7 +39,7 @@ def importance(shares: Mapping[str, float]) -> figure | None:
     ranked = sorted(shares.items(), key=lambda item: -item[1])
     if len(rest := ranked[_BARS - 1 :]) > 1:
         ranked[_BARS - 1 :] = [(f"{len(rest)} others", sum(share for _, share in rest))]
-    names = [plain(name) for name, _ in reversed(ranked)]
+    names = [escape_tex(name) for name, _ in reversed(ranked)]
     plot = new_figure("Importance factors", "share", "", y_range=FactorRange(*names))
     plot.hbar(y=names, right=[share for _, share in reversed(ranked)], height=0.6, color=BLUE)
     plot.x_range.start = 0

@@ -12,7 +12,7 @@ from ground.errors import BudgetSpent
 from ground.problem.problem import Problem
 from ground.problem.result import Analysis
 from ground.reliability.intervals.region import Region
-from ground.reliability.limit_state import failed
+from ground.reliability.limit_state import is_failure
 from ground.report.style import BLUE, GREEN, GREY, INK, ORANGE, RED, new_figure
 
 _MAX_SAMPLES = 3000  # that are drawn; more would only swell the page
@@ -129,7 +129,7 @@ def _draw_limit_state(
         tangents = [(p.beta, np.array(p.u)) for p in analysis.design_points if p.beta]
         label = "tangent to g = 0"
         g = np.min([beta - u @ point / beta for beta, point in tangents], 0) if tangents else None
-    if g is not None and failed(g[np.isfinite(g)]).any() and (g > 0).any():
+    if g is not None and is_failure(g[np.isfinite(g)]).any() and (g > 0).any():
         z = np.ma.masked_invalid(g.reshape(len(side), len(side)))
         plot.contour(side, side, z, [0.0], line_color=INK, line_width=2)
         plot.contour(side, side, z, [z.min() - 1, 0.0], fill_color=RED, fill_alpha=0.08)

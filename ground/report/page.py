@@ -17,7 +17,7 @@ Tone = Literal["good", "caution", "bad"]
 
 
 @dataclass(frozen=True)
-class Toned:
+class ColouredCell:
     """A table cell in the colour of a verdict."""
 
     text: str
@@ -85,4 +85,6 @@ def _tag(name: str, content: object, style: str = "") -> str:
 
 
 def _cell(value: object) -> str:
-    return _tag("td", value.text, value.tone) if isinstance(value, Toned) else _tag("td", value)
+    return (
+        _tag("td", value.text, value.tone) if isinstance(value, ColouredCell) else _tag("td", value)
+    )

@@ -10,7 +10,7 @@ PURPLE, TEAL, GREY, INK = "#7b52ab", "#1697a6", "#8a94a0", "#1d2733"
 PALETTE = (BLUE, ORANGE, GREEN, PURPLE, TEAL, RED, GREY)
 
 
-def plain(text: str) -> str:
+def escape_tex(text: str) -> str:
     """A label that Bokeh will not read as TeX."""
     return text.replace("$$", "$\u200b$").replace("\\", "\\\u200b")
 
@@ -23,9 +23,9 @@ def new_figure(title: str, x_label: str, y_label: str, **options: Any) -> figure
         "tools": "pan,box_zoom,wheel_zoom,reset,save",
     }
     plot = figure(
-        title=plain(title),
-        x_axis_label=plain(x_label),
-        y_axis_label=plain(y_label),
+        title=escape_tex(title),
+        x_axis_label=escape_tex(x_label),
+        y_axis_label=escape_tex(y_label),
         **(defaults | options),
     )
     plot.toolbar.update(logo=None, autohide=True)

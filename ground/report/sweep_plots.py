@@ -11,7 +11,7 @@ from scipy import special
 from ground.analysis.summary import labelled
 from ground.analysis.sweep import Sweep
 from ground.arrays import Array
-from ground.report.style import BLUE, GREY, INK, ORANGE, RED, new_figure, plain
+from ground.report.style import BLUE, GREY, INK, ORANGE, RED, escape_tex, new_figure
 from ground.study import Study
 
 
@@ -74,7 +74,7 @@ def _map(study: Study, sweep: Sweep, name: str, values: Array) -> figure:
         line_color=None,
         dilate=True,
     )
-    plot.add_layout(ColorBar(color_mapper=colours, title=plain(name), width=14), "right")
+    plot.add_layout(ColorBar(color_mapper=colours, title=escape_tex(name), width=14), "right")
     plot.add_tools(HoverTool(renderers=[cells], tooltips="@x, @y: @value{0.000}"))
     z = np.ma.masked_invalid(values.reshape(len(first), len(second)).T)
     for label, dash in (("caution", "dashed"), ("warning", "solid")):

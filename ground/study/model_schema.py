@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from ground.errors import suggestion
-from ground.io.toml import Table
+from ground.io.toml import TomlTable
 
 _KEYS = {
     "python": {"vectorized", "files"},
@@ -19,7 +19,7 @@ Text = Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")]
 Names = Annotated[tuple[Text, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 
 
-class OutputLocation(Table):
+class OutputLocation(TomlTable):
     """Where a command writes one output. By default the key or column is the output's name."""
 
     file: Text | None = None
@@ -40,7 +40,7 @@ class OutputLocation(Table):
         return self
 
 
-class ModelSpec(Table):
+class ModelSpec(TomlTable):
     python: Text | None = None
     command: tuple[str, ...] | None = Field(default=None, min_length=1)
     table: Text | None = None

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, WrapValidator, model_validator
 
 from ground.errors import suggestion
-from ground.io.toml import Table
+from ground.io.toml import TomlTable
 from ground.study.distributions import FAMILIES
 from ground.study.model_schema import ModelSpec
 
@@ -67,7 +67,7 @@ Count = Annotated[int, Field(strict=True, ge=1, le=100_000)]
 Unit = Annotated[str, Field(max_length=64)]
 
 
-class Variable(Table):
+class Variable(TomlTable):
     """A distribution, whose parameters may be intervals, or an interval alone."""
 
     dist: Annotated[str, _Folded, AfterValidator(_family)] | None = None
@@ -92,7 +92,7 @@ class Variable(Table):
         return self
 
 
-class StateField(Table):
+class StateField(TomlTable):
     range: Range
     unit: Unit = ""
     nominal: Number | None = None
@@ -104,12 +104,12 @@ class StateField(Table):
         return self
 
 
-class Fuzzy(Table):
+class Fuzzy(TomlTable):
     shape: Annotated[Literal["linear", "normal", "cauchy"], _Folded]
     width: Number = Field(gt=0)
 
 
-class ModeTable(Table):
+class ModeTable(TomlTable):
     g: Formula | None = None
     capacity: Formula | None = None
     demand: Formula | None = None
@@ -123,25 +123,25 @@ class ModeTable(Table):
         return self
 
 
-class Correlation(Table):
+class Correlation(TomlTable):
     between: tuple[str, str]
     pearson: Number = Field(gt=-1, lt=1)
 
 
-class Ellipsoid(Table):
+class Ellipsoid(TomlTable):
     """δᵀ W δ ≤ 1, with each δ scaled to ±1 over its interval. W defaults to the identity."""
 
     variables: tuple[str, ...] = Field(min_length=1)
     matrix: tuple[tuple[Number, ...], ...] | None = None
 
 
-class Time(Table):
+class Time(TomlTable):
     name: Name
     range: Range
     nodes: int = Field(default=51, strict=True, ge=2, le=2001)
 
 
-class MonitorTable(Table):
+class MonitorTable(TomlTable):
     """`[monitor]`. Thresholds and a band that are left out take the defaults for β or for η."""
 
     caution: Number | None = None
@@ -156,13 +156,13 @@ class MonitorTable(Table):
     headroom: tuple[str, ...] = ()
 
 
-class Training(Table):
+class Training(TomlTable):
     tolerance: Number = Field(default=0.05, gt=0, le=2)
     max_calls: Count = 500
     verification_calls: int = Field(default=120, strict=True, ge=10, le=100_000)
 
 
-class StudyFile(Table):
+class StudyFile(TomlTable):
     version: Annotated[int, AfterValidator(_known_version)] = VERSION
     name: Label | None = None
     description: str = ""

@@ -9,7 +9,7 @@ from ground.reliability.intervals.region import Region
 from ground.reliability.quasi_random import sobol
 from ground.study import Study, Transform
 from ground.study.fuzzy import threshold
-from onboard.kernels.surrogate import REACH
+from onboard.kernels.surrogate import SPLINE_Z_LIMIT
 
 _SPLINE_KNOTS = 161  # ⅛ apart in z, where a cubic follows any smooth marginal closely
 
@@ -104,7 +104,9 @@ class InputSpace:
 
     def _spline_knots(self) -> Array:
         straight = all(v.dist in (None, "normal") for v in self.study.variables.values())
-        return np.linspace(-REACH, REACH, 2 if straight and not self.fuzzy else _SPLINE_KNOTS)
+        return np.linspace(
+            -SPLINE_Z_LIMIT, SPLINE_Z_LIMIT, 2 if straight and not self.fuzzy else _SPLINE_KNOTS
+        )
 
     def _values(self, transform: Transform, z: Array) -> Array:
         values = {name: marginal.from_normal(z) for name, marginal in transform.marginals.items()}

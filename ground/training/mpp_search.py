@@ -4,7 +4,7 @@ import numpy as np
 
 from ground.arrays import Array, Indices
 from ground.training.check_points import CheckPoints
-from onboard.kernels.form import search
+from onboard.kernels.form import search_mpp
 from onboard.kernels.jit import bind
 from onboard.kernels.reliability import ABOVE_BAND, BELOW_BAND
 from onboard.kernels.surrogate import Surrogate, condition, margin
@@ -22,7 +22,7 @@ class MppSearch:
         self._last = np.zeros(self.dimension)
         self._condition = bind(condition, surrogate, self._last)
         self._margin = bind(margin, surrogate, 0, 0, self._last)
-        self._search = bind(search, surrogate, 0, 0, self._last, self._last, 0, self.limits)
+        self._search = bind(search_mpp, surrogate, 0, 0, self._last, self._last, 0, self.limits)
 
     def design_points(
         self, cases: Indices, starts: int, rng: np.random.Generator

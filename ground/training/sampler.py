@@ -7,11 +7,11 @@ from scipy import special
 
 from ground.arrays import Array
 from ground.surrogates.space import InputSpace
-from onboard.kernels.directional import ALL_MODES, Lines, lowest_field, probability
+from onboard.kernels.directional import ALL_MODES, Directions, failure_probability, lowest_margins
 from onboard.kernels.jit import bind
 from onboard.kernels.reliability import ABOVE_BAND, BELOW_BAND
 from onboard.kernels.surrogate import Surrogate, condition
-from onboard.monitor.directional import prepare_lines, spread_states
+from onboard.monitor.directional import prepare_directions, spread_states
 from onboard.pack.layout import radii
 
 
@@ -40,31 +40,31 @@ class DirectionalSampler:
         top, envelope = self.space.study.monitor.band[1], spread_states(self.space.envelope)
         if self.fine:
             along = radii(self.space.dimension, top, spacing=1 / 3)
-            lines = prepare_lines(one, 1, self.rows, along, envelope, tolerance=2e-4)
+            lines = prepare_directions(one, 1, self.rows, along, envelope, tolerance=2e-4)
         else:
             along = radii(self.space.dimension, top)
-            lines = prepare_lines(one, 1, self.rows, along, envelope)
-        field, directions = lines.fields[0], np.asfortranarray(self.rows[:, :-1])
-        fix, fill = bind(condition, one, along), bind(lowest_field, lines, one, 0, 0, field)
+            lines = prepare_directions(one, 1, self.rows, along, envelope)
+        field, directions = lines.margins[0], np.asfortranarray(self.rows[:, :-1])
+        fix, fill = bind(condition, one, along), bind(lowest_margins, lines, one, 0, 0, field)
         pf = np.empty((len(states), len(parts)))
         for state, row in zip(np.ascontiguousarray(states), pf, strict=True):
             fix(one, state)
             for i, part in enumerate(parts):
                 fill(lines, one, 0, part, field)
-                row[i] = probability(lines, field)
+                row[i] = failure_probability(lines, field)
                 if self.fine and 1e-13 < row[i] < 1 - 1e-6:
                     row[i] = _controlled(lines, directions, along[-1], row[i])
         return pf
 
 
-def _controlled(lines: Lines, directions: Array, reach: float, pf: float) -> float:
+def _controlled(lines: Directions, directions: Array, reach: float, pf: float) -> float:
     """Sharpen pf with a control variate: the same lines on a plane, whose answer is known.
 
     The plane faces the mean direction of failure. The nearer the limit state is to it, the more
     of the sampling noise cancels.
     """
     weights, rare = lines.weights, min(pf, 1 - pf)
-    found = lines.by_line if pf < 0.5 else 1 - lines.by_line
+    found = lines.by_direction if pf < 0.5 else 1 - lines.by_direction
     facing = directions.T @ (weights * (found - rare))
     cosines = directions @ (facing / (np.linalg.norm(facing) + 1e-300))
     last = len(lines.survival) - 1

@@ -23,7 +23,7 @@ from onboard.kernels.reliability import FULL, REFINE, answer, solve_case
 from onboard.kernels.surrogate import condition
 from onboard.kernels.table import locate
 from onboard.monitor.engine import build_engine, build_surrogate
-from onboard.pack.layout import MAX_FIELD_BYTES, field_bytes
+from onboard.pack.layout import MAX_SHAPE_BYTES, shape_bytes
 from onboard.pack.spec import ChannelSpec
 
 _CHECKS = 384  # states at which each method is compared with the reference
@@ -87,8 +87,8 @@ class Tabulator:
 
     def _affordable(self, cases: int) -> list[int]:
         fields, dimension = cases * len(self.model.fits), self.model.space.dimension
-        needs = [field_bytes(n, dimension, self.band[1], fields) for n in _LINE_COUNTS]
-        return [n for n, need in zip(_LINE_COUNTS, needs, strict=True) if need <= MAX_FIELD_BYTES]
+        needs = [shape_bytes(n, dimension, self.band[1], fields) for n in _LINE_COUNTS]
+        return [n for n, need in zip(_LINE_COUNTS, needs, strict=True) if need <= MAX_SHAPE_BYTES]
 
     def _draft(self, target: float, most_nodes: int) -> Tabulated:
         """The table alone: indices, MPPs and Kriging's uncertainty at well-placed nodes."""

@@ -20,7 +20,7 @@ from onboard import Alarm, Monitor
 def main(pack: Path, study: Path, states: int = 64, samples: int = 8192, seed: int = 0) -> None:
     """Exits with 1 if the alarm is normal at a state where the true model is in caution."""
     loaded, monitor = load_study(study), Monitor(pack, UNLIMITED_BUDGET_US)
-    if loaded.name not in monitor.watches:
+    if loaded.name not in monitor.channels:
         raise InputError(f"{study}: {pack} has no channel {loaded.name!r}")
     rows, settings = [], ReferenceSettings(samples=samples)
     with open_evaluator(loaded, Running(journal=False)) as evaluator:

@@ -13,7 +13,7 @@ from typer import Argument, Exit, Option
 
 from ground.cli.console import printable, stderr, stdout
 from ground.errors import InputError
-from ground.io.numbers import readings
+from ground.io.numbers import parse_number
 
 if TYPE_CHECKING:
     from hil.logs.flight_log import FlightLog
@@ -85,14 +85,14 @@ def _pairs(flag: str, given: Pairs) -> dict[str, str]:
 
 
 def _number(name: str, text: str) -> float:
-    if "," in text or not math.isfinite(value := readings(text).get(".", math.nan)):
+    if "," in text or not math.isfinite(value := parse_number(text).get(".", math.nan)):
         raise InputError(f"--set {name}: {text!r} is not a finite number with a decimal point")
     return value
 
 
 def _write(result: "Replay", flight: "FlightLog", log: Path, output: Path | None) -> None:
     """Nothing is written or printed unless the whole file could be read."""
-    from ground.io.csv import write_sheet
+    from ground.io.csv import write_csv
 
     def rows() -> Iterator["Cells"]:
         yield from result.rows()
@@ -102,10 +102,10 @@ def _write(result: "Replay", flight: "FlightLog", log: Path, output: Path | None
             raise InputError(f"{log}: none of its {result.count:,} rows gives a whole state")
 
     if output:
-        write_sheet(output, result.header, rows())
+        write_csv(output, result.header, rows())
         return
     with TemporaryDirectory(prefix="betawatch-") as scratch:
-        write_sheet(draft := Path(scratch, "estimates.csv"), result.header, rows())
+        write_csv(draft := Path(scratch, "estimates.csv"), result.header, rows())
         with draft.open("rb") as stream:
             shutil.copyfileobj(stream, sys.stdout.buffer)
 

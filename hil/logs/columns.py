@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from ground.errors import InputError
-from ground.io.csv import Column, Sheet
+from ground.io.csv import Column, CsvFile
 from ground.io.units import Conversion, UnitError, conversion
 from hil.logs.flight_log import PHASE, TIME, LogOptions
 from onboard.pack.spec import Field
@@ -37,7 +37,7 @@ class Columns:
         return {column.index for column in (*numbers, self.phase, self.valid) if column}
 
 
-def match_columns(sheet: Sheet, fields: Mapping[str, Field], options: LogOptions) -> Columns:
+def match_columns(sheet: CsvFile, fields: Mapping[str, Field], options: LogOptions) -> Columns:
     source = {
         name: _number_column(sheet, options, name, (name, f"state.{name}"), field.unit)
         for name, field in fields.items()
@@ -48,7 +48,7 @@ def match_columns(sheet: Sheet, fields: Mapping[str, Field], options: LogOptions
     return Columns(source, time, None if PHASE in fields else phase, sheet.find("valid"))
 
 
-def header_remarks(sheet: Sheet, columns: Columns) -> list[str]:
+def header_remarks(sheet: CsvFile, columns: Columns) -> list[str]:
     counts = Counter(column.header for column in sheet.columns if column.header)
     remarks = [f"{n} columns are headed {header!r}" for header, n in counts.items() if n > 1]
     for column in sheet.columns if columns.time else ():
@@ -58,7 +58,7 @@ def header_remarks(sheet: Sheet, columns: Columns) -> list[str]:
 
 
 def _number_column(
-    sheet: Sheet, options: LogOptions, name: str, aliases: tuple[str, ...], unit: str
+    sheet: CsvFile, options: LogOptions, name: str, aliases: tuple[str, ...], unit: str
 ) -> NumberColumn:
     if name in options.columns:
         column = _named(sheet, options.columns[name])
@@ -79,7 +79,7 @@ def _number_column(
     )
 
 
-def _named(sheet: Sheet, name: str) -> Column:
+def _named(sheet: CsvFile, name: str) -> Column:
     """By its header, or by its position counted from 1, as "#3"."""
     if position := re.fullmatch(r"#(\d{1,6})", name):
         if not 1 <= int(position[1]) <= len(sheet.columns):
@@ -91,7 +91,7 @@ def _named(sheet: Sheet, name: str) -> Column:
         raise InputError(f"{error}; a column can also be named by its position, as #2") from None
 
 
-def _guess(sheet: Sheet, name: str, aliases: tuple[str, ...], unit: str) -> Column:
+def _guess(sheet: CsvFile, name: str, aliases: tuple[str, ...], unit: str) -> Column:
     advice = f"name its column with --map {name}=COLUMN"
     for alias in aliases:
         try:

@@ -10,8 +10,8 @@ from itertools import islice
 from pathlib import Path
 
 from ground.errors import InputError
-from ground.io.csv import HEAD_ROWS, Row, Sheet, read_sheet
-from ground.io.numbers import is_missing, readings
+from ground.io.csv import HEAD_ROWS, CsvFile, Row, read_csv
+from ground.io.numbers import is_missing, parse_number
 from hil.logs.anomalies import Anomalies
 from hil.logs.columns import TIME_NAMES, Columns, NumberColumn, header_remarks, match_columns
 from hil.logs.continuity import check_continuity
@@ -25,7 +25,7 @@ _MEANS_VALID = ("", "1", "true", "yes")
 
 
 def read_log(path: Path, fields: Mapping[str, Field], options: LogOptions) -> FlightLog:
-    sheet = read_sheet(path, [*fields, *options.columns.values(), *TIME_NAMES])
+    sheet = read_csv(path, [*fields, *options.columns.values(), *TIME_NAMES])
     columns, anomalies = match_columns(sheet, fields, options), Anomalies()
     anomalies.remarks += header_remarks(sheet, columns)
     sources = {
@@ -43,7 +43,7 @@ class _Rows:
     """The first rows show how many cells a row has, and which unused columns hold numbers."""
 
     def __init__(
-        self, sheet: Sheet, columns: Columns, options: LogOptions, anomalies: Anomalies
+        self, sheet: CsvFile, columns: Columns, options: LogOptions, anomalies: Anomalies
     ) -> None:
         self._sheet, self._columns, self._options, self._anomalies = (
             sheet,
@@ -59,7 +59,7 @@ class _Rows:
             column
             for column in sheet.columns[: self._usual_width]
             if column.index not in columns.used
-            and sum(bool(readings("".join(cells[column.index :][:1]))) for cells in head)
+            and sum(bool(parse_number("".join(cells[column.index :][:1]))) for cells in head)
             > _NUMERIC_SHARE * len(head)
         ]
 
@@ -100,7 +100,7 @@ class _Rows:
             if math.isfinite(value := source.convert(self._sheet.number(row, column))):
                 return value
         except InputError:
-            if readings(row.cells[column.index]):  # the decimal mark is in doubt, in every row
+            if parse_number(row.cells[column.index]):  # the decimal mark is in doubt, in every row
                 raise
         text = row.cells[column.index]
         what = "no value" if is_missing(text) else "not a finite number"

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from ground.io.units import by_name
+from ground.io.units import fields_by_name
 from hil.budget import UNLIMITED_BUDGET_US
 from hil.logs.flight_log import FlightLog, Sample
 from hil.logs.recording import number
@@ -22,7 +22,7 @@ Cells = list[str | float]
 
 
 def fields_of(pack: Pack) -> dict[str, Field]:
-    return by_name(field for spec in pack.channels for field in spec.fields)
+    return fields_by_name(field for spec in pack.channels for field in spec.fields)
 
 
 class Replay:

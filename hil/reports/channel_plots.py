@@ -7,7 +7,7 @@ from bokeh.models import BoxAnnotation, ColumnDataSource, HoverTool, Label, Rang
 from bokeh.plotting import figure
 from scipy import special
 
-from ground.report.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, new_figure, plain
+from ground.report.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, escape_tex, new_figure
 from hil.reports.series import decimate, stretches
 from hil.rig.trace import Trace, Track
 from hil.scenario.tables import Timed
@@ -22,7 +22,7 @@ _TIME = "time (s)"
 
 def alarm_strip(trace: Trace, faults: Sequence[Timed], span: Range1d) -> figure:
     """A row for each channel, coloured by its alarm, under the phases and above the faults."""
-    rows = [*map(plain, trace.tracks), *dict.fromkeys(f"fault: {f.kind}" for f in faults)]
+    rows = [*map(escape_tex, trace.tracks), *dict.fromkeys(f"fault: {f.kind}" for f in faults)]
     plot = new_figure("", "", "", x_range=span, y_range=(len(rows) - 0.4, -1.5), tools="xpan,reset")
     plot.update(height=92 + 24 * len(rows), outline_line_color=None, title=None)
     plot.yaxis.update(ticker=list(range(len(rows))), major_label_overrides=dict(enumerate(rows)))
@@ -63,7 +63,9 @@ def _mark_phases(plot: figure, trace: Trace) -> None:
         start, end = trace.times[first], trace.times[after - 1]
         if phases[first]:
             style = {"text_font_size": "12px", "text_color": INK, "text_align": "center"}
-            plot.add_layout(Label(x=(start + end) / 2, y=-0.6, text=plain(phases[first]), **style))
+            plot.add_layout(
+                Label(x=(start + end) / 2, y=-0.6, text=escape_tex(phases[first]), **style)
+            )
         if first:
             plot.line([start, start], [-0.55, plot.y_range.start], color=INK, line_dash="dotted")
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from bokeh.models import Range1d
 
-from ground.report.page import Page, Tone, Toned
+from ground.report.page import ColouredCell, Page, Tone
 from hil.reports import channel_plots, flight_plots, timing_plots
 from hil.reports.summary import PERCENTILES, LatencySummary, timing
 from hil.rig.harness import Run
@@ -64,7 +64,7 @@ def add_verdict(page: Page, rows: Sequence[ReportRow]) -> None:
 
 def add_requirements(page: Page, rows: Sequence[ReportRow]) -> None:
     page.heading("Requirements")
-    cells = [(Toned(outcome.upper(), _TONES[outcome]), *rest) for outcome, *rest in rows]
+    cells = [(ColouredCell(outcome.upper(), _TONES[outcome]), *rest) for outcome, *rest in rows]
     page.table(("", "Requirement", "Found"), cells)
 
 

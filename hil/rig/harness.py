@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import chain, islice
 
 from ground.errors import InputError, suggestion
-from ground.io.units import Conversion, UnitError, by_name, conversion
+from ground.io.units import Conversion, UnitError, conversion, fields_by_name
 from hil.rig.device import Device, DeviceLost
 from hil.rig.device.process import START_TIMEOUT
 from hil.rig.pacing import Lockstep, Pacer, RealTime
@@ -44,7 +44,9 @@ def fly(
     health = _first_health(device)
     _check_channels(scenario, health["channels"])
     fields = chain(*(channel["fields"].items() for channel in health["channels"].values()))
-    pack_fields = by_name(Field(name, f["lower"], f["upper"], f["unit"]) for name, f in fields)
+    pack_fields = fields_by_name(
+        Field(name, f["lower"], f["upper"], f["unit"]) for name, f in fields
+    )
     context = SourceContext(file.rate, file.seed, scenario.folder, pack_fields)
     frames: list[Frame] = []
     events = timeline(

@@ -5,11 +5,11 @@ from typing import Self
 
 from pydantic import model_validator
 
-from ground.io.toml import Table
+from ground.io.toml import TomlTable
 from hil.scenario.tables import Positive
 
 
-class MonitorSetup(Table):
+class MonitorSetup(TomlTable):
     """With `state`, `publish` and `commands` the monitor is running; else the bench starts one."""
 
     studies: tuple[str, ...] = ()

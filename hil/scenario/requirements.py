@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from ground.io.toml import Table
+from ground.io.toml import TomlTable
 from hil.scenario.tables import Fraction, Magnitude, Number, Positive, Seconds, Timed, by_kind
 
 AnyCase = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
@@ -18,7 +18,7 @@ StatusName = Annotated[
 ]
 
 
-class ReferenceSettings(Table):
+class ReferenceSettings(TomlTable):
     """An entry of `[reference]`: how a channel's true model is analysed, and at how many states.
 
     `method` names a method of `analyze`, to be used in place of the bench's own.

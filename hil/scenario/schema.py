@@ -14,7 +14,7 @@ from pydantic import Field, ValidationError
 
 from ground.errors import InputError, suggestion
 from ground.io.text import read_text
-from ground.io.toml import Table, TomlFile
+from ground.io.toml import TomlFile, TomlTable
 from hil.scenario.faults import Fault
 from hil.scenario.faults.outage import Command, LinkDown, Restart
 from hil.scenario.monitor import MonitorSetup
@@ -30,13 +30,13 @@ DEMO = Path(__file__).parents[1] / "demo.toml"
 STUDIES = Path(str(files("sims"))) / "studies"
 
 
-class CampaignTable(Table):
+class CampaignTable(TomlTable):
     flights: Annotated[int, Field(strict=True, ge=1, le=MAX_FLIGHTS)] = 100
     vary: dict[str, tuple[Number, Number]] = Field(default_factory=dict)
     tolerated: Fraction = 0.0
 
 
-class ScenarioFile(Table):
+class ScenarioFile(TomlTable):
     version: Literal[1] = 1
     description: str = ""
     rate: Annotated[float, Field(strict=True, ge=0.01, le=10_000)] = 100.0

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 from numpy.random import Generator
 
-from ground.io.toml import Table
+from ground.io.toml import TomlTable
 from hil.scenario.tables import Magnitude, Number
 
 
-class Sensor(Table):
+class Sensor(TomlTable):
     """Reads scale · value + bias + white noise of standard deviation `noise`."""
 
     noise: Magnitude = 0.0

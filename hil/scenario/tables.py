@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from ground.errors import suggestion
-from ground.io.toml import Table
+from ground.io.toml import TomlTable
 
 TIME_ROUNDING = 1e-9  # s; times closer than this differ only by floating-point rounding
 
@@ -18,7 +18,7 @@ Positive = Annotated[float, Field(strict=True, gt=0, le=1e12)]
 Fraction = Annotated[float, Field(strict=True, ge=0, le=1)]
 
 
-class Timed(Table):
+class Timed(TomlTable):
     """A table that applies from `start` until just before `end`; by default, throughout."""
 
     kind: str
@@ -43,10 +43,10 @@ class Timed(Table):
         return f" from {self.start:g} s" if self.start else ""
 
 
-def by_kind(kinds: Mapping[str, type[Table]]) -> BeforeValidator:
+def by_kind(kinds: Mapping[str, type[TomlTable]]) -> BeforeValidator:
     """A validator that reads a table as the class that its `kind` names."""
 
-    def read(data: Any) -> Table:
+    def read(data: Any) -> TomlTable:
         if not isinstance(data, Mapping):
             raise ValueError(f"should be a table, not {data!r:.60}")
         key = next((key for key in data if key.lower() == "kind"), None)

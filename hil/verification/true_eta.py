@@ -20,7 +20,7 @@ from scipy.stats import qmc
 
 from ground.arrays import Array, Indices
 from ground.reliability.intervals.region import Groups
-from ground.reliability.limit_state import failed
+from ground.reliability.limit_state import is_failure
 
 TOLERANCE = 2e-4  # in η; far below any tolerance that a surrogate is trained to
 MAX_ROUNDS = 20  # of global search; each but the last finds a nearer region of the other sign
@@ -51,14 +51,14 @@ def true_eta(margins: Callable[[Array], Array], groups: Groups, limit: float) ->
     def g(v: Array) -> Array:
         return margins(region.offsets(v))
 
-    if not failed(centre).any():
+    if not is_failure(centre).any():
         return _smallest_failing_size(lambda v: g(v), region, limit)
 
     def depth(mode: int) -> float:
         """How far the centre lies from where this mode is safe."""
         return _smallest_failing_size(lambda v: _reversed(g(v)[:, [mode]]), region, limit)
 
-    return -float(np.max([depth(int(mode)) for mode in np.flatnonzero(failed(centre))]))
+    return -float(np.max([depth(int(mode)) for mode in np.flatnonzero(is_failure(centre))]))
 
 
 def _reversed(g: Array) -> Array:
@@ -120,7 +120,7 @@ def _smallest_failing_size(g: Callable[[Array], Array], region: _Balls, limit: f
 
     def safe_values(v: Array) -> Array:
         """g, if no point fails. The searches below learn of a failure by the exception."""
-        rows, modes = np.nonzero(failed(values := g(v)))
+        rows, modes = np.nonzero(is_failure(values := g(v)))
         if rows.size:
             nearest = region.radii(v[rows]).max(axis=1).argmin()
             raise _FailureFound(v[rows[nearest]], int(modes[nearest]))

@@ -6,13 +6,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy import special
 
-from ground.analysis.registry import checked, solve
+from ground.analysis.registry import checked_method, solve
 from ground.arrays import Array
 from ground.models.evaluator import Evaluator
 from ground.problem.problem import Problem
 from ground.reliability.form import Mpp, design_points
 from ground.reliability.intervals.first_order import first_order_extreme
-from ground.reliability.limit_state import failed
+from ground.reliability.limit_state import is_failure
 from ground.reliability.quasi_random import sobol
 from ground.reliability.sampling.densities import MixtureDensity, ScaledNormal, ShiftedNormals
 from hil.scenario.requirements import ReferenceSettings
@@ -38,7 +38,7 @@ def true_index(
 
 
 def _analysed(problem: Problem, method: str) -> float:
-    found = solve(problem, checked(problem.study, method, 0, None, None))
+    found = solve(problem, checked_method(problem.study, method, 0, None, None))
     indices = (found.eta, found.beta_lower, found.beta)
     return next((i for i in indices if i is not None), math.nan) if found.converged else math.nan
 
@@ -54,7 +54,7 @@ def _eta(problem: Problem) -> float:
 
 def _design_points(problem: Problem, offsets: Array | None) -> list[Mpp]:
     found = design_points(lambda u: problem.margins(u, offsets), problem.dimension, starts=2)
-    return [*found.points, *found.unsettled]
+    return [*found.points, *found.unconverged]
 
 
 def _worst_case(problem: Problem) -> Array:
@@ -82,7 +82,7 @@ def _sampled_beta(problem: Problem, offsets: Array | None, samples: int) -> floa
     u = np.vstack([*map(_aligned, near, shifts.centres), wide.scale * around])
     drawn = ShiftedNormals(shifts.centres, counts[:-1] / counts[:-1].sum())
     density = MixtureDensity.of((counts[:-1].sum(), drawn), (counts[-1], wide))
-    weights = failed(problem.g(u, offsets)) * np.exp(-density.log_ratio(u))
+    weights = is_failure(problem.g(u, offsets)) * np.exp(-density.log_ratio(u))
     if not (pf := weights.mean()):
         return math.inf
     beta = float(-special.ndtri(min(pf, 1 - 1 / samples)))

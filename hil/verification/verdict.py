@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from ground.analysis.registry import checked
+from ground.analysis.registry import checked_method
 from ground.errors import InputError
 from ground.models.evaluator import open_evaluator
 from ground.models.options import Running
@@ -78,7 +78,7 @@ def check_studies(scenario: Scenario, studies: Sequence[Study]) -> None:
     for study in studies:
         if method := scenario.file.reference.get(study.name, ReferenceSettings()).method:
             try:
-                checked(study, method, 0, None, None)
+                checked_method(study, method, 0, None, None)
             except InputError as error:
                 raise scenario.origin.error(("reference", study.name), str(error)) from None
     for i, requirement in enumerate(scenario.file.requirements):

@@ -4,7 +4,7 @@ Coordinates are scaled by √θ, so the correlation of q with point pᵢ is exp(
 `points` has a row for each coordinate, so that the inner loops run along memory.
 """
 
-from onboard.kernels.exponential import decay
+from onboard.kernels.exponential import exp_negative
 from onboard.kernels.jit import Array, inlined, kernel
 
 
@@ -19,7 +19,7 @@ def correlate(points: Array, query: Array, out: Array) -> None:
         for i in range(count):
             out[i] += (coordinate - row[i]) ** 2
     for i in range(count):
-        out[i] = decay(out[i])
+        out[i] = exp_negative(out[i])
 
 
 @kernel

@@ -24,7 +24,7 @@ from onboard.kernels.surrogate import Surrogate
 NOMINAL, ALL_MODES = cast(tuple[int, int], (np.int64(0), np.int64(-1)))
 
 
-class Lines(NamedTuple):
+class Directions(NamedTuple):
     """One set of directions, prepared for one surrogate."""
 
     weights: Array  # [direction]: they sum to 1
@@ -32,12 +32,12 @@ class Lines(NamedTuple):
     ranks: Indices  # [case, branch]: the number of shapes
     projections: Array  # [case, branch, shape, conditioned weight]: gives the amplitudes
     shapes: Singles  # [case, branch, shape, sample point]
-    fields: Singles  # working memory: the margins of the system, a mode and a branch
-    by_line: Array  # each direction's own pf, from the last call to `probability`
+    margins: Singles  # working memory: the margins of the system, a mode and a branch
+    by_direction: Array  # each direction's own pf, from the last call to `failure_probability`
 
 
 @internal
-def _branch_margins(directions: Lines, s: Surrogate, case: int, b: int, out: Singles) -> None:
+def _branch_margins(directions: Directions, s: Surrogate, case: int, b: int, out: Singles) -> None:
     """out = Σᵣ (projectionᵣ · conditioned weights) shapeᵣ."""
     conditioned = s.conditioned[b]
     for p in range(len(out)):
@@ -64,19 +64,21 @@ def keep_lowest(lowest: Singles, margins: Singles) -> bool:
 
 
 @kernel
-def lowest_field(directions: Lines, s: Surrogate, case: int, mode: int, out: Singles) -> None:
+def lowest_margins(
+    directions: Directions, s: Surrogate, case: int, mode: int, out: Singles
+) -> None:
     """Fill `out` with the least g over a mode's branches, or over all for `ALL_MODES`."""
     started = False
     for b in range(len(s.mode)):
         if mode == ALL_MODES or s.mode[b] == mode:
-            _branch_margins(directions, s, case, b, directions.fields[2] if started else out)
+            _branch_margins(directions, s, case, b, directions.margins[2] if started else out)
             if started:
-                keep_lowest(out, directions.fields[2])
+                keep_lowest(out, directions.margins[2])
             started = True
 
 
 @kernel
-def probability(directions: Lines, margins: Singles) -> float:
+def failure_probability(directions: Directions, margins: Singles) -> float:
     """P(g ≤ 0), the weighted mean over the directions.
 
     Going outward, each entry into failure at radius r adds P(R > r), and each exit subtracts it.
@@ -84,9 +86,9 @@ def probability(directions: Lines, margins: Singles) -> float:
     count, survival = len(directions.weights), directions.survival
     segments = len(margins) // count - 1
     per_segment = (len(survival) - 1) / segments
-    by_line, pf = directions.by_line, 0.0
+    by_direction, pf = directions.by_direction, 0.0
     for j in range(count):
-        by_line[j] = 1.0 if margins[j] <= 0.0 else 0.0
+        by_direction[j] = 1.0 if margins[j] <= 0.0 else 0.0
     for k in range(segments):
         inner, outer = margins[k * count :], margins[(k + 1) * count :]
         for j in range(count):
@@ -94,9 +96,9 @@ def probability(directions: Lines, margins: Singles) -> float:
                 position = (k + _crossing(margins, k, j, count, segments)) * per_segment
                 i = min(int(position), len(survival) - 2)
                 beyond = survival[i] + (position - i) * (survival[i + 1] - survival[i])
-                by_line[j] += beyond if outer[j] <= 0.0 else -beyond
+                by_direction[j] += beyond if outer[j] <= 0.0 else -beyond
     for j in range(count):
-        pf += directions.weights[j] * by_line[j]
+        pf += directions.weights[j] * by_direction[j]
     return clip(pf, 0.0, 1.0)
 
 

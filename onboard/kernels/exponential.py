@@ -28,7 +28,7 @@ def _low_bits_as_exponent(typing_context: Any, value: Any) -> Any:
 
 
 @inlined
-def decay(distance: float) -> float:
+def exp_negative(distance: float) -> float:
     """exp(−distance) for distance ≥ 0, to a few units in the last place, floored at exp(−300).
 
     With −distance = k ln 2 + r and |r| ≤ ln 2 / 2, it is 2ᵏ times a Taylor series in r.

@@ -17,7 +17,7 @@ _NEAR_LIMIT = 0.8
 
 
 @kernel
-def search(
+def search_mpp(
     s: Surrogate,
     case: int,
     b: int,
@@ -68,7 +68,7 @@ def search(
 def second_order_pf(s: Surrogate, case: int, b: int, u: Array, beta: float, work: Array) -> float:
     """Φ(−β) Π(1 + ψ κᵢ)^−½ with ψ = φ(β)/Φ(−β) (Hohenbichler and Rackwitz 1988).
 
-    Call it straight after `search`. The product over the principal curvatures κᵢ is
+    Call it straight after `search_mpp`. The product over the principal curvatures κᵢ is
     det(I + ψ P H P / ‖∇g‖), with H the Hessian of g and P the projector on the tangent plane, so it
     needs no eigenvalues. NaN if a factor is not positive.
     """

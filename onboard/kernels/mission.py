@@ -10,10 +10,10 @@ from typing import NamedTuple
 from onboard.kernels.directional import (
     ALL_MODES,
     NOMINAL,
-    Lines,
+    Directions,
+    failure_probability,
     keep_lowest,
-    lowest_field,
-    probability,
+    lowest_margins,
 )
 from onboard.kernels.jit import Array, Singles, kernel
 from onboard.kernels.normal import clip
@@ -26,7 +26,7 @@ MIN_GAIN, MAX_GAIN = 0.5, 2.0
 
 
 class MissionState(NamedTuple):
-    directions: Lines  # empty if the channel keeps no mission probability
+    directions: Directions  # empty if the channel keeps no mission probability
     lowest: Singles  # [sample point]: the least g so far
     totals: Array  # the mission's pf, the largest pf of one tick, and the gain at that tick
 
@@ -42,12 +42,12 @@ def accumulate(mission: MissionState, s: Surrogate, pf: float, accurate: bool) -
     tick was `accurate`: neither degraded nor clipped to the band.
     """
     directions, totals = mission.directions, mission.totals
-    lowest_field(directions, s, NOMINAL, ALL_MODES, directions.fields[0])
+    lowest_margins(directions, s, NOMINAL, ALL_MODES, directions.margins[0])
     if pf > totals[PEAK]:
         totals[PEAK] = pf
-        gain = pf / probability(directions, directions.fields[0]) if accurate else 1.0
+        gain = pf / failure_probability(directions, directions.margins[0]) if accurate else 1.0
         totals[GAIN] = clip(gain, MIN_GAIN, MAX_GAIN)
-    if keep_lowest(mission.lowest, directions.fields[0]):
-        union = min(totals[GAIN] * probability(directions, mission.lowest), 1.0)
+    if keep_lowest(mission.lowest, directions.margins[0]):
+        union = min(totals[GAIN] * failure_probability(directions, mission.lowest), 1.0)
         totals[PF] = max(totals[PF], union)
     totals[PF] = max(totals[PF], pf)

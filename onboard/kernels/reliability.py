@@ -15,12 +15,12 @@ import numpy as np
 from onboard.kernels.directional import (
     ALL_MODES,
     NOMINAL,
-    Lines,
+    Directions,
+    failure_probability,
     keep_lowest,
-    lowest_field,
-    probability,
+    lowest_margins,
 )
-from onboard.kernels.form import search, second_order_pf
+from onboard.kernels.form import search_mpp, second_order_pf
 from onboard.kernels.jit import Array, Indices, Singles, internal, kernel
 from onboard.kernels.normal import clip, normal_tail, reliability_index
 from onboard.kernels.surrogate import Surrogate, condition
@@ -49,7 +49,7 @@ class Engine(NamedTuple):
 
     grid: Grid
     surrogate: Surrogate
-    directions: Lines  # empty where one MPP for each branch is enough
+    directions: Directions  # empty where one MPP for each branch is enough
     indices: Singles  # [node, output]: the table
     residual: Singles  # [node, output]: the ground's reference index less the tick's own
     details: Singles  # [node]: the error bound, β of FORM, then each branch's MPP or side's η
@@ -100,7 +100,7 @@ def _branch_form(e: Engine, case: int, b: int) -> float:
         column = FIRST_DETAIL_COLUMN + b * len(u) + j
         u[j] = e.details[node, column] if sampled else interpolate(e.grid, e.details, column)
     last_step = e.search_vectors[1]
-    beta, converged = search(e.surrogate, case, b, u, last_step, _MAX_STEPS, _search_limits(e))
+    beta, converged = search_mpp(e.surrogate, case, b, u, last_step, _MAX_STEPS, _search_limits(e))
     return beta if converged or beta > e.band[1] + _NEGLIGIBLE_ABOVE else math.nan
 
 
@@ -141,18 +141,20 @@ def _solve_sorm(e: Engine, case: int) -> float:
 
 
 @internal
-def _solve_directional(directions: Lines, s: Surrogate, case: int, modes: Array) -> float:
+def _solve_directional(directions: Directions, s: Surrogate, case: int, modes: Array) -> float:
     """The system's index by directional sampling. Fills `modes` too, if there are several."""
-    system, margins = directions.fields[0], directions.fields[1]
+    system, margins = directions.margins[0], directions.margins[1]
     if len(modes) < 2:
-        lowest_field(directions, s, case, ALL_MODES, system)
+        lowest_margins(directions, s, case, ALL_MODES, system)
     else:
         for mode in range(len(modes)):
-            lowest_field(directions, s, case, mode, margins if mode else system)
-            modes[mode] = reliability_index(probability(directions, margins if mode else system))
+            lowest_margins(directions, s, case, mode, margins if mode else system)
+            modes[mode] = reliability_index(
+                failure_probability(directions, margins if mode else system)
+            )
             if mode:
                 keep_lowest(system, margins)
-    return reliability_index(probability(directions, system))
+    return reliability_index(failure_probability(directions, system))
 
 
 @internal

@@ -16,7 +16,7 @@ from typing import NamedTuple
 from onboard.kernels.correlation import correlate, weighted_hessian, weighted_sum
 from onboard.kernels.jit import Array, Indices, inlined, kernel
 
-REACH = 10.0  # splines run over z from −REACH to REACH, beyond which lies a probability of 1e-23
+SPLINE_Z_LIMIT = 10.0  # splines cover ± this in z; beyond lies a probability of 1e-23
 
 
 class Surrogate(NamedTuple):
@@ -46,8 +46,8 @@ class Surrogate(NamedTuple):
 def _spline(knots: Array, z: float) -> tuple[float, float, float]:
     """A cubic Hermite spline's value and two derivatives, from rows of (value, slope)."""
     last = len(knots) - 1
-    step = 2.0 * REACH / last
-    position = (z + REACH) / step
+    step = 2.0 * SPLINE_Z_LIMIT / last
+    position = (z + SPLINE_Z_LIMIT) / step
     if not 0.0 <= position < last:
         return knots[last if position > 0.0 else 0, 0], 0.0, 0.0
     k = int(position)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from onboard.kernels.correlation import correlate_rows
-from onboard.kernels.directional import Lines
+from onboard.kernels.directional import Directions
 from onboard.kernels.jit import Array
 from onboard.kernels.surrogate import Surrogate, condition, transform_rows
 from onboard.pack.layout import MAX_RANK
@@ -44,21 +44,23 @@ def spread_states(envelope: Array, count: int = _ENVELOPE_STATES) -> Array:
     return lower + (upper - lower) * np.clip((1 + 2 * _OVERHANG) * unit - _OVERHANG, 0, 1)
 
 
-def no_directions() -> Lines:
+def no_directions() -> Directions:
     """An empty set, with the types that the kernels are compiled for."""
     single = np.empty((0, 0, 0, 0), np.float32)
-    ranks, fields = np.empty((0, 0), np.int64), np.empty((3, 0), np.float32)
-    return Lines(np.empty(0), np.empty(0), ranks, single.astype(float), single, fields, np.empty(0))
+    ranks, margins = np.empty((0, 0), np.int64), np.empty((3, 0), np.float32)
+    return Directions(
+        np.empty(0), np.empty(0), ranks, single.astype(float), single, margins, np.empty(0)
+    )
 
 
-def prepare_lines(
+def prepare_directions(
     s: Surrogate,
     cases: int,
     rows: Array,
     radii: Array,
     states: Array,
     tolerance: float = _SHAPE_TOLERANCE,
-) -> Lines:
+) -> Directions:
     """Compress g at the sample points, for the first `cases` and the envelope that `states` fill.
 
     Each of `rows` is a direction and its weight. As a matrix of sample points by states, g is close
@@ -77,14 +79,14 @@ def prepare_lines(
         for b in range(len(s.mode))
     }
     ranks = np.array([len(shapes) for _, shapes in parts.values()], np.int64).reshape(cases, -1)
-    prepared = Lines(
+    prepared = Directions(
         weights=weights / weights.sum(),
         survival=chi_survival(directions.shape[1], np.linspace(0, radii[-1], _SURVIVAL_KNOTS)),
         ranks=ranks,
         projections=np.zeros((*ranks.shape, ranks.max(), s.conditioned.shape[1])),
         shapes=np.zeros((*ranks.shape, ranks.max(), len(u)), np.float32),
-        fields=np.zeros((3, len(u)), np.float32),
-        by_line=np.zeros(len(weights)),
+        margins=np.zeros((3, len(u)), np.float32),
+        by_direction=np.zeros(len(weights)),
     )
     for key, (projections, shapes) in parts.items():
         prepared.projections[key][: len(shapes)] = projections

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from onboard.kernels.directional import Lines
+from onboard.kernels.directional import Directions
 from onboard.kernels.jit import Array
 from onboard.kernels.reliability import Engine
 from onboard.kernels.surrogate import Surrogate
 from onboard.kernels.table import Grid
-from onboard.monitor.directional import no_directions, prepare_lines, spread_states
+from onboard.monitor.directional import no_directions, prepare_directions, spread_states
 from onboard.pack.layout import ARRAYS, SURROGATE, radii
 from onboard.pack.spec import ChannelSpec
 
@@ -53,14 +53,14 @@ def build_surrogate(arrays: Mapping[str, NDArray[Any]]) -> Surrogate:
     )
 
 
-def build_directions(spec: ChannelSpec, surrogate: Surrogate, name: str, cases: int) -> Lines:
+def build_directions(spec: ChannelSpec, surrogate: Surrogate, name: str, cases: int) -> Directions:
     """The directions in the array called `name`, or an empty set if the channel lacks it."""
     if name not in spec.arrays:
         return no_directions()
     envelope = np.array([(f.lower, f.upper) for f in spec.fields]).reshape(-1, 2).T
     sample_radii = radii(len(surrogate.gradient), spec.settings.band[1])
     rows = spec.arrays[name].astype(float)
-    return prepare_lines(surrogate, cases, rows, sample_radii, spread_states(envelope))
+    return prepare_directions(surrogate, cases, rows, sample_radii, spread_states(envelope))
 
 
 def build_engine(spec: ChannelSpec) -> Engine:

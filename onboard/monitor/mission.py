@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from onboard.kernels.directional import Lines
+from onboard.kernels.directional import Directions
 from onboard.kernels.mission import GAIN, MAX_GAIN, MIN_GAIN, PF, MissionState
 
 _INITIAL_MARGIN = 1e30  # above any g, and finite in single precision
@@ -11,8 +11,8 @@ _INITIAL_MARGIN = 1e30  # above any g, and finite in single precision
 class MissionAccumulator:
     """Owns the state that `onboard.kernels.mission` updates at each tick of the full tier."""
 
-    def __init__(self, directions: Lines) -> None:
-        lowest = np.empty(directions.fields.shape[1], np.float32)
+    def __init__(self, directions: Directions) -> None:
+        lowest = np.empty(directions.margins.shape[1], np.float32)
         self.state = MissionState(directions, lowest, totals=np.empty(3))
         self.reset()
 

@@ -28,8 +28,8 @@ class Monitor:
         loaded = pack if isinstance(pack, Pack) else read_pack(Path(pack))
         specs = sorted(loaded.channels, key=lambda spec: -spec.settings.priority)
         try:
-            self.watches = {spec.name: ChannelMonitor(spec) for spec in specs}
-            costs = [measure_costs(channel, perf_counter) for channel in self.watches.values()]
+            self.channels = {spec.name: ChannelMonitor(spec) for spec in specs}
+            costs = [measure_costs(channel, perf_counter) for channel in self.channels.values()]
         except PackError as error:
             raise PackError(f"{'the pack' if pack is loaded else pack}: {error}") from None
         self.digest = loaded.digest
@@ -37,7 +37,7 @@ class Monitor:
         self._fields = tuple(dict.fromkeys(field.name for spec in specs for field in spec.fields))
         self._order = [
             (position, name, channel, costs[position])
-            for position, (name, channel) in enumerate(self.watches.items())
+            for position, (name, channel) in enumerate(self.channels.items())
         ]
         self._seq = -1
 
@@ -81,19 +81,19 @@ class Monitor:
 
     def stale(self, timestamp: float) -> Estimate:
         """The estimate to give when no state has arrived in time."""
-        estimates = {name: channel.stale() for name, channel in self.watches.items()}
+        estimates = {name: channel.stale() for name, channel in self.channels.items()}
         return Estimate(self._seq, timestamp, 0.0, estimates, {})
 
     def mark_gap(self) -> None:
         """Say that states were skipped, so that `mission_complete` turns false."""
-        for channel in self.watches.values():
+        for channel in self.channels.values():
             if channel.mission:
                 channel.mission.mark_gap()
 
     def reset(self) -> None:
         """Start a new flight: clear missions, alarms and trends."""
         self._seq = -1
-        for channel in self.watches.values():
+        for channel in self.channels.values():
             channel.reset()
 
 

@@ -43,7 +43,7 @@ def snapshot(
 ) -> dict[str, ChannelSnapshot]:
     """Each channel's snapshot by name. Channels and missions only in `earlier` are kept."""
     snapshots = dict(earlier)
-    for name, channel in monitor.watches.items():
+    for name, channel in monitor.channels.items():
         saved = earlier[name].mission if name in earlier else None
         if mission := channel.mission:
             saved = MissionSnapshot(
@@ -74,7 +74,7 @@ def restore(
     thresholds, and adds its own mission probability to the old one. Its mission is incomplete,
     as is that of a new channel, and of one that returns after a pack that lacked it.
     """
-    for name, channel in monitor.watches.items():
+    for name, channel in monitor.channels.items():
         saved = snapshots.get(name)
         if saved:
             _restore_alarm(channel, saved)
@@ -83,7 +83,7 @@ def restore(
     return {
         name: saved._replace(mission=saved.mission and saved.mission._replace(complete=False))
         for name, saved in snapshots.items()
-        if name not in monitor.watches or not monitor.watches[name].mission
+        if name not in monitor.channels or not monitor.channels[name].mission
     }
 
 

@@ -60,7 +60,7 @@ LIMITS = {
     "checks": 1024,
 }
 MAX_RANK = 48  # shapes of one branch in directional sampling: the time of a tick grows with it
-MAX_FIELD_BYTES = 1 << 30  # the sampling shapes, if each branch needed the highest rank
+MAX_SHAPE_BYTES = 1 << 30  # the sampling shapes, if each branch needed the highest rank
 # Far beyond any real value, and far enough below overflow to leave room for products.
 _MAX_MAGNITUDE = {"f4": 1e9, "f8": 1e100, "i4": 1 << 20}
 _MAX_KNOTS = 1025  # of one field; a tick searches them in order
@@ -99,7 +99,7 @@ def radii(dimension: int, top: float, spacing: float = _RADIAL_STEP) -> NDArray[
     return spacing * np.arange(math.ceil(reach / spacing) + 1, dtype=np.float64)
 
 
-def field_bytes(directions: int, dimensions: int, top: float, limit_states: int) -> int:
+def shape_bytes(directions: int, dimensions: int, top: float, limit_states: int) -> int:
     """The most memory that the sampling shapes can take. `limit_states` is cases × branches."""
     return 4 * MAX_RANK * directions * len(radii(dimensions, top)) * limit_states
 
@@ -157,5 +157,5 @@ def _check_surrogate(spec: ChannelSpec, sizes: dict[str, int]) -> None:
         unit = np.allclose(np.linalg.norm(rows[:, :-1], axis=1), 1, atol=_UNIT_LENGTH_TOLERANCE)
         _require(unit and (rows[:, -1] > 0).all(), f"{name} need unit length and positive weight")
         top, limit_states = spec.settings.band[1], cases * sizes["branches"]
-        needed = field_bytes(len(rows), sizes["dimensions"], top, limit_states)
-        _require(needed <= MAX_FIELD_BYTES, f"its {name} would take too much memory")
+        needed = shape_bytes(len(rows), sizes["dimensions"], top, limit_states)
+        _require(needed <= MAX_SHAPE_BYTES, f"its {name} would take too much memory")

@@ -70,7 +70,7 @@ class Commands:
             text = f"loaded {request['path']}; validate it next"
         else:
             self._validated = staged
-            text = f"validated {', '.join(staged.watches)}; activate the pack to fly it"
+            text = f"validated {', '.join(staged.channels)}; activate the pack to fly it"
         self._service.staged_digest = staged.digest
         self._acknowledge(request, reply, True, {"text": text, "digest": staged.digest})
 
@@ -161,7 +161,7 @@ class Commands:
             raise ValueError(f"still busy with {self._running[1]['command']}; try again")
 
     def _channel(self, request: Message) -> ChannelMonitor:
-        channels = self._service.monitor.watches
+        channels = self._service.monitor.channels
         return channels[_choice(request, "channel", channels)]
 
 

@@ -70,7 +70,7 @@ class Loop:
                 return now
 
     def _do_housekeeping(self, now: float) -> None:
-        self._service.keep_time(now)
+        self._service.publish_due(now)
         if self._sockets.authenticator:
             self._service.counters.keys_refused += self._sockets.authenticator.poll()
         self._commands.poll()

@@ -101,7 +101,7 @@ class Service:
         self._count(estimate)
         self._announce_alarms(estimate)
 
-    def keep_time(self, now: float) -> None:
+    def publish_due(self, now: float) -> None:
         """Publish a stale estimate and a health message, each if it is due."""
         self._now = now
         if self.link.is_stale(now) and now >= self._next_stale:
@@ -134,7 +134,7 @@ class Service:
             "realtime": self.realtime,
             "channels": {
                 name: describe_channel(channel, monitor.budget.costs[position])
-                for position, (name, channel) in enumerate(monitor.watches.items())
+                for position, (name, channel) in enumerate(monitor.channels.items())
             },
         }
 
@@ -163,7 +163,7 @@ class Service:
     def reset_mission(self, channel_name: str | None) -> None:
         """Start the mission of one channel, or of all, anew."""
         self._may_have_joined_late = self._may_have_joined_late and channel_name is not None
-        for name, channel in self.monitor.watches.items():
+        for name, channel in self.monitor.channels.items():
             if channel.mission and channel_name in (None, name):
                 channel.mission.reset()
         for name, saved in self._dormant.items():
@@ -183,7 +183,7 @@ class Service:
         self._send(topic, message)
 
     def _mark_missions_incomplete(self) -> None:
-        for channel in self.monitor.watches.values():
+        for channel in self.monitor.channels.values():
             if channel.mission:
                 channel.mission.mark_incomplete()
 

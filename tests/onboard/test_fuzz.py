@@ -115,7 +115,7 @@ def test_100_000_damaged_messages(ramp_pack):
             estimates.append(msgpack.unpackb(payload))
 
     service = Service(Monitor(ramp_pack, 1e9), send, 0.0)
-    fields = service.monitor.watches["spar"].spec.fields
+    fields = service.monitor.channels["spar"].spec.fields
 
     def answer(payload, now):
         service.receive([payload], now)

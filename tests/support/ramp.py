@@ -124,4 +124,4 @@ class ServiceRig:
 
     def wait(self, seconds):
         self.now += seconds
-        self.service.keep_time(self.now)
+        self.service.publish_due(self.now)

@@ -20,7 +20,7 @@ from ground.learning.search import Search
 from ground.learning.stops import surrogate_error
 from ground.problem.problem import Problem
 from ground.problem.result import Analysis
-from ground.problem.timeline import judged_grid, over_time
+from ground.problem.timeline import timeline_of, with_grid_warning
 from ground.reliability.limit_state import system
 from ground.reliability.sampling.estimate import Sample
 from ground.reliability.sampling.sensitivity import failure_spread
@@ -149,8 +149,8 @@ def _with_diagnostics(result: Analysis, at: _FinalEstimate, rng: np.random.Gener
     result = replace(result, sample=sample, importance=importance)
     if problem.study.time is None:
         return result
-    timeline = over_time(
+    timeline = timeline_of(
         lambda u, times: problem.over_time(u, at.offsets, times),
         *(sample.thinned(_KEPT // 3, rng), at.pf, problem.times, problem.parallel, rng),
     )
-    return judged_grid(replace(result, timeline=timeline))
+    return with_grid_warning(replace(result, timeline=timeline))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from ground.arrays import Array, Indices
-from ground.reliability.limit_state import LimitState, failed
+from ground.reliability.limit_state import LimitState, is_failure
 from ground.reliability.sampling.estimate import Estimate, Goal, Sample, best_so_far
 
 # The probability outside each shell's inner radius. The last shell, of 5e-15, is unbounded.
@@ -28,7 +28,7 @@ def aptrs(g: LimitState, dimension: int, rng: np.random.Generator, goal: Goal) -
             ends = np.cumsum(counts)[:-1]
             pieces = zip(np.split(u, ends), np.split(g(u), ends), strict=True)
             for shell, (points, value) in enumerate(pieces):
-                fails[shell] += failed(value).sum()
+                fails[shell] += is_failure(value).sum()
                 undefined[shell] += np.isnan(value).sum()
                 part = Sample(points, value, np.ones(len(value)))
                 kept[shell] = [Sample.join([*kept[shell], part]).thinned(goal.keep // 4, rng)]

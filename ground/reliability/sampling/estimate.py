@@ -9,7 +9,7 @@ import numpy as np
 from ground.arrays import Array
 from ground.errors import BudgetSpent
 from ground.reliability.form import Mpp
-from ground.reliability.limit_state import failed
+from ground.reliability.limit_state import is_failure
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Sample:
         return Sample(self.u, self.g, self.weight * factor)
 
     def failures(self) -> "Sample":
-        rows = failed(self.g) & (self.weight > 0)
+        rows = is_failure(self.g) & (self.weight > 0)
         return Sample(self.u[rows], self.g[rows], self.weight[rows])
 
     def resampled(self, size: int, rng: np.random.Generator) -> "Sample":
@@ -46,7 +46,7 @@ class Sample:
         if len(self.g) <= size:
             return self
         order = np.argsort(np.nan_to_num(self.g, nan=-np.inf))
-        count, share = int(failed(self.g).sum()), max(size // 3, 1)
+        count, share = int(is_failure(self.g).sum()), max(size // 3, 1)
         strata, parts = np.split(order, [count, count + max(count, share)]), []
         for stratum, power in zip(strata, (1.0, 0.5, 0.5), strict=True):
             odds = self.weight[stratum] ** power + 1e-300

@@ -13,7 +13,7 @@ import numpy as np
 
 from ground.arrays import Array
 from ground.reliability.form import Mpp, distinct, hlrf
-from ground.reliability.limit_state import LimitState, Margins, failed, system
+from ground.reliability.limit_state import LimitState, Margins, is_failure, system
 from ground.reliability.sampling.densities import squared_norms
 from ground.reliability.sampling.estimate import Sample
 from ground.reliability.sampling.subset import conditional_step, subset_run
@@ -67,7 +67,7 @@ def explore(
         # A chain in a thin layer takes tiny steps, so first redraw each point within the layer.
         trial = rng.standard_normal(left.shape)
         trial += np.outer((left - trial) @ layer.alpha, layer.alpha)
-        left = np.where(failed(g(trial))[:, None], trial, left)
+        left = np.where(is_failure(g(trial))[:, None], trial, left)
     return Exploration(failures, subset, points, _not_remote(_chains(g, left, rng)))
 
 
@@ -82,7 +82,7 @@ def _wide_sampling(
     starts, distant, chains = [], [], max(size // 80, 2)
     for scale in _SCALES:
         u = rng.normal(0, scale, (2 * size, dimension))
-        distant.append(u := u[failed(g(u))])
+        distant.append(u := u[is_failure(g(u))])
         nearest = u[np.argsort(squared_norms(u))[: 8 * chains]]
         starts += [u[:chains], nearest[:chains], _farthest_first(nearest, chains)]
     return _chains(g, np.vstack(starts), rng), np.vstack(distant)[: 2 * size]
@@ -146,4 +146,4 @@ def _design_points(
 def _thick(margins: Margins, points: Sequence[Mpp]) -> list[Mpp]:
     """The design points whose mode still fails `_DEPTH` beyond them."""
     behind = margins(np.array([(p.beta + _DEPTH) * p.alpha for p in points])) if points else ()
-    return [point for point, g in zip(points, behind, strict=True) if failed(g[point.mode])]
+    return [point for point, g in zip(points, behind, strict=True) if is_failure(g[point.mode])]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ground.reliability.limit_state import LimitState, failed
+from ground.reliability.limit_state import LimitState, is_failure
 from ground.reliability.sampling.densities import Density, ScaledNormal
 from ground.reliability.sampling.estimate import Estimate, Goal, Sample, best_so_far, unseen_after
 
@@ -23,7 +23,7 @@ def importance_sampling(
         while count < goal.samples:
             size = min(max(count // 2, goal.samples // 1000, 100), _BATCH, goal.samples - count)
             batch = weighted_draw(g, density, size, rng)
-            weight = batch.weight[failed(batch.g)]
+            weight = batch.weight[is_failure(batch.g)]
             sums += weight.sum(), weight @ weight, batch.weight[np.isnan(batch.g)].sum()
             count += size
             parts.append(batch)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ground.arrays import Array, Mask
-from ground.reliability.limit_state import LimitState, failed
+from ground.reliability.limit_state import LimitState, is_failure
 from ground.reliability.sampling.estimate import Estimate, Goal, Sample, best_so_far, unseen_after
 
 CHAIN = 10  # each level keeps a tenth of its points, and grows a chain of ten from each
@@ -27,7 +27,9 @@ def subset_simulation(
         while not len(runs) or calls * (1 + 1 / len(runs)) <= goal.samples:
             sample, spent = subset_run(g, dimension, size, rng)
             calls += spent
-            runs = np.vstack([runs, [sample.weight[f(sample.g)].sum() for f in (failed, np.isnan)]])
+            runs = np.vstack(
+                [runs, [sample.weight[f(sample.g)].sum() for f in (is_failure, np.isnan)]]
+            )
             parts.append(sample.thinned(goal.keep, rng))
             if len(parts) > 4:
                 parts = [Sample.join(parts).thinned(goal.keep, rng)]
@@ -71,7 +73,7 @@ def conditional_step(
     """Propose √(1 − s²) u + s ξ, which leaves φ unchanged, and accept it if g is below `level`."""
     trial = np.sqrt(1 - s**2) * u + s * rng.standard_normal(u.shape)
     found = g(trial)
-    moved = failed(found) | (found < level)
+    moved = is_failure(found) | (found < level)
     return np.where(moved[:, None], trial, u), np.where(moved, found, value), moved
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ground.errors import InputError
-from ground.io.csv import write_sheet
+from ground.io.csv import write_csv
 from ground.station.recording.layout import TOPICS, Message, RecordingEntry
 from ground.station.recording.reader import Recording, is_recording
 
@@ -25,7 +25,7 @@ def export_csv(recording: Recording, path: Path, topic: str) -> int:
     warnings = recording.warnings
     # The recorder may still be writing, so stop where the first pass did.
     rows = (_row(entry, columns) for entry in islice(recording.entries(topic), count))
-    write_sheet(path, ["received", *map(".".join, columns)], rows)
+    write_csv(path, ["received", *map(".".join, columns)], rows)
     recording.warnings = warnings
     return count
 

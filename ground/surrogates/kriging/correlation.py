@@ -12,7 +12,7 @@ import numpy as np
 
 from ground.arrays import Array
 from onboard.kernels.correlation import correlate
-from onboard.kernels.exponential import decay
+from onboard.kernels.exponential import exp_negative
 from onboard.kernels.jit import inlined, kernel
 
 Family = Literal["gaussian", "matern"]
@@ -59,7 +59,7 @@ def _fill(form: int, points: Array, query: Array, out: Array) -> None:
     linear, square = (1.0, 1 / 3) if form == _MATERN else (5 / 6, 0.0)
     for i in range(len(out)):
         s = math.sqrt(5.0 * out[i])
-        out[i] = (linear * (1.0 + s) + square * s * s) * decay(s)
+        out[i] = (linear * (1.0 + s) + square * s * s) * exp_negative(s)
 
 
 @kernel

@@ -6,14 +6,14 @@ from typing import Self
 from pydantic import model_validator
 
 from ground.errors import InputError
-from ground.io.toml import Table
+from ground.io.toml import TomlTable
 from ground.io.units import conversion
 from hil.scenario.sources.source import Frame, Source, SourceContext
 from hil.scenario.tables import Magnitude, Number, Positive, Seconds
 from sims.flight import UNITS, Flight, Plan, PullUp
 
 
-class Manoeuvre(Table):
+class Manoeuvre(TomlTable):
     """A pull-up; `start` counts from the start of the cruise."""
 
     start: Seconds
@@ -21,7 +21,7 @@ class Manoeuvre(Table):
     load_factor: Number = PullUp.load_factor
 
 
-class Limiter(Table):
+class Limiter(TomlTable):
     """Keeps alpha `margin` degrees short of where a channel's headroom runs out."""
 
     channel: str

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from ground.io.toml import Table
+from ground.io.toml import TomlTable
 from onboard.pack.spec import Field
 from onboard.transport.wire import Message
 from sims.separation.record import Separation
@@ -38,7 +38,7 @@ class SourceContext:
         return (index / self.rate for index in range(int(duration * self.rate + 1e-9) + 1))
 
 
-class Source(Table):
+class Source(TomlTable):
     """A scenario's `[source]`."""
 
     kind: str

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from ground.errors import InputError
 from ground.extras import needs_extra
-from ground.io.toml import Table
+from ground.io.toml import TomlTable
 from hil.scenario.sources.profile import Schedule, value_at
 from hil.scenario.sources.source import Frame, Source, SourceContext
 from hil.scenario.tables import Positive
@@ -23,7 +23,7 @@ _POSITIONS = np.linspace(-_ELEVATOR_LIMIT, 0.6, 44)  # rad; where the stick's ga
 _PITCH_GAIN, _PITCH_RATE_GAIN, _PITCH_INTEGRAL_GAIN = 3.0, 0.5, 0.6
 
 
-class Property(Table):
+class Property(TomlTable):
     """A JSBSim property that is sent as a state field."""
 
     property: str

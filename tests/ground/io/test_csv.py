@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ground.errors import InputError
-from ground.io.csv import MAX_LINE, read_sheet, write_sheet
-from ground.io.numbers import format_number, readings
+from ground.io.csv import MAX_LINE, read_csv, write_csv
+from ground.io.numbers import format_number, parse_number
 
 CLEAN = "load (N),Temp [°C],note\n1200.5,-20.25,ok\n1.234,3e-2,café\n"
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
@@ -36,7 +36,7 @@ SAVED = {
 def read(tmp_path, content, names=("load", "temp"), expect=()):
     path = tmp_path / "data.csv"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    file = read_sheet(path, expect)
+    file = read_csv(path, expect)
     columns = [file.column(name) for name in names]
     return file, [[file.number(row, column) for column in columns] for row in file.rows()]
 
@@ -56,7 +56,7 @@ def test_rows_carry_the_line_they_start_on(tmp_path):
 
 def test_ragged_rows_can_be_had_as_they_are(tmp_path):
     (tmp_path / "a.csv").write_text("a,b\n1,2\n3\n4,5,6\n7,8\n")
-    rows = read_sheet(tmp_path / "a.csv").rows(ragged=True)
+    rows = read_csv(tmp_path / "a.csv").rows(ragged=True)
     assert [len(row.cells) for row in rows] == [2, 1, 3, 2]
 
 
@@ -97,13 +97,13 @@ def test_a_fault_is_named(tmp_path, content, message):
 
 
 def test_written_text_is_never_a_formula(tmp_path):
-    write_sheet(tmp_path / "a.csv", ["=A1", "x"], [["@sum", -1.5], ["a;+1", math.nan]])
+    write_csv(tmp_path / "a.csv", ["=A1", "x"], [["@sum", -1.5], ["a;+1", math.nan]])
     assert (tmp_path / "a.csv").read_bytes() == b"'=A1,x\r\n'@sum,-1.5\r\na;'+1,\r\n"
 
 
 @given(st.floats(allow_nan=False))
 def test_a_written_number_reads_back(value):
-    assert readings(format_number(value))["."] == value
+    assert parse_number(format_number(value))["."] == value
 
 
 @given(st.text('ab1.,;\t "\n(-e', max_size=40) | st.binary(max_size=40))

@@ -13,7 +13,7 @@ from support.bench import bench
 from support.running_monitor import write_ramp_pack
 
 from ground.errors import InputError
-from ground.io.units import by_name
+from ground.io.units import fields_by_name
 from ground.station.recording import Recorder
 from hil.logs import read_flight
 from hil.logs.flight_log import LogOptions
@@ -23,7 +23,7 @@ from onboard.service.service import Service
 from onboard.transport import wire
 
 CLEAN = "time,load,heat\n0,1.5,0\n0.5,2.25,0\n1,5.5,0\n"
-FIELDS = by_name(ramp.FIELDS)
+FIELDS = fields_by_name(ramp.FIELDS)
 
 
 @pytest.fixture
@@ -161,7 +161,7 @@ def recording(tmp_path, pack):
         for seq, beta in ((0, 5.0), (1, 4.0), (2, 3.5), (4, 2.5)):
             service.receive([wire.encode_state(seq, seq / 100, ramp.loaded(beta))], seq / 100)
             service.answer()
-        service.keep_time(1.1)  # for a stale estimate, and health
+        service.publish_due(1.1)  # for a stale estimate, and health
     return path
 
 

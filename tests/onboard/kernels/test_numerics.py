@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 from scipy.interpolate import RegularGridInterpolator
 
-from onboard.kernels.exponential import decay
+from onboard.kernels.exponential import exp_negative
 from onboard.kernels.normal import normal_tail, reliability_index
 from onboard.kernels.table import interpolate, locate
 from onboard.monitor.directional import chi_survival
@@ -16,12 +16,12 @@ from onboard.monitor.engine import build_grid
 
 @given(st.floats(0, 300))
 def test_the_polynomial_exponential_matches_libm(x):
-    assert decay(x) == pytest.approx(math.exp(-x), rel=1e-15, abs=0)
+    assert exp_negative(x) == pytest.approx(math.exp(-x), rel=1e-15, abs=0)
 
 
 def test_the_exponential_keeps_nan_and_survives_infinity():
-    assert math.isnan(decay(math.nan))
-    assert 0 <= decay(math.inf) < 1e-130
+    assert math.isnan(exp_negative(math.nan))
+    assert 0 <= exp_negative(math.inf) < 1e-130
 
 
 @given(st.floats(-5, 30))

@@ -106,14 +106,14 @@ def test_a_flight_that_begins_stale_has_one_whole_schema_for_each_topic(tmp_path
             recorder.write(topic.decode(), wire.decode(wire.encode(message)), EPOCH)
 
         service = Service(Monitor(PACK, 1e9), send, 0.0)
-        service.keep_time(1.0)
-        fields = [f for watch in service.monitor.watches.values() for f in watch.spec.fields]
+        service.publish_due(1.0)
+        fields = [f for watch in service.monitor.channels.values() for f in watch.spec.fields]
         for seq, phase in enumerate((None, "cruise")):
             service.receive([wire.encode_state(seq, seq, state, phase=phase)], 1.0 + seq)
             service.answer()
             until(lambda: recorder.written == len(sent))
             state = {field.name: (field.lower + field.upper) / 2 for field in fields}
-        service.keep_time(2.0)
+        service.publish_due(2.0)
     with (tmp_path / "f.mcap").open("rb") as stream:
         reader = make_reader(stream)
         topics = [channel.topic for channel in reader.get_summary().channels.values()]
