@@ -15,7 +15,7 @@ from ground.study.schema import ModeTable, StudyFile
 from ground.study.study import Mode, Study
 from onboard.pack.spec import Settings
 
-_WIDEST_BAND = (-4, 7)  # that may be trained; as β, these are pf = 0.99997 and 1.3e-12
+_WIDEST_BAND = (-4, 8)  # that may be trained; as β, these are pf = 0.99997 and 6.2e-16
 # Starting points for a user to replace: β = 3 and 2 are pf = 0.13% and 2.3%, and at η = 1 the
 # stated intervals just reach failure.
 _BETA_DEFAULTS = {"caution": 3.0, "warning": 2.0, "band": (0.0, 6.0)}
@@ -30,6 +30,7 @@ def load_study(path: str | Path) -> Study:
     _check_distributions(source, file)
     _check_correlations(source, file)
     _check_ellipsoids(source, file)
+    _check_must_check(source, file)
     study = Study(
         name=file.name or source.path.stem[:64],
         path=source.path,
@@ -40,6 +41,7 @@ def load_study(path: str | Path) -> Study:
         models=file.models,
         modes=tuple(_mode(source, name, table, names) for name, table in file.modes.items()),
         system=file.system,
+        cut_sets=_cut_sets(source, file),
         correlations=file.correlations,
         ellipsoids=file.ellipsoids,
         time=file.time,
@@ -131,6 +133,43 @@ def _positive_definite(rows: tuple[tuple[float, ...], ...], size: int) -> bool:
     return bool(np.allclose(matrix, matrix.T) and np.linalg.eigvalsh(matrix)[0] > 1e-12)
 
 
+def _check_must_check(source: TomlFile, file: StudyFile) -> None:
+    for i, state in enumerate(file.training.must_check):
+        key = ("training", "must_check", i)
+        if not state:
+            raise source.error(key, "give a value for one state field or more")
+        for name, value in state.items():
+            if name not in file.state:
+                cause = f"{name!r} is not a state field{suggestion(name, file.state)}"
+                raise source.error(key, cause)
+            if fault := file.state[name].fault_of(value):
+                raise source.error(key, f"{name} = {fault}")
+
+
+def _cut_sets(source: TomlFile, file: StudyFile) -> tuple[tuple[int, ...], ...]:
+    """The system as sets of mode indices.
+
+    A set that contains another adds no failure, and is dropped unless it alone names some mode.
+    """
+    modes = list(file.modes)
+    if not file.cut_sets:
+        every = tuple(range(len(modes)))
+        return (every,) if file.system == "parallel" else tuple((i,) for i in every)
+    if "system" in file.model_fields_set:
+        raise source.error(("cut_sets",), "give either system or cut_sets")
+    for name in itertools.chain(*file.cut_sets):
+        if name not in modes:
+            raise source.error(("cut_sets",), f"{name!r} is not a mode{suggestion(name, modes)}")
+    sets = list(dict.fromkeys(frozenset(map(modes.index, names)) for names in file.cut_sets))
+    for i, name in enumerate(modes):
+        if not any(i in members for members in sets):
+            cause = f"the mode {name!r} is in no set, so its failure would not count"
+            raise source.error(("cut_sets",), cause)
+    minimal = [members for members in sets if not any(other < members for other in sets)]
+    named = frozenset().union(*minimal)
+    return tuple(tuple(sorted(s)) for s in sets if s in minimal or not s <= named)
+
+
 def _mode(source: TomlFile, name: str, table: ModeTable, names: list[str]) -> Mode:
     def parse(key: str, text: str) -> Expression:
         try:
@@ -171,5 +210,8 @@ def _settings(source: TomlFile, file: StudyFile) -> Settings:
     for name in settings.headroom:
         if name not in file.state:
             cause = f"{name!r} is not a state field{suggestion(name, file.state)}"
+            raise source.error(("monitor", "headroom"), cause)
+        if file.state[name].values:
+            cause = f"{name!r} has values with nothing between them, so it has no headroom"
             raise source.error(("monitor", "headroom"), cause)
     return settings

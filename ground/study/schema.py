@@ -3,7 +3,15 @@
 import unicodedata
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, WrapValidator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    ValidationInfo,
+    WrapValidator,
+    field_validator,
+    model_validator,
+)
 
 from ground.errors import suggestion
 from ground.io.toml import TomlTable
@@ -13,6 +21,9 @@ from ground.study.model_schema import ModelSpec
 VERSION = 1
 MAX_VARIABLES = 200
 MAX_MODES = 64
+MAX_CUT_SETS = 256
+MAX_POINTS = 256  # in a field's `values` or `breaks`
+MAX_MUST_CHECK = 1000
 
 
 def _identifier(name: str) -> str:
@@ -50,6 +61,26 @@ def _number_or_range(value: Any, validate: Any) -> Any:
     return float(value), float(value)
 
 
+def _ascending(points: tuple[float, ...]) -> tuple[float, ...]:
+    if repeated := [point for point in points if points.count(point) > 1]:
+        raise ValueError(f"{repeated[0]:g} is listed twice")
+    return tuple(sorted(points))
+
+
+def _two_or_more(values: tuple[float, ...]) -> tuple[float, ...]:
+    if len(values) < 2:
+        raise ValueError("list two or more; a fixed value belongs in [constants]")
+    return values
+
+
+def _lists_of_modes(sets: Any) -> Any:
+    if not (isinstance(sets, list) and sets and all(isinstance(s, list) and s for s in sets)):
+        raise ValueError('should be lists of modes, none empty, such as [["a", "b"], ["c"]]')
+    if len(sets) > MAX_CUT_SETS:
+        raise ValueError(f"there are {len(sets):,} sets, and the limit is {MAX_CUT_SETS}")
+    return sets
+
+
 def _known_version(version: int) -> int:
     if version != VERSION:
         raise ValueError(f"this release reads study version {VERSION}, not {version}")
@@ -63,6 +94,7 @@ Number = Annotated[float, Field(strict=True)]
 Range = Annotated[tuple[Number, Number], WrapValidator(_ordered)]
 Parameter = Annotated[tuple[Number, Number], WrapValidator(_number_or_range)]
 Formula = Annotated[str, BeforeValidator(lambda v: repr(v) if type(v) in (int, float) else v)]
+Points = Annotated[tuple[Number, ...], Field(max_length=MAX_POINTS), AfterValidator(_ascending)]
 Count = Annotated[int, Field(strict=True, ge=1, le=100_000)]
 Unit = Annotated[str, Field(max_length=64)]
 
@@ -93,14 +125,54 @@ class Variable(TomlTable):
 
 
 class StateField(TomlTable):
-    range: Range
+    """A quantity that the vehicle sends. With `values`, `range` is their least and greatest."""
+
+    values: Annotated[Points, AfterValidator(_two_or_more)] | None = None
+    range: Range = Field(default=None, validate_default=True)
     unit: Unit = ""
     nominal: Number | None = None
+    breaks: Points = ()  # strictly inside the range
+    stuck_after: Number | None = Field(default=None, gt=0)
+    max_rate: Number | None = Field(default=None, gt=0)
+
+    def fault_of(self, value: float) -> str | None:
+        """Why `value` is outside the envelope, or None if it is inside."""
+        if self.values and value not in self.values:
+            listed = ", ".join(f"{v:.15g}" for v in self.values)
+            return f"{value:.15g} is not one of its values, {listed}"
+        if not self.range[0] <= value <= self.range[1]:
+            return f"{value:g} lies outside range, {self.range[0]:g} to {self.range[1]:g}"
+        return None
+
+    @field_validator("range", mode="wrap")
+    @classmethod
+    def _spans_the_values(cls, given: Any, validate: Any, info: ValidationInfo) -> Any:
+        if "values" not in info.data:  # they have been refused already
+            return given
+        if not (values := info.data["values"]):
+            if given is None:
+                raise ValueError("is required, unless the field lists its values")
+            return validate(given)
+        if given is not None and not validate(given)[0] <= values[0] < values[-1] <= given[1]:
+            raise ValueError("does not hold all of values; leave it out")
+        return values[0], values[-1]
+
+    @field_validator("breaks")
+    @classmethod
+    def _inside_the_range(cls, breaks: tuple[float, ...], info: ValidationInfo) -> Any:
+        if breaks and info.data.get("values"):
+            raise ValueError("do not apply to a field with values")
+        if not info.data.keys() >= {"values", "range"}:
+            return breaks
+        lower, upper = info.data["range"]
+        if outside := [value for value in breaks if not lower <= value <= upper]:
+            raise ValueError(f"{outside[0]:g} lies outside range, {lower:g} to {upper:g}")
+        return tuple(value for value in breaks if lower < value < upper)
 
     @model_validator(mode="after")
     def _nominal_inside(self) -> Self:
-        if self.nominal is not None and not self.range[0] <= self.nominal <= self.range[1]:
-            raise ValueError("nominal lies outside range")
+        if self.nominal is not None and (fault := self.fault_of(self.nominal)):
+            raise ValueError(f"nominal {fault}")
         return self
 
 
@@ -160,6 +232,8 @@ class Training(TomlTable):
     tolerance: Number = Field(default=0.05, gt=0, le=2)
     max_calls: Count = 500
     verification_calls: int = Field(default=120, strict=True, ge=10, le=100_000)
+    exploration_calls: int | None = Field(default=None, strict=True, ge=0, le=100_000)
+    must_check: tuple[dict[str, Number], ...] = Field(default=(), max_length=MAX_MUST_CHECK)
 
 
 class StudyFile(TomlTable):
@@ -167,6 +241,7 @@ class StudyFile(TomlTable):
     name: Label | None = None
     description: str = ""
     system: Annotated[Literal["series", "parallel"], _Folded] = "series"
+    cut_sets: Annotated[tuple[tuple[str, ...], ...], BeforeValidator(_lists_of_modes)] = ()
     variables: dict[Name, Variable] = Field(min_length=1, max_length=MAX_VARIABLES)
     constants: dict[Name, Number] = Field(default_factory=dict)
     state: dict[Name, StateField] = Field(default_factory=dict)

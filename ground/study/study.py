@@ -50,7 +50,8 @@ class Study:
     state: Mapping[str, schema.StateField]
     models: Mapping[str, ModelSpec]
     modes: tuple[Mode, ...]
-    system: Literal["series", "parallel"]
+    system: Literal["series", "parallel"]  # as the file has it; `cut_sets` is what decides
+    cut_sets: tuple[tuple[int, ...], ...]  # it fails when every mode of any one set has failed
     correlations: tuple[schema.Correlation, ...]
     ellipsoids: tuple[schema.Ellipsoid, ...]
     time: schema.Time | None
@@ -61,6 +62,11 @@ class Study:
     def random(self) -> tuple[str, ...]:
         """The variables that have a distribution, in the order of standard normal space."""
         return tuple(name for name, variable in self.variables.items() if variable.dist)
+
+    @cached_property
+    def state_dependent(self) -> tuple[str, ...]:
+        """The variables whose distribution depends on the state."""
+        return ()
 
     @cached_property
     def varying(self) -> tuple[str, ...]:
@@ -118,8 +124,13 @@ class Study:
             for axis, i in enumerate(self.intervals)
         }
 
-    def transform(self, offsets: Array | None = None) -> Transform:
-        """The map from standard normal space at one point of the box, by default its middle."""
+    def transform(
+        self, offsets: Array | None = None, state: Mapping[str, float] | None = None
+    ) -> Transform:
+        """The map from standard normal space at one point of the box and one state.
+
+        The defaults are the middle of the box and the middle of the envelope.
+        """
         point = np.zeros(len(self.intervals)) if offsets is None else offsets
         values = {name: float(value) for name, value in self.interval_values(point).items()}
         marginals = {
@@ -141,6 +152,8 @@ class Study:
                 raise InputError(f"{self.path}: there is no state field {name!r}{hint}")
             if not np.isfinite(value):
                 raise InputError(f"{self.path}: {name} must be a finite number, not {value}")
+            if self.state[name].values and (fault := self.state[name].fault_of(value)):
+                raise InputError(f"{self.path}: {name} = {fault}")
         nominal = {name: f.nominal for name, f in self.state.items() if f.nominal is not None}
         state = nominal | dict(given)
         if missing := [name for name in self.state if name not in state]:
