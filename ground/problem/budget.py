@@ -38,7 +38,7 @@ class CallBudget:
         return self.problem.margins(u, offsets)
 
     def g(self, u: Array, offsets: Array | None = None) -> Array:
-        return system(self.margins(u, offsets), self.problem.parallel)
+        return system(self.margins(u, offsets), self.problem.cut_sets)
 
     def at(self, offsets: Array | None) -> Margins:
         return partial(self.margins, offsets=offsets)

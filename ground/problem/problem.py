@@ -9,7 +9,7 @@ import numpy as np
 from ground.arrays import Array
 from ground.models.evaluator import Evaluator
 from ground.problem.result import DesignPoint
-from ground.reliability.limit_state import system, weakest
+from ground.reliability.limit_state import CutSets, system, weakest
 from ground.study import Study, Transform
 from ground.study.fuzzy import threshold
 
@@ -49,7 +49,18 @@ class Problem:
 
     @property
     def parallel(self) -> bool:
-        return self.study.system == "parallel" and len(self.study.modes) > 1
+        return len(self.cut_sets) == 1 and len(self.study.modes) > 1
+
+    @property
+    def cut_sets(self) -> CutSets:
+        return self.study.cut_sets
+
+    @cached_property
+    def cut_set_names(self) -> tuple[str, ...]:
+        """What a result calls each cut set. One of a single mode has that mode's name."""
+        if self.parallel:
+            return ("(all modes)",)
+        return tuple(" & ".join(self.study.modes[i].name for i in modes) for modes in self.cut_sets)
 
     @cached_property
     def axes(self) -> tuple[str, ...]:
@@ -115,7 +126,7 @@ class Problem:
 
     def g(self, u: Array, offsets: Array | None = None) -> Array:
         """The limit state of the whole system."""
-        return system(self.margins(u, offsets), self.parallel)
+        return system(self.margins(u, offsets), self.cut_sets)
 
     def case(self, offsets: Array) -> dict[str, float]:
         """The intervals' values at one point of the box."""
@@ -141,7 +152,7 @@ class Problem:
 
     @cached_property
     def _middle(self) -> Transform:
-        return self.study.transform()
+        return self.study.transform(state=self.state)
 
     def _transform(self, offsets: Array | None) -> Transform:
-        return self._middle if offsets is None else self.study.transform(offsets)
+        return self._middle if offsets is None else self.study.transform(offsets, self.state)

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ground.arrays import Array
+from ground.arrays import Array, Mask
 from ground.problem.problem import Problem
 from ground.problem.result import Analysis, Timeline
-from ground.reliability.limit_state import is_failure
+from ground.reliability.limit_state import CutSets, is_failure, system
 from ground.reliability.sampling.estimate import Sample
 
 OverTime = Callable[[Array, Array], Array]
@@ -22,7 +22,12 @@ _CELLS = 200_000  # calls in one batch, which bounds the memory
 
 
 def timeline_of(
-    g: OverTime, sample: Sample, pf: float, times: Array, parallel: bool, rng: np.random.Generator
+    g: OverTime,
+    sample: Sample,
+    pf: float,
+    times: Array,
+    cut_sets: CutSets | bool,
+    rng: np.random.Generator,
 ) -> Timeline:
     """Follow a sample over `times` and a finer grid, which is jittered against aliasing."""
     steps = np.arange(_BETWEEN) + 0.5 + rng.random((len(times) - 1, _BETWEEN))
@@ -30,11 +35,14 @@ def timeline_of(
     every = np.append(times, extra)
     pieces = np.array_split(sample.u, len(sample.u) * len(every) // _CELLS + 1)
     fails = np.vstack([is_failure(g(u, every)) for u in pieces])
-    combine = np.all if parallel else np.any
+
+    def probability(modes_failed: Mask) -> Array:
+        return sample.weight @ is_failure(system(np.where(modes_failed, 0.0, 1.0), cut_sets))
+
     on_grid = fails[:, : len(times)]
-    instant = sample.weight @ combine(on_grid, axis=2)
-    cumulative = sample.weight @ combine(np.logical_or.accumulate(on_grid, axis=1), axis=2)
-    finer = sample.weight @ combine(fails.any(axis=1), axis=1)
+    instant = probability(on_grid)
+    cumulative = probability(np.logical_or.accumulate(on_grid, axis=1))
+    finer = probability(np.logical_or.reduce(fails, axis=1))
     scale = pf / cumulative[-1] if cumulative[-1] else 0.0
     return Timeline(
         tuple(times.tolist()),
@@ -58,7 +66,7 @@ def with_timeline(problem: Problem, analysis: Analysis, offsets: Array | None = 
     timeline = timeline_of(
         lambda u, times: problem.over_time(u, offsets, times),
         analysis.sample.thinned(size, rng),
-        *(analysis.pf or 0.0, problem.times, problem.parallel, rng),
+        *(analysis.pf or 0.0, problem.times, problem.cut_sets, rng),
     )
     return with_grid_warning(replace(analysis, timeline=timeline))
 

@@ -1,6 +1,6 @@
 """Limit states in standard normal space. Failure is g ≤ 0, and NaN never counts as safe."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -14,6 +14,10 @@ Margins = Callable[[Array], Array]
 
 Family = Callable[[Array, Indices], Array]
 """Many limit states at once: from rows, and the limit state that each belongs to, to g."""
+
+CutSets = Sequence[Sequence[int]]
+"""A system fails when every mode of any one set has failed. A series system has a set for each
+mode, and a parallel one a single set of all."""
 
 
 def is_failure(g: Array) -> Mask:
@@ -32,8 +36,17 @@ def strongest(g: Array, axis: int = -1) -> Array:
     return np.where(known > 0, known, g.max(axis))
 
 
-def system(g: Array, parallel: bool = False) -> Array:
-    """The g of a system from the modes' along the last axis."""
+def cut_set_margins(g: Array, cut_sets: CutSets) -> Array:
+    """The g of each cut set along the last axis, from the modes' there."""
+    if all(len(modes) == 1 for modes in cut_sets):
+        return g[..., [mode for (mode,) in cut_sets]]
+    return np.stack([strongest(g[..., list(modes)]) for modes in cut_sets], axis=-1)
+
+
+def system(g: Array, cut_sets: CutSets | bool) -> Array:
+    """The g of a system from the modes' along the last axis: min over sets of max over modes."""
     if g.shape[-1] == 1:
         return g[..., 0]
-    return strongest(g) if parallel else weakest(g)
+    if isinstance(cut_sets, bool):  # whether the system is parallel
+        return strongest(g) if cut_sets else weakest(g)
+    return weakest(cut_set_margins(g, cut_sets))
