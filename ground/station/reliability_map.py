@@ -3,6 +3,7 @@
 import asyncio
 import time
 from dataclasses import dataclass, replace
+from math import isfinite
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,10 +21,13 @@ IDLE_RATIO = 4  # the pause over the time that an update took, so maps use a fif
 
 @dataclass(frozen=True)
 class Map:
-    """`values[row][column]` rises with y and x. Without values, the caption says why."""
+    """`values[row][column]` rises with y and x, and is None where the channel gives no number.
+
+    Without values, the caption says why.
+    """
 
     caption: str
-    values: list[list[float]] | None = None
+    values: list[list[float | None]] | None = None
     x: dict[str, Any] | None = None
     y: dict[str, Any] | None = None
     thresholds: dict[str, float] | None = None
@@ -57,7 +61,7 @@ class Maps:
         for field in self._channels[axes.channel].spec.fields:
             if field.name not in axes[1:]:
                 value = picture["state"].get(field.name)
-                if value is None or not field.lower <= value <= field.upper:
+                if value is None or (value := field.admit(value)) is None:
                     return Map(f"No map: {field.name} is unknown or outside the envelope")
                 others[field.name] = value
         self._wanted[axes] = others
@@ -94,12 +98,13 @@ async def _compute_map(channel: ChannelSolver, axes: Axes, others: dict[str, flo
     fields = {field.name: field for field in spec.fields}
     x, y = fields[axes.x], fields[axes.y]
     values = []
-    for up in np.linspace(y.lower, y.upper, ROWS):
+    for up in _samples(y, ROWS):
         row = []
-        for across in np.linspace(x.lower, x.upper, COLUMNS):
+        for across in _samples(x, COLUMNS):
             state = others | {x.name: across, y.name: up}
             found = channel.solve([state[name] for name in fields], Tier.FULL, 0.0)
-            row.append(round(found.beta_lower - found.beta_error, 3))
+            worst = round(found.beta_lower - found.beta_error, 3)
+            row.append(worst if found.beta_error < spec.error_limit and isfinite(worst) else None)
         values.append(row)
         await asyncio.sleep(0)
     held = [f"{name} {rounding.quantity(at, fields[name].unit)}" for name, at in others.items()]
@@ -107,6 +112,14 @@ async def _compute_map(channel: ChannelSolver, axes: Axes, others: dict[str, flo
     if held:
         caption += f" at {', '.join(held)}"
     return Map(caption, values, _axis(x), _axis(y), band=spec.settings.band)
+
+
+def _samples(field: Field, count: int) -> list[float]:
+    """Evenly spaced values. A discrete field is drawn in stripes, each at its nearest value."""
+    even = np.linspace(field.lower, field.upper, count)
+    if field.values is None:
+        return even.tolist()
+    return [field.values[i] for i in np.abs(even[:, None] - field.values).argmin(axis=1)]
 
 
 def _axis(field: Field) -> dict[str, Any]:

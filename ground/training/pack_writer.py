@@ -34,6 +34,12 @@ def describe_channel(
     )
 
 
+def _field_entry(field: Field) -> dict[str, Any]:
+    entry = asdict(field)
+    entry["range"] = [entry.pop("lower"), entry.pop("upper")]
+    return {key: value for key, value in entry.items() if value is not None}
+
+
 def encode_pack(channels: Sequence[ChannelSpec], seed: int) -> bytes:
     data = bytearray()
     entries = []
@@ -48,10 +54,7 @@ def encode_pack(channels: Sequence[ChannelSpec], seed: int) -> bytes:
                 "name": spec.name,
                 "index": spec.index,
                 "method": spec.method,
-                "fields": [
-                    {"name": f.name, "range": [f.lower, f.upper], "unit": f.unit}
-                    for f in spec.fields
-                ],
+                "fields": [_field_entry(field) for field in spec.fields],
                 "modes": spec.modes,
                 "settings": asdict(spec.settings),
                 "training": spec.training,

@@ -53,7 +53,7 @@ class Engine(NamedTuple):
     indices: Singles  # [node, output]: the table
     residual: Singles  # [node, output]: the ground's reference index less the tick's own
     details: Singles  # [node]: the error bound, β of FORM, then each branch's MPP or side's η
-    side_mode: Indices  # [side]: the mode that it belongs to, in an η channel
+    side_mode: Indices  # [side]: the mode that it belongs to; empty unless the method is "table"
     tier_error: Array  # [tier]: its share of the error bound
     band: tuple[float, float]
     cases: int
@@ -77,6 +77,12 @@ class Answer(NamedTuple):
 @internal
 def _search_limits(e: Engine) -> tuple[float, float]:
     return e.band[0] - BELOW_BAND, e.band[1] + ABOVE_BAND
+
+
+@internal
+def error_limit(e: Engine) -> float:
+    """An error bound as wide as the band says nothing, so the channel then gives no number."""
+    return e.band[1] - e.band[0]
 
 
 @internal
@@ -244,7 +250,8 @@ def answer(e: Engine, state: Array, tier: int, worst_only: bool) -> Answer:
     form = tabulated_form = interpolate(e.grid, e.details, FORM_COLUMN)
     if len(e.surrogate.mode) == 0:
         tier = FULL  # the table is all that this channel has
-        _solve_eta(e)
+        if len(e.side_mode):
+            _solve_eta(e)
     elif e.presampled and tier != TABLE and not worst_only:
         condition(e.surrogate, state)
         form = _lowest_form(e)

@@ -14,6 +14,7 @@ from onboard.pack.spec import Tier
 # Both lengthen the start.
 TIMED_STATES = 16
 TIMING_REPEATS = 3
+_MOST_DRAWS = 1024  # of states, in search of those at which the channel gives a number
 MISSES_FOR_OVERLOAD = 3  # in a row; one or two may be a passing interruption
 OVERLOAD_TICKS = 50  # then the measured costs are tried again, at the risk of one more miss
 
@@ -34,8 +35,12 @@ def measure_costs(channel: ChannelMonitor, clock: Callable[[], float]) -> Costs:
     """
     generator = random.Random(0)
     costs = [0.0] * len(Tier)
-    for _ in range(TIMED_STATES):
-        state = {f.name: generator.uniform(f.lower, f.upper) for f in channel.spec.fields}
+    timed = 0
+    for _ in range(_MOST_DRAWS):
+        state = {
+            f.name: generator.choice(f.values) if f.values else generator.uniform(f.lower, f.upper)
+            for f in channel.spec.fields
+        }
         for tier in Tier:
             quickest = inf
             for _ in range(TIMING_REPEATS):
@@ -43,9 +48,12 @@ def measure_costs(channel: ChannelMonitor, clock: Callable[[], float]) -> Costs:
                 start = clock()
                 estimate = channel.update(state, 0.0, None, tier)
                 quickest = min(quickest, clock() - start)
-            if estimate.status >= Status.OUTSIDE:
+            if estimate.status is Status.INVALID:
                 raise PackError(f"channel {channel.spec.name!r} gives no finite answer at {state}")
             costs[tier] = max(costs[tier], quickest)
+        timed += estimate.status is not Status.OUTSIDE
+        if timed == TIMED_STATES:
+            break
     channel.reset()
     return tuple(accumulate(costs, max))
 

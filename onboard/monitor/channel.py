@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from math import inf, isfinite
+from sys import float_info
 from typing import Any
 
 from onboard.estimate import ChannelEstimate, Headroom, ModeEstimate, Status
@@ -13,6 +14,7 @@ from onboard.pack.spec import ChannelSpec, Tier
 
 # Looking up an enum's member, or calling a NamedTuple, costs more than the code around it.
 _OK, _DEGRADED, _CLIPPED, _FULL = Status.OK, Status.DEGRADED, Status.CLIPPED, Tier.FULL
+_LARGEST = float_info.max
 _new_tuple = tuple.__new__
 _NO_MODE, _NO_HEADROOM, _NO_BETA = ModeEstimate(), Headroom(), (None,) * 10
 
@@ -23,11 +25,15 @@ class ChannelMonitor:
     def __init__(self, spec: ChannelSpec) -> None:
         self.spec = spec
         self._solver = ChannelSolver(spec)
-        self._envelope = [(field.name, field.lower, field.upper) for field in spec.fields]
+        self._envelope = [
+            (f.name, *((-_LARGEST, _LARGEST) if f.values else (f.lower, f.upper)))
+            for f in spec.fields
+        ]
+        self._discrete = [(i, field) for i, field in enumerate(spec.fields) if field.values]
         self._phases = frozenset(spec.settings.phases)
         self._modes = list(enumerate(spec.modes))
         self._is_eta = spec.index == "eta"
-        self._band_bottom = spec.settings.band[0]
+        self._band_bottom, self._error_limit = spec.settings.band[0], spec.error_limit
         accumulator = self._solver.accumulator
         self.mission = Mission(accumulator) if accumulator else None
         self.reset()
@@ -71,6 +77,10 @@ class ChannelMonitor:
                 all_present = all(field.name in state for field in self.spec.fields)
                 return self._not_evaluated(Status.OUTSIDE if all_present else Status.INVALID)
             values.append(value)
+        for i, field in self._discrete:
+            if (admitted := field.admit(values[i])) is None:
+                return self._not_evaluated(Status.OUTSIDE)
+            values[i] = admitted
         solution = self._solver.run(values, tier, self.annunciator.warning.threshold)
         return self._estimate(solution, timestamp, tier)
 
@@ -85,6 +95,8 @@ class ChannelMonitor:
             degraded, clipped, beta, pf, form, error, lower, upper, pf_lower, pf_upper,
             governing_mode, modes, headrooms,
         ) = solution  # fmt: skip
+        if error >= self._error_limit:
+            return self._not_evaluated(Status.OUTSIDE)
         # The sum is finite only if every term is.
         total = sum(modes, beta + pf + form + error + lower + upper + pf_lower + pf_upper)
         for up, down, _, _ in headrooms:
@@ -92,9 +104,10 @@ class ChannelMonitor:
         if not isfinite(total) or error < 0.0:
             return self._not_evaluated(Status.INVALID)
 
-        status = _DEGRADED if degraded else _CLIPPED if clipped else _OK
-        # At the bottom of the band the true index may be anything lower.
-        alarm = self.annunciator.observe(lower - error if lower > self._band_bottom else -inf)
+        status, worst = _DEGRADED if degraded else _CLIPPED if clipped else _OK, lower - error
+        if lower <= self._band_bottom:  # the true index may be anything lower
+            status, worst = _CLIPPED if clipped else status, -inf
+        alarm = self.annunciator.observe(worst)
         governing = self._modes[governing_mode][1]
         headroom = self._headroom(headrooms, timestamp) if headrooms else None
         if self._is_eta:

@@ -1,17 +1,19 @@
 """Preparing a surrogate for directional sampling, once, when a pack is loaded."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from onboard.kernels.correlation import correlate_rows
 from onboard.kernels.directional import Directions
-from onboard.kernels.jit import Array
+from onboard.kernels.jit import Array, Singles
 from onboard.kernels.surrogate import Surrogate, condition, transform_rows
 from onboard.pack.layout import MAX_RANK
 
 _PROBE_POINTS = 512  # sample points in the SVD: more find the shapes better, but load slower
-_GOLDEN_STEP = 0.6180339887  # its multiples, modulo 1, spread the probes evenly
+_GOLDEN_STEP = 0.6180339887  # its multiples, modulo 1, spread evenly
 _BLOCK = 256  # sample points evaluated at once, which bounds the memory
 _SURVIVAL_KNOTS = 2049  # linear interpolation of P(R > r) then errs by about 1e-4 of its value
 _MAX_SHAPE_VALUE = 1e15  # keeps the product with an amplitude within single precision
@@ -44,6 +46,11 @@ def spread_states(envelope: Array, count: int = _ENVELOPE_STATES) -> Array:
     return lower + (upper - lower) * np.clip((1 + 2 * _OVERHANG) * unit - _OVERHANG, 0, 1)
 
 
+def spread_rows(rows: Array, count: int) -> Array:
+    """`count` of the rows, taken evenly from all parts and in step with no period among them."""
+    return rows[(np.arange(count) * _GOLDEN_STEP % 1 * len(rows)).astype(int)]
+
+
 def no_directions() -> Directions:
     """An empty set, with the types that the kernels are compiled for."""
     single = np.empty((0, 0, 0, 0), np.float32)
@@ -74,7 +81,7 @@ def prepare_directions(
         condition(s, np.ascontiguousarray(state))
         out[:] = s.conditioned
     parts = {
-        (case, b): _compress(s, case, b, u, conditioned[:, b], tolerance)
+        (case, b): compress_branch(partial(_basis, s, case, b), u, conditioned[:, b], tolerance)
         for case in range(cases)
         for b in range(len(s.mode))
     }
@@ -94,28 +101,33 @@ def prepare_directions(
     return prepared
 
 
-def _compress(
-    s: Surrogate, case: int, b: int, u: Array, conditioned: Array, tolerance: float
-) -> tuple[Array, Array]:
+def compress_branch(
+    basis: Callable[[Array], Array],
+    u: Array,
+    conditioned: Array,
+    tolerance: float,
+    max_rank: int = MAX_RANK,
+) -> tuple[Array, Singles]:
     """One branch's projections and shapes, by a truncated singular value decomposition.
 
-    The first shape is g at the mean of the `conditioned` weights. The others are singular vectors
-    of the deviations from it, found on a few probe points and then evaluated at all of `u`.
+        g at the rows of u = basis(u) · w ≈ (projections · w) · shapes
+
+    `conditioned` has a row w of weights for each state, and the last weight is always 1. The first
+    shape is g at their mean. The others, up to `max_rank` in all, are singular vectors of the
+    deviations from it, found on a few probe points and then evaluated at all of `u`.
     """
     mean = conditioned.mean(axis=0)
     deviations = (conditioned - mean).T
-    probes = u[(np.arange(_PROBE_POINTS) * _GOLDEN_STEP % 1 * len(u)).astype(int)]
-    basis = _basis(s, case, b, probes)
-    left, singular_values, right = np.linalg.svd(basis @ deviations, full_matrices=False)
+    probes = spread_rows(u, _PROBE_POINTS)
+    probed = basis(probes)
+    left, singular_values, right = np.linalg.svd(probed @ deviations, full_matrices=False)
     negligible = tolerance * math.sqrt(len(probes) * len(right))
-    rank = min(int((singular_values > negligible).sum()), MAX_RANK - 1)
+    rank = min(int((singular_values > negligible).sum()), max_rank - 1)
     projections = np.zeros((rank + 1, len(mean)))
-    projections[1:, :-1] = left[:, :rank].T @ basis[:, :-1]
+    projections[1:, :-1] = left[:, :rank].T @ probed[:, :-1]
     projections[:, -1] = np.append(1.0, -projections[1:] @ mean)
     combinations = np.column_stack([mean, deviations @ right[:rank].T / singular_values[:rank]])
-    blocks = [
-        _basis(s, case, b, u[i : i + _BLOCK]) @ combinations for i in range(0, len(u), _BLOCK)
-    ]
+    blocks = [basis(u[i : i + _BLOCK]) @ combinations for i in range(0, len(u), _BLOCK)]
     shapes = np.vstack(blocks).T.clip(-_MAX_SHAPE_VALUE, _MAX_SHAPE_VALUE)
     return projections, shapes.astype(np.float32)
 

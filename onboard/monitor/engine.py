@@ -11,8 +11,13 @@ from onboard.kernels.jit import Array
 from onboard.kernels.reliability import Engine
 from onboard.kernels.surrogate import Surrogate
 from onboard.kernels.table import Grid
-from onboard.monitor.directional import no_directions, prepare_directions, spread_states
-from onboard.pack.layout import ARRAYS, SURROGATE, radii
+from onboard.monitor.directional import (
+    no_directions,
+    prepare_directions,
+    spread_rows,
+    spread_states,
+)
+from onboard.pack.layout import ARRAYS, MAX_SHAPE_BYTES, SURROGATE, radii, shape_bytes
 from onboard.pack.spec import ChannelSpec
 
 # Training points are padded to a multiple of a vectorised loop's stride, because a remainder runs
@@ -54,13 +59,21 @@ def build_surrogate(arrays: Mapping[str, NDArray[Any]]) -> Surrogate:
 
 
 def build_directions(spec: ChannelSpec, surrogate: Surrogate, name: str, cases: int) -> Directions:
-    """The directions in the array called `name`, or an empty set if the channel lacks it."""
-    if name not in spec.arrays:
+    """The directions in the array called `name`, for the first `cases`. They may be none.
+
+    A pack's mission directions are sure to fit in memory only for one case, so for more they may
+    be thinned.
+    """
+    if name not in spec.arrays or not cases:
         return no_directions()
     envelope = np.array([(f.lower, f.upper) for f in spec.fields]).reshape(-1, 2).T
-    sample_radii = radii(len(surrogate.gradient), spec.settings.band[1])
+    dimension, top = len(surrogate.gradient), spec.settings.band[1]
     rows = spec.arrays[name].astype(float)
-    return prepare_directions(surrogate, cases, rows, sample_radii, spread_states(envelope))
+    affordable = MAX_SHAPE_BYTES // shape_bytes(1, dimension, top, cases * len(surrogate.mode))
+    if len(rows) > affordable:
+        rows = spread_rows(rows, affordable)
+    states = spread_states(envelope)
+    return prepare_directions(surrogate, cases, rows, radii(dimension, top), states)
 
 
 def build_engine(spec: ChannelSpec) -> Engine:
@@ -73,6 +86,7 @@ def build_engine(spec: ChannelSpec) -> Engine:
         details.append(arrays["mpp"].reshape(nodes, -1))
     else:
         details.append(arrays.get("sides", index[:, cases:]))
+    one_side_each = range(len(spec.modes) if spec.method == "table" else 0)
     return Engine(
         grid=build_grid(np.split(arrays["knots"], np.cumsum(arrays["knot_counts"]))[:-1]),
         surrogate=surrogate,
@@ -80,7 +94,7 @@ def build_engine(spec: ChannelSpec) -> Engine:
         indices=index,
         residual=np.array(arrays.get("residual", 0 * index), np.float32, order="C"),
         details=np.array(np.column_stack(details), np.float32, order="C"),
-        side_mode=np.array(arrays.get("side_mode", range(len(spec.modes))), np.int64),
+        side_mode=np.array(arrays.get("side_mode", one_side_each), np.int64),
         tier_error=np.array(arrays["tier_error"], float),
         band=(float(spec.settings.band[0]), float(spec.settings.band[1])),
         cases=cases,

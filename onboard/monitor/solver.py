@@ -17,10 +17,13 @@ from onboard.pack.spec import ChannelSpec, Tier
 
 
 class Solution(NamedTuple):
-    """Indices are clipped to the band. In an η channel they are η, and the pf mean nothing."""
+    """Indices are clipped to the band. In an η channel they are η, and the pf mean nothing.
+
+    None of it may be published where `beta_error` reaches the spec's `error_limit`.
+    """
 
     degraded: bool
-    clipped: bool
+    clipped: bool  # the index or either of its bounds
     beta: float
     pf: float
     beta_form: float
@@ -41,17 +44,22 @@ class ChannelSolver:
         self.spec = spec
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
-                self.engine = build_engine(spec)
-                directions = build_directions(spec, self.engine.surrogate, "mission_lines", 1)
+                self.engine = engine = build_engine(spec)
+                nominal, upper = (
+                    MissionAccumulator(build_directions(spec, engine.surrogate, "mission_lines", n))
+                    for n in (1, engine.cases if engine.cases > 1 else 0)
+                )
         except (FloatingPointError, np.linalg.LinAlgError):
             raise PackError(f"channel {spec.name!r}: its surrogate is not finite") from None
-        accumulator = MissionAccumulator(directions)
-        self.accumulator = accumulator if spec.settings.mission else None
+        self.accumulator = nominal if spec.settings.mission else None
+        self.upper_accumulator = upper if spec.settings.mission and engine.cases > 1 else None
         names = [field.name for field in spec.fields]
         positions = np.array([names.index(name) for name in spec.settings.headroom], np.int64)
+        continuous = np.array([spec.fields[i].values is None for i in positions], np.int64)
         state, modes = np.zeros(len(names)), np.zeros(len(spec.modes))
         headrooms = np.zeros((len(positions), 4))
-        work = pin(Workspace(self.engine, accumulator.state, positions, state, modes, headrooms))
+        missions = nominal.state, upper.state
+        work = pin(Workspace(engine, *missions, positions, continuous, state, modes, headrooms))
         self._set_state = partial(Struct(f"{len(names)}d").pack_into, state.data, 0)
         self._tick = partial(bind(tick, work, 0, 0.0), work)
         self._modes = modes.tolist

@@ -75,17 +75,19 @@ _LOWEST_TOP = 3.0  # a band that ends lower is still sampled as far as this inde
 
 def check_channel(spec: ChannelSpec) -> None:
     """Raise `ValueError` unless every shape, index and number is fit for the kernels."""
-    expected = list(_TABLE_ARRAYS if spec.method == "table" else _SOLVER_ARRAYS)
+    has_surrogate = spec.method not in ("table", "sampled")
+    expected = list(_SOLVER_ARRAYS if has_surrogate else _TABLE_ARRAYS)
     expected += ["sides", "side_mode"] * (spec.method == "table" and "sides" in spec.arrays)
-    expected += ["lines"] * (spec.method == "lines") + ["mission_lines"] * spec.settings.mission
+    expected += ["form"] * (spec.method == "sampled") + ["lines"] * (spec.method == "lines")
+    _require(has_surrogate or not spec.settings.mission, "a mission needs a surrogate")
+    expected += ["mission_lines"] * spec.settings.mission
     _require(sorted(spec.arrays) == sorted(expected), f"it needs the arrays {', '.join(expected)}")
-    _require(spec.method != "table" or not spec.settings.mission, "a mission needs a surrogate")
     _require(spec.method == "table" or spec.index == "beta", "η comes only from a table")
     sizes = _sizes(spec)
     _require(sizes["outputs"] == sizes["cases"] + sizes["modes"], "index has the wrong width")
     _require(spec.method != "table" or sizes["cases"] == 1, "a table has only one case")
     _check_table(spec, sizes)
-    if spec.method != "table":
+    if has_surrogate:
         _check_surrogate(spec, sizes)
 
 
@@ -138,6 +140,8 @@ def _check_table(spec: ChannelSpec, sizes: dict[str, int]) -> None:
     for field, knots in zip(spec.fields, pieces, strict=False):
         spans = knots[0] == field.lower and knots[-1] == field.upper
         _require(spans and (np.diff(knots) > 0).all(), f"{field.name}'s knots do not span it")
+        as_listed = field.values in (None, tuple(knots.tolist()))
+        _require(as_listed, f"{field.name}'s knots are not its values")
     for name in {"mode", "side_mode"} & spec.arrays.keys():
         covered = set(spec.arrays[name].tolist()) == set(range(sizes["modes"]))
         _require(covered, f"the entries of {name} do not match its modes")

@@ -16,14 +16,14 @@ from onboard.pack.layout import ARRAYS, check_channel
 from onboard.pack.spec import ChannelSpec, Field, Settings
 
 MAGIC = b"\x89BWP\r\n\x1a\n"
-VERSION = 1
+VERSION = 2  # each version only adds to the one before, so one reader serves all
 HEADER = struct.Struct("<8sIIQ")  # magic, version, manifest bytes, data bytes
 CHECKSUM_BYTES = 32
 MAX_BYTES = 64 << 20
 MAX_MANIFEST_BYTES = 4 << 20
 MAX_CHANNELS = 64
 _MAX_NAME_LENGTH = 64
-_LOWEST_INDEX, _HIGHEST_INDEX = -4, 7  # the widest band: pf from 0.99997 down to 1e-12
+_LOWEST_INDEX, _HIGHEST_INDEX = -4, 8  # the widest band: pf from 0.99997 down to 6e-16
 _MAX_COUNT = 100_000  # of `raise_after`, `clear_after` and `priority`
 
 
@@ -78,8 +78,8 @@ def _unwrap(content: bytes) -> tuple[bytes, bytes, int]:
     if len(content) < HEADER.size:
         raise PackError(f"truncated: it ends after {len(content)} bytes")
     _, version, manifest_size, data_size = HEADER.unpack_from(content)
-    if version != VERSION:
-        raise PackError(f"it has format version {version}, and this release reads {VERSION}")
+    if not 1 <= version <= VERSION:
+        raise PackError(f"it has format version {version}, and this release reads 1 to {VERSION}")
     start = HEADER.size + manifest_size
     size = start + data_size + CHECKSUM_BYTES
     if len(content) != size:
@@ -107,7 +107,7 @@ def _channel(entry: dict[str, Any], data: bytes) -> ChannelSpec:
             fields=fields,
             modes=_labels(entry, "modes"),
             settings=_settings(_get(entry, "settings", dict), fields),
-            method=_choice(entry, "method", ("table", "mpp", "lines", "presampled")),
+            method=_choice(entry, "method", ("table", "mpp", "lines", "presampled", "sampled")),
             arrays=arrays,
             training=_get(entry, "training", dict),
             digest=digest.hexdigest(),
@@ -122,7 +122,14 @@ def _channel(entry: dict[str, Any], data: bytes) -> ChannelSpec:
 def _field(entry: dict[str, Any]) -> Field:
     lower, upper = _range(entry, "range")
     unit = _get(entry, "unit", str)
-    return Field(_label(entry.get("name"), "a field's name"), lower, upper, unit and _label(unit))
+    values = None
+    if "values" in entry:
+        values = tuple(_number(value, "values") for value in _get(entry, "values", list))
+    limits = {key: _number(entry[key], key) for key in ("stuck_after", "max_rate") if key in entry}
+    if min(limits.values(), default=1) <= 0:
+        raise ValueError("stuck_after and max_rate should be positive")
+    name = _label(entry.get("name"), "a field's name")
+    return Field(name, lower, upper, unit and _label(unit), values, **limits)
 
 
 def _settings(entry: dict[str, Any], fields: tuple[Field, ...]) -> Settings:

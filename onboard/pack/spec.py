@@ -7,6 +7,8 @@ from typing import Any, Literal
 
 from numpy.typing import NDArray
 
+_SINGLE_ROUNDING = 2.0**-23  # relative: a sender may hold a discrete value as a float 32
+
 
 class Tier(IntEnum):
     """How much of a tick is done. Each tier includes the ones below it."""
@@ -18,12 +20,22 @@ class Tier(IntEnum):
 
 @dataclass(frozen=True)
 class Field:
-    """One state field and its range in the envelope."""
+    """One state field, its range in the envelope, and how a faulty sensor shows in it."""
 
     name: str
     lower: float
     upper: float
     unit: str = ""
+    values: tuple[float, ...] | None = None  # rising: all that a discrete field can be
+    stuck_after: float | None = None  # s without a change
+    max_rate: float | None = None  # in its unit per second
+
+    def admit(self, value: float) -> float | None:
+        """The point of the envelope that `value` stands for, or None if it is outside."""
+        if self.values is None:
+            return value if self.lower <= value <= self.upper else None
+        nearest = min(self.values, key=lambda allowed: abs(allowed - value))
+        return nearest if abs(nearest - value) <= _SINGLE_ROUNDING * abs(nearest) else None
 
 
 @dataclass(frozen=True)
@@ -51,7 +63,12 @@ class ChannelSpec:
     fields: tuple[Field, ...]
     modes: tuple[str, ...]
     settings: Settings
-    method: Literal["table", "mpp", "lines", "presampled"]
+    method: Literal["table", "mpp", "lines", "presampled", "sampled"]
     arrays: Mapping[str, NDArray[Any]] = field(repr=False)
     training: Mapping[str, Any] = field(default_factory=dict, repr=False)
     digest: str = ""
+
+    @property
+    def error_limit(self) -> float:
+        """Where the error bound is this wide or wider, the channel gives no number."""
+        return self.settings.band[1] - self.settings.band[0]

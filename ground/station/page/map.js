@@ -85,15 +85,17 @@ function paint({ values, thresholds, band }) {
   return canvas;
 }
 
-// Bilinear interpolation.
+// Bilinear interpolation, or NaN in a cell with a corner that has no number.
 function interpolate(values, row, column) {
   const [i, j] = [Math.floor(row), Math.floor(column)];
-  const along = (line) => line[j] * (j + 1 - column) + line[j + 1] * (column - j);
+  const along = (line) => (line[j] ?? NaN) * (j + 1 - column) + (line[j + 1] ?? NaN) * (column - j);
   return along(values[i]) * (i + 1 - row) + along(values[i + 1]) * (row - i);
 }
 
-// The alarm's colour, with four steps of green from the caution threshold to the band's top.
+// Grey for no number, or else the alarm's colour,
+// with four steps of green from the caution threshold to the band's top.
 function shade(value, { caution, warning }, band) {
+  if (Number.isNaN(value)) return [70, 74, 82, 255];
   if (value <= warning) return [150, 32, 38, 255];
   if (value <= caution) return [166, 122, 26, 255];
   const step = Math.min(3, Math.floor((4 * (value - caution)) / Math.max(band[1] - caution, 1e-9)));

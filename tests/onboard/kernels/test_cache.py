@@ -30,6 +30,16 @@ def test_cache_emptied_by_a_power_cut_is_rebuilt(start, tmp_path, pattern):
     assert [start(), start()] == [False, True]
 
 
+def test_cache_with_a_zeroed_block_is_rebuilt(start, tmp_path):
+    start()
+    (file,) = tmp_path.rglob("*.nbc")
+    content = bytearray(file.read_bytes())
+    code = content.index(b"\x7fELF") + 64  # the machine code follows the object file's header
+    content[code : code + 512] = bytes(512)
+    file.write_bytes(content)
+    assert [start(), start()] == [False, True]
+
+
 def test_read_only_install_runs_without_a_cache(start, tmp_path, monkeypatch):
     (blocked := tmp_path / "__pycache__").touch()  # permissions would not stop root
     for name in ("HOME", "XDG_CACHE_HOME"):

@@ -62,7 +62,7 @@ def test_any_altered_byte_is_named(position, flip):
     [
         (b"", "empty"),
         (b"name = 1", "not a betawatch pack"),
-        (CONTENT[:8] + b"\2" + CONTENT[9:], "version 2"),
+        (CONTENT[:8] + b"\3" + CONTENT[9:], "version 3"),
     ],
     ids=["empty", "a study", "a later version"],
 )
