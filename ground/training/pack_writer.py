@@ -25,7 +25,10 @@ def describe_channel(
     return ChannelSpec(
         name=study.name,
         index="beta" if study.random else "eta",
-        fields=tuple(Field(name, *f.range, f.unit) for name, f in study.state.items()),
+        fields=tuple(
+            Field(name, *f.range, f.unit, f.values, f.stuck_after, f.max_rate)
+            for name, f in study.state.items()
+        ),
         modes=tuple(mode.name for mode in study.modes),
         settings=study.monitor,
         method=method,
