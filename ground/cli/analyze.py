@@ -64,6 +64,7 @@ def analyze(
     state = study.state_at(given | {axis.field: axis.values[0] for axis in axes})
     if report:
         _check_writable(report, path)
+    print_warnings(study.warnings)
     with open_evaluator(study, running) as evaluator:
         problem = Problem(study, state, evaluator, seed, cov, samples)
         _advise(problem, method)

@@ -5,6 +5,7 @@ from ground.analysis.sweep import Sweep
 from ground.problem.problem import Problem
 from ground.problem.result import Analysis
 from ground.report import curves
+from ground.report.data_fits import add_fits
 from ground.report.limit_state_plot import limit_state
 from ground.report.page import Page
 from ground.report.sweep_plots import sweep_figures
@@ -29,6 +30,7 @@ def result_page(problem: Problem, result: Analysis | Sweep) -> Page:
     for table in details:
         page.heading(table.title)
         page.table(table.header, table.rows)
+    add_fits(page, study)
     return page
 
 
@@ -48,7 +50,7 @@ def _new_page(problem: Problem, result: Analysis | Sweep, method: str, state: st
     """The title, and under it whatever casts doubt on the result."""
     how = f"{problem.study.path.name}, method {method}, seed {problem.seed}"
     page = Page(problem.study.name, f"{how}, at {state}" if state else how)
-    warnings = result.warnings
+    warnings = list(dict.fromkeys([*problem.study.warnings, *result.warnings]))
     if not result.converged:
         page.notice("The analysis did not converge. Do not rely on these figures.", "bad")
     for warning in warnings[:_SHOWN_WARNINGS]:

@@ -67,9 +67,13 @@ def _map(study: Study, sweep: Sweep, name: str, values: Array) -> figure:
     plot.x_range.range_padding = plot.y_range.range_padding = 0
     low, high = study.monitor.band
     colours = LinearColorMapper(palette=RdYlBu11[::-1], low=low, high=high, nan_color=GREY)
+    left, right = (np.repeat(edge, len(second)) for edge in _cell_edges(first))
+    bottom, top = (np.tile(edge, len(first)) for edge in _cell_edges(second))
     cells = plot.rect(
-        *("x", "y", first[1] - first[0], second[1] - second[0]),
-        source={"x": x, "y": y, "value": values},
+        *("across", "up", "width", "height"),
+        source={"x": x, "y": y, "value": values}
+        | {"across": (left + right) / 2, "width": right - left}
+        | {"up": (bottom + top) / 2, "height": top - bottom},
         fill_color={"field": "value", "transform": colours},
         line_color=None,
         dilate=True,
@@ -85,6 +89,12 @@ def _map(study: Study, sweep: Sweep, name: str, values: Array) -> figure:
             plot.line(x[[0, 0]], y[[0, 0]], color=INK, line_dash=dash, legend_label=legend)
     _mark_unconverged(plot, sweep, x, y, size=9, color=INK)
     return plot
+
+
+def _cell_edges(values: Array) -> tuple[Array, Array]:
+    """Halfway to each neighbour, since a discrete field's values are not evenly spaced."""
+    half = np.pad(np.diff(values), 1, mode="edge") / 2
+    return values - half[:-1], values + half[1:]
 
 
 def _level(plot: figure, sweep: Sweep, level: float, label: str, colour: str) -> None:

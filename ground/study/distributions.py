@@ -1,47 +1,52 @@
-"""Marginal distributions, each as the map x = F⁻¹(Φ(z)) from a standard normal z.
+"""A distribution as the map x = F⁻¹(Φ(z)) from a standard normal z, and ways to build on one."""
 
-Only the gamma uses scipy's inverse. The others have closed forms in z or ln Φ(z), which are exact
-in both tails. `scipy.stats` needs `ppf` for one tail and `isf` for the other, and is then slower.
-"""
-
-from collections.abc import Callable, Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import interpolate, optimize, special
+from scipy import special
 
 from ground.arrays import Array
 
-_POSITIVE = ("lognormal", "weibull", "gamma")
-_KNOTS = np.linspace(-12, 12, 1201)  # in z, for the gamma's spline: a relative error below 1e-8
-_SPLINE_MIN_POINTS = 100  # a smaller sample is inverted exactly, which costs little
-_SPLINE_MIN_SHAPE = 0.2  # for much smaller shapes, x underflows to 0 at the lowest knots
+GRID = np.linspace(-12, 12, 1201)  # the trapezoidal rule for expectations over z
+WEIGHTS = np.exp(-(GRID**2) / 2) / np.exp(-(GRID**2) / 2).sum()
+
+_UNSETTLED_SHARE = 1e-4  # a variance with more than this from beyond |z| = 10 counts as infinite
+_LEAST_KEPT = 1e-12  # of the probability; a truncation that keeps less is taken for a mistake
+_NEAR_A_BOUND = 1e-7  # of the parent's tail: its density is constant there to about this much
+_LARGEST_EXPONENT = 100.0  # so that a heavy tail stays finite and positive, and may be squared
 
 
-@dataclass(frozen=True)
-class Distribution:
-    """A family with the mean and standard deviation of the variable itself."""
+class Distribution(ABC):
+    """A continuous law. Subclasses are frozen, so that results can be cached by them."""
 
-    family: str
-    mean: float
-    std: float
+    @property
+    def is_normal(self) -> bool:
+        """Whether the map from z is a straight line."""
+        return False
 
-    @classmethod
-    def of(cls, family: str, parameters: Mapping[str, float]) -> "Distribution":
-        """From a study's `mean`, `std`, `cov`, `lower` and `upper`. Raises `ValueError`."""
-        mean, std = _moments(family, parameters)
-        if family in _POSITIVE and mean <= 0:
-            raise ValueError(f"a {family} variable needs a positive mean")
-        if family in _POSITIVE and not 1e-6 <= std / mean <= 100:
-            raise ValueError(f"a {family} variable needs a cov between 1e-6 and 100")
-        return cls(family, mean, std)
+    @property
+    def moments(self) -> tuple[float, float] | None:
+        """The mean and standard deviation, or None if the tails are too heavy for a variance."""
+        return self._integrated_moments
+
+    @property
+    def mean(self) -> float:
+        """The mean or, for a law with no variance, the median."""
+        return self.moments[0] if self.moments else float(self.from_normal(0.0))
+
+    @property
+    def std(self) -> float:
+        """The standard deviation or, for a law with no variance, half the central 68%."""
+        return self.moments[1] if self.moments else float(np.ptp(self.from_normal([-1, 1]))) / 2
 
     def from_normal(self, z: ArrayLike) -> Array:
         """F⁻¹(Φ(z))."""
         with np.errstate(all="ignore"):
-            return FAMILIES[self.family](np.asarray(z, dtype=float), self.mean, self.std)
+            return self._map(np.asarray(z, dtype=float))
 
     def to_normal(self, x: ArrayLike) -> Array:
         """Φ⁻¹(F(x)) by bisection, held within ±40 outside the support."""
@@ -51,78 +56,95 @@ class Distribution:
             z += np.where(self.from_normal(z) < target, step, -step)
         return z
 
+    @abstractmethod
+    def _map(self, z: Array) -> Array: ...
 
-def _moments(family: str, given: Mapping[str, float]) -> tuple[float, float]:
-    keys = set(given)
-    if family == "uniform" and keys == {"lower", "upper"}:
-        if given["lower"] >= given["upper"]:
+    @cached_property
+    def _integrated_moments(self) -> tuple[float, float] | None:
+        x = self.from_normal(GRID)
+        mean = float(WEIGHTS @ x)
+        with np.errstate(over="ignore"):
+            parts = WEIGHTS * (x - mean) ** 2
+        settled = parts[np.abs(GRID) > 10].sum() < _UNSETTLED_SHARE * parts.sum()
+        return (mean, float(np.sqrt(parts.sum()))) if settled else None
+
+
+@dataclass(frozen=True)
+class Scaled(Distribution):
+    """X = location + scale · V for a standard law V or, given a `start`, X = start + exp of that.
+
+    A negative scale mirrors V.
+    """
+
+    standard: Callable[[Array], Array]
+    location: float
+    scale: float
+    start: float | None = None
+
+    def _map(self, z: Array) -> Array:
+        spread = self.scale * self.standard(z if self.scale > 0 else -z)
+        if self.start is None:
+            return self.location + spread
+        exponent = np.clip(spread, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
+        return self.start + np.exp(self.location + exponent)
+
+
+@dataclass(frozen=True)
+class Truncated(Distribution):
+    """The parent's law, given that it lies between the bounds.
+
+    With the bounds at a and b in the parent's z, the map is the parent's at z′, where
+    Φ(z′) = Φ(a) + (Φ(b) − Φ(a)) Φ(z). The upper half uses the complements, to lose no digits.
+    """
+
+    parent: Distribution
+    lower: float
+    upper: float
+
+    def __post_init__(self) -> None:
+        if self.lower >= self.upper:
             raise ValueError("lower must be below upper")
-        return (given["lower"] + given["upper"]) / 2, (given["upper"] - given["lower"]) / 12**0.5
-    if keys == {"mean", "std"}:
-        std = given["std"]
-    elif keys == {"mean", "cov"}:
-        std = given["cov"] * abs(given["mean"])
-    elif family == "exponential" and keys == {"mean"}:
-        std = given["mean"]
-    else:
-        also = ", or lower and upper" if family == "uniform" else ""
-        found = ", ".join(given) or "none of them"
-        raise ValueError(f"give mean with either std or cov{also}; found {found}")
-    if std <= 0:
-        raise ValueError(
-            "the standard deviation must be positive (with a mean of 0 give std, not cov; "
-            "a fixed value belongs in [constants])"
-        )
-    return given["mean"], std
+        if not self._probabilities[1] >= _LEAST_KEPT:
+            low, high = self.parent.from_normal([-3, 3])
+            raise ValueError(
+                f"the distribution has next to no probability from {self.lower:g} to "
+                f"{self.upper:g}; before truncation it lies mostly from {low:.4g} to {high:.4g}"
+            )
 
+    def _map(self, z: Array) -> Array:
+        x = self._through_parent(z)
+        for side, bound, edge, slope in self._margins:
+            x = np.where(side * z > edge, bound + slope * special.ndtr(-side * z), x)
+        return x
 
-def _lognormal(z: Array, mean: float, std: float) -> Array:
-    """x = mean · exp(ζz − ζ²/2), where ζ² = ln(1 + cov²) is the variance of ln x."""
-    variance = np.log1p((std / mean) ** 2)
-    return mean * np.exp(np.sqrt(variance) * z - variance / 2)
+    def _through_parent(self, z: Array) -> Array:
+        cut_below, kept, cut_above = self._probabilities
+        below, above = cut_below + kept * special.ndtr(z), cut_above + kept * special.ndtr(-z)
+        depth = special.ndtri(np.minimum(below, above).clip(np.finfo(float).tiny))
+        x = self.parent.from_normal(np.where(below < above, depth, -depth))
+        return np.clip(x, self.lower, self.upper)
 
+    @cached_property
+    def _probabilities(self) -> tuple[float, float, float]:
+        """The parent's probability below, between and above the bounds."""
+        bounds = np.array([self.lower, self.upper])
+        a, b = np.where(np.isinf(bounds), bounds, self.parent.to_normal(bounds))
+        kept = special.ndtr(-a) - special.ndtr(-b) if a > 0 else special.ndtr(b) - special.ndtr(a)
+        return float(special.ndtr(a)), float(kept), float(special.ndtr(-b))
 
-def _gumbel(z: Array, mean: float, std: float) -> Array:
-    """x = mean − std · (√6/π) · (γ + ln(−ln Φ(z))), with Euler's constant γ."""
-    return mean - std * np.sqrt(6) / np.pi * (np.euler_gamma + np.log(-special.log_ndtr(z)))
-
-
-def _weibull(z: Array, mean: float, std: float) -> Array:
-    """x = mean · (−ln Φ(−z))ᵖ / Γ(1 + p). p = 1/shape solves Γ(1 + 2p) / Γ(1 + p)² = 1 + cov²."""
-    spread = np.log1p((std / mean) ** 2)
-    power = optimize.brentq(
-        lambda p: special.gammaln(1 + 2 * p) - 2 * special.gammaln(1 + p) - spread, 0, 20
-    )
-    return mean / special.gamma(1 + power) * (-special.log_ndtr(-z)) ** power
-
-
-def _gamma(z: Array, mean: float, std: float) -> Array:
-    shape = (mean / std) ** 2
-    if z.size > _SPLINE_MIN_POINTS and shape >= _SPLINE_MIN_SHAPE and np.abs(z).max() <= _KNOTS[-1]:
-        return np.exp(_log_gamma_spline(shape)(z)) * mean / shape
-    return _standard_gamma(z, shape) * mean / shape
-
-
-@lru_cache(maxsize=256)
-def _log_gamma_spline(shape: float) -> Callable[[Array], Array]:
-    """ln x against z, since the inverse incomplete gamma function is too slow for sampling."""
-    return interpolate.CubicSpline(_KNOTS, np.log(_standard_gamma(_KNOTS, shape)))
-
-
-def _standard_gamma(z: Array, shape: float) -> Array:
-    """The quantile at unit scale, each tail from its own inverse so that neither loses digits."""
-    x, tail = np.empty_like(z), special.ndtr(-np.abs(z))
-    x[z < 0] = special.gammaincinv(shape, tail[z < 0])
-    x[~(z < 0)] = special.gammainccinv(shape, tail[~(z < 0)])
-    return x
-
-
-FAMILIES: dict[str, Callable[[Array, float, float], Array]] = {
-    "normal": lambda z, mean, std: mean + std * z,
-    "lognormal": _lognormal,
-    "uniform": lambda z, mean, std: mean + std * np.sqrt(3) * special.erf(z / np.sqrt(2)),
-    "gumbel": _gumbel,
-    "weibull": _weibull,
-    "exponential": lambda z, mean, std: mean - std - std * special.log_ndtr(-z),
-    "gamma": _gamma,
-}
+    @cached_property
+    def _margins(self) -> list[tuple[int, float, float, float]]:
+        """Beside each bound, where z′ can no longer resolve the distance to it, that distance is
+        proportional to the probability. Gives the side, the bound, |z| there and the factor."""
+        below, kept, above = self._probabilities
+        ends = [
+            (-1, self.lower, min(below, kept + above)),
+            (1, self.upper, min(above, kept + below)),
+        ]
+        margins = []
+        for side, bound, tail in ends:
+            if (share := min(_NEAR_A_BOUND * tail / kept, 0.5)) > special.ndtr(GRID[0]):
+                edge = -float(special.ndtri(share))
+                distance = float(self._through_parent(np.array(side * edge))) - bound
+                margins.append((side, bound, edge, distance / share))
+        return margins

@@ -2,6 +2,7 @@
 
 import hashlib
 import itertools
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,10 @@ import numpy as np
 
 from ground.errors import suggestion
 from ground.io.toml import Key, TomlFile
-from ground.study.distributions import Distribution
 from ground.study.expressions import Expression
-from ground.study.schema import ModeTable, StudyFile
+from ground.study.load_marginals import check_correlations, load_marginals
+from ground.study.marginals import Marginal
+from ground.study.schema import ModeTable, StudyFile, Variable
 from ground.study.study import Mode, Study
 from onboard.pack.spec import Settings
 
@@ -27,15 +29,16 @@ def load_study(path: str | Path) -> Study:
     source = TomlFile.read(path)
     file = source.parse(StudyFile)
     names = _declared_names(source, file)
-    _check_distributions(source, file)
-    _check_correlations(source, file)
+    marginals = load_marginals(source, file, names)
+    check_correlations(source, file, marginals)
     _check_ellipsoids(source, file)
     _check_must_check(source, file)
     study = Study(
         name=file.name or source.path.stem[:64],
         path=source.path,
-        digest=hashlib.sha256(file.model_dump_json(exclude_defaults=True).encode()).hexdigest(),
-        variables=file.variables,
+        digest=_digest(file, marginals),
+        variables=_with_units_of_data(file, marginals),
+        marginals=marginals,
         constants=file.constants,
         state=file.state,
         models=file.models,
@@ -49,12 +52,23 @@ def load_study(path: str | Path) -> Study:
         training=file.training,
     )
     _check_model_inputs(source, study)
-    try:
-        for offset in (0.0, -1.0, 1.0):  # the middle of the interval box, and two corners
-            study.transform(np.full(len(study.intervals), offset))
-    except ValueError as error:
-        raise source.error(["correlations"], str(error)) from None
     return study
+
+
+def _digest(file: StudyFile, marginals: Mapping[str, Marginal]) -> str:
+    """Data count to 12 digits, so that rounding in a change of units is no change."""
+    data = [f" {x:.12g}" for m in marginals.values() if m.fit for x in m.fit.coupons.values]
+    meaning = file.model_dump_json(exclude_defaults=True) + "".join(data)
+    return hashlib.sha256(meaning.encode()).hexdigest()
+
+
+def _with_units_of_data(file: StudyFile, marginals: Mapping[str, Marginal]) -> dict[str, Variable]:
+    """A variable that states no unit is in that of its data."""
+    return file.variables | {
+        name: file.variables[name].model_copy(update={"unit": marginal.fit.coupons.unit})
+        for name, marginal in marginals.items()
+        if marginal.fit
+    }
 
 
 def _declared_names(source: TomlFile, file: StudyFile) -> list[str]:
@@ -83,33 +97,6 @@ def _check_model_inputs(source: TomlFile, study: Study) -> None:
             if wanted not in known:
                 cause = f"{wanted!r} is not an input that it can take{suggestion(wanted, known)}"
                 raise source.error(("models", name, "inputs"), cause)
-
-
-def _check_distributions(source: TomlFile, file: StudyFile) -> None:
-    for name, variable in file.variables.items():
-        if not variable.dist:
-            continue
-        try:
-            if variable.cov and variable.mean and variable.mean[0] < 0 < variable.mean[1]:
-                raise ValueError("a mean that may be 0 needs std, not cov")
-            for corner in itertools.product(*variable.parameters.values()):
-                Distribution.of(variable.dist, dict(zip(variable.parameters, corner, strict=True)))
-        except ValueError as error:
-            raise source.error(("variables", name), str(error)) from None
-
-
-def _check_correlations(source: TomlFile, file: StudyFile) -> None:
-    random = [name for name, variable in file.variables.items() if variable.dist]
-    pairs = set()
-    for i, correlation in enumerate(file.correlations):
-        key, pair = ("correlations", i, "between"), frozenset(correlation.between)
-        for name in correlation.between:
-            if name not in random:
-                hint = suggestion(name, random)
-                raise source.error(key, f"{name!r} is not a variable with a distribution{hint}")
-        if len(pair) < 2 or pair in pairs:
-            raise source.error(key, "name two different variables, and each pair only once")
-        pairs.add(pair)
 
 
 def _check_ellipsoids(source: TomlFile, file: StudyFile) -> None:

@@ -1,6 +1,7 @@
 """The tables of a study file. Checks that span tables are in `load`."""
 
 import unicodedata
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -15,8 +16,9 @@ from pydantic import (
 
 from ground.errors import suggestion
 from ground.io.toml import TomlTable
-from ground.study.distributions import FAMILIES
-from ground.study.model_schema import ModelSpec
+from ground.study import scipy_laws
+from ground.study.families import FAMILIES
+from ground.study.model_schema import ModelSpec, Text
 
 VERSION = 1
 MAX_VARIABLES = 200
@@ -39,8 +41,16 @@ def _label(name: str) -> str:
 
 
 def _family(name: str) -> str:
+    if name.startswith(scipy_laws.PREFIX):
+        return scipy_laws.checked_name(name)
     if name not in FAMILIES:
-        raise ValueError(f"unknown distribution {name!r}{suggestion(name, FAMILIES)}")
+        prefixed = scipy_laws.PREFIX + name
+        hint = (
+            f"; did you mean {prefixed!r}?"
+            if scipy_laws.is_known(prefixed)
+            else suggestion(name, FAMILIES)
+        )
+        raise ValueError(f"unknown distribution {name!r}{hint}")
     return name
 
 
@@ -53,11 +63,17 @@ def _ordered(value: Any, validate: Any) -> Any:
     return lower, upper
 
 
-def _number_or_range(value: Any, validate: Any) -> Any:
+def _parameter(value: Any, validate: Any) -> Any:
+    if isinstance(value, str):
+        return value
     if isinstance(value, list | tuple):
+        if not all(type(end) in (int, float) and abs(end) < 1e150 for end in value):
+            raise ValueError(f"the ends of an interval are finite numbers, not {value!r:.60}")
         return _ordered(value, validate)
     if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e150:
-        raise ValueError(f"should be a finite number or [lower, upper], not {value!r:.60}")
+        raise ValueError(
+            f"should be a finite number, [lower, upper] or an expression, not {value!r:.60}"
+        )
     return float(value), float(value)
 
 
@@ -92,7 +108,7 @@ Name = Annotated[str, AfterValidator(_identifier)]
 Label = Annotated[str, AfterValidator(_label)]
 Number = Annotated[float, Field(strict=True)]
 Range = Annotated[tuple[Number, Number], WrapValidator(_ordered)]
-Parameter = Annotated[tuple[Number, Number], WrapValidator(_number_or_range)]
+Parameter = Annotated[tuple[Number, Number] | str, WrapValidator(_parameter)]
 Formula = Annotated[str, BeforeValidator(lambda v: repr(v) if type(v) in (int, float) else v)]
 Points = Annotated[tuple[Number, ...], Field(max_length=MAX_POINTS), AfterValidator(_ascending)]
 Count = Annotated[int, Field(strict=True, ge=1, le=100_000)]
@@ -100,7 +116,7 @@ Unit = Annotated[str, Field(max_length=64)]
 
 
 class Variable(TomlTable):
-    """A distribution, whose parameters may be intervals, or an interval alone."""
+    """A distribution, whose parameters may be intervals or expressions, or an interval alone."""
 
     dist: Annotated[str, _Folded, AfterValidator(_family)] | None = None
     mean: Parameter | None = None
@@ -108,19 +124,61 @@ class Variable(TomlTable):
     cov: Parameter | None = None
     lower: Parameter | None = None
     upper: Parameter | None = None
+    shift: Parameter | None = None
+    shape: Parameter | None = None
+    scale: Parameter | None = None
+    keywords: dict[str, Parameter] = Field(default_factory=dict)  # of a law of scipy.stats
+    data: Text | None = None
+    column: Text | None = None
     interval: Range | None = None
     unit: Unit = ""
 
     @property
     def parameters(self) -> dict[str, tuple[float, float]]:
-        """The bounds of each parameter given; they are equal where it is known exactly."""
-        keys = ("mean", "std", "cov", "lower", "upper")
-        return {key: bounds for key in keys if (bounds := getattr(self, key))}
+        """The bounds of each numeric parameter; they are equal where it is known exactly."""
+        return {key: given for key, given in self._given.items() if not isinstance(given, str)}
+
+    @property
+    def formulas(self) -> dict[str, str]:
+        """The parameters that are expressions."""
+        return {key: given for key, given in self._given.items() if isinstance(given, str)}
+
+    @property
+    def _given(self) -> dict[str, tuple[float, float] | str]:
+        keys = ("mean", "std", "cov", "lower", "upper", "shift", "shape", "scale")
+        return {k: given for k in keys if (given := getattr(self, k)) is not None} | self.keywords
+
+    @model_validator(mode="before")
+    @classmethod
+    def _gather_keywords(cls, data: Any) -> Any:
+        """Move the keys that only this variable's law of scipy.stats knows into `keywords`."""
+        if not isinstance(data, Mapping):
+            return data
+        folded = {key.lower(): key for key in data}
+        if "keywords" in folded:
+            raise ValueError(f"unknown key {folded['keywords']!r}")
+        dist = str(data.get(folded.get("dist"), "")).strip().lower()
+        if not dist.startswith(scipy_laws.PREFIX):
+            return data
+        own, rest = scipy_laws.keywords(_family(dist)), dict(data)
+        known = [*own, "dist", "lower", "upper", "unit"]
+        for key in data:
+            if key.lower() not in map(str.lower, known):
+                raise ValueError(f"unknown key {key!r}; {dist} takes {', '.join(own)}")
+        return {
+            "keywords": {k: rest.pop(folded[k.lower()]) for k in own if k.lower() in folded}
+        } | rest
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        if bool(self.dist) == bool(self.interval) or (self.interval and self.parameters):
+        if bool(self.dist) == bool(self.interval) or (self.interval and (self._given or self.data)):
             raise ValueError("give either dist with its parameters, or interval alone")
+        if self.column and not self.data:
+            raise ValueError("column needs data, the file that has it")
+        if self.data and (
+            stray := [k for k in self._given if k not in ("lower", "upper", "shift")]
+        ):
+            raise ValueError(f"give either data or {stray[0]}")
         return self
 
 
@@ -134,6 +192,11 @@ class StateField(TomlTable):
     breaks: Points = ()  # strictly inside the range
     stuck_after: Number | None = Field(default=None, gt=0)
     max_rate: Number | None = Field(default=None, gt=0)
+
+    @property
+    def middle(self) -> float:
+        centre = sum(self.range) / 2
+        return min(self.values or [centre], key=lambda value: abs(value - centre))
 
     def fault_of(self, value: float) -> str | None:
         """Why `value` is outside the envelope, or None if it is inside."""
@@ -197,7 +260,14 @@ class ModeTable(TomlTable):
 
 class Correlation(TomlTable):
     between: tuple[str, str]
-    pearson: Number = Field(gt=-1, lt=1)
+    pearson: Number | None = Field(default=None, gt=-1, lt=1)
+    spearman: Number | None = Field(default=None, gt=-1, lt=1)
+
+    @model_validator(mode="after")
+    def _one_measure(self) -> Self:
+        if (self.pearson is None) == (self.spearman is None):
+            raise ValueError("give either pearson or spearman")
+        return self
 
 
 class Ellipsoid(TomlTable):

@@ -11,9 +11,10 @@ import numpy as np
 from ground.arrays import Array
 from ground.errors import InputError, suggestion
 from ground.study import schema
-from ground.study.distributions import Distribution
 from ground.study.expressions import Expression
+from ground.study.marginals import Marginal, at_state
 from ground.study.model_schema import ModelSpec
+from ground.study.predictive import Fit
 from ground.study.transform import Transform
 from onboard.pack.spec import Settings
 
@@ -44,8 +45,9 @@ class Study:
 
     name: str
     path: Path
-    digest: str  # of the file's meaning, whatever its comments, layout and encoding
+    digest: str  # of the meaning of the file and its data, whatever their layout and encoding
     variables: Mapping[str, schema.Variable]
+    marginals: Mapping[str, Marginal]  # of the variables that have a distribution
     constants: Mapping[str, float]
     state: Mapping[str, schema.StateField]
     models: Mapping[str, ModelSpec]
@@ -61,12 +63,27 @@ class Study:
     @cached_property
     def random(self) -> tuple[str, ...]:
         """The variables that have a distribution, in the order of standard normal space."""
-        return tuple(name for name, variable in self.variables.items() if variable.dist)
+        return tuple(self.marginals)
 
     @cached_property
     def state_dependent(self) -> tuple[str, ...]:
         """The variables whose distribution depends on the state."""
-        return ()
+        return tuple(name for name, marginal in self.marginals.items() if marginal.fields)
+
+    @cached_property
+    def fits(self) -> dict[str, Fit]:
+        """The variables that are fitted to data."""
+        return {name: marginal.fit for name, marginal in self.marginals.items() if marginal.fit}
+
+    @property
+    def warnings(self) -> list[str]:
+        """Doubts about the study itself, which hold for any result from it."""
+        return [f"{name}: {fit.doubt}" for name, fit in self.fits.items() if fit.doubt]
+
+    @cached_property
+    def middle_state(self) -> dict[str, float]:
+        """The middle of the envelope. A discrete field takes its value nearest to that."""
+        return {name: field.middle for name, field in self.state.items()}
 
     @cached_property
     def varying(self) -> tuple[str, ...]:
@@ -129,20 +146,23 @@ class Study:
     ) -> Transform:
         """The map from standard normal space at one point of the box and one state.
 
-        The defaults are the middle of the box and the middle of the envelope.
+        The defaults are the middle of the box and the middle of the envelope. Raises `InputError`
+        where the distributions do not exist, as at some states outside the envelope.
         """
         point = np.zeros(len(self.intervals)) if offsets is None else offsets
         values = {name: float(value) for name, value in self.interval_values(point).items()}
-        marginals = {
-            name: Distribution.of(
-                variable.dist,
-                {k: values.get(f"{name}.{k}", ends[0]) for k, ends in variable.parameters.items()},
-            )
-            for name, variable in self.variables.items()
-            if variable.dist
-        }
         fixed = {name: value for name, value in values.items() if name in self.variables}
-        return Transform.of(marginals, [(*c.between, c.pearson) for c in self.correlations], fixed)
+        state = self.middle_state if state is None else state
+        laws, place = {}, ""
+        try:
+            for name, marginal in self.marginals.items():
+                place = f"variables.{name}"
+                laws[name] = marginal.at(state, values)
+            place = "correlations"
+            return Transform.of(laws, self.correlations, fixed)
+        except ValueError as error:
+            where = at_state(state if self.state_dependent else {})
+            raise InputError(f"{self.path}: {place}: {where}{error}") from None
 
     def state_at(self, given: Mapping[str, float]) -> dict[str, float]:
         """A whole state from the given fields and the others' nominal values."""
