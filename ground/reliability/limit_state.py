@@ -24,6 +24,14 @@ def is_failure(g: Array) -> Mask:
     return ~(g > 0)
 
 
+def column(margins: Margins, mode: int) -> LimitState:
+    return lambda u: margins(u)[:, mode]
+
+
+def of_modes(margins: Margins, modes: Sequence[int]) -> Margins:
+    return lambda u: margins(u)[:, list(modes)]
+
+
 def weakest(g: Array, axis: int = -1) -> Array:
     """The g of a series system. One sure failure settles it, even if another part is undefined."""
     known = np.fmin.reduce(g, axis)
