@@ -5,9 +5,11 @@ origin, which keep the weights bounded and come upon new regions. Each predictio
 by a step of the cross-entropy method toward the density φ(u) · P(failure at u).
 """
 
+import warnings
+
 import numpy as np
 from scipy import special
-from scipy.cluster.vq import kmeans, vq
+from scipy.cluster.vq import kmeans2
 
 from ground.arrays import Array
 from ground.learning.classification import Classify, PoolPrediction
@@ -71,8 +73,11 @@ class ImportancePool:
         mass = np.minimum(mass, np.partition(mass, -_ELITE)[-_ELITE]) + 1e-300
         mass /= mass.sum()
         count = int(np.clip(1 / (mass @ mass) / (2 * pool.u.shape[1]), 4, 12))
-        points = pool.u[self.rng.choice(len(mass), 1024, p=mass)]
-        centres = kmeans(points, points[:count], thresh=0.02, check_finite=False)[0]
-        shares = np.sqrt(np.bincount(vq(points, centres)[0], minlength=len(centres)).clip(1))
+        rows = self.rng.choice(len(mass), 1024, p=mass)
+        starts = pool.u[list(dict.fromkeys(rows[:count]))]
+        with warnings.catch_warnings(action="ignore"):  # of an empty cluster, which is dropped
+            centres, labels = kmeans2(pool.u[rows], starts, iter=4, minit="matrix")
+        used, sizes = np.unique(labels, return_counts=True)
+        centres, shares = centres[used], np.sqrt(sizes)
         centres *= _FARTHEST / np.maximum(np.linalg.norm(centres, axis=1, keepdims=True), _FARTHEST)
         self.regions = ShiftedNormals(centres, shares / shares.sum())
