@@ -30,15 +30,20 @@ def add_fits(page: Page, study: Study) -> None:
 
 
 def _row(label: str, fit: Fit) -> list[object]:
-    values, missing = np.array(fit.coupons.values), fit.coupons.missing
-    count = f"{len(values):,}" + (f", and {missing:,} rows with none" if missing else "")
+    values = np.array(fit.coupons.values)
     ends = (law.from_normal([-_TAIL, _TAIL]) for law in (fit.best, fit.predictive))
     statistic, limit = fit.misfit
     misfit = f"{statistic:.2f} (limit {limit:.2f})"
     return [
-        *(label, fit.family, count, f"{values.mean():.5g}", f"{values.std(ddof=1):.4g}"),
+        *(
+            label,
+            fit.family,
+            f"{len(values):,}",
+            f"{values.mean():.5g}",
+            f"{values.std(ddof=1):.4g}",
+        ),
         *(f"{low:.5g} to {high:.5g}" for low, high in ends),
-        ColouredCell(misfit, "caution") if fit.doubt else misfit,
+        ColouredCell(misfit, "caution") if statistic > limit else misfit,
     ]
 
 

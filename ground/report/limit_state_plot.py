@@ -125,7 +125,8 @@ def _draw_limit_state(
     if g is None and analysis.sample and problem.dimension == 2 and not problem.convex:
         with suppress(spatial.QhullError):
             g = interpolate.griddata(analysis.sample.u, analysis.sample.g, u)
-    if g is None and not (problem.convex or problem.parallel):
+    series = all(len(modes) == 1 for modes in problem.cut_sets)
+    if g is None and series and not problem.convex:
         tangents = [(p.beta, np.array(p.u)) for p in analysis.design_points if p.beta]
         label = "tangent to g = 0"
         g = np.min([beta - u @ point / beta for beta, point in tangents], 0) if tangents else None

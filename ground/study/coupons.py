@@ -27,7 +27,7 @@ class Coupons:
     column: str
     values: tuple[float, ...]  # ascending, in `unit`
     unit: str
-    missing: int  # rows that have no value in the column
+    missing: tuple[int, ...]  # the lines that have no value in the column
 
 
 def read_coupons(path: Path, name: str, unit: str, above: float = -math.inf) -> Coupons:
@@ -39,11 +39,11 @@ def read_coupons(path: Path, name: str, unit: str, above: float = -math.inf) -> 
     except UnitError as error:
         place = f"{path}, line {file.header_line}, column {column.header!r}"
         raise InputError(f"{place}: {error}") from None
-    values, missing = [], 0
+    values, missing = [], []
     for row in file.rows():
         value = convert(file.number(row, column))
         if math.isnan(value):
-            missing += 1
+            missing.append(row.line)
             continue
         _check(file, row, column, value, above)
         values.append(value)
@@ -54,7 +54,7 @@ def read_coupons(path: Path, name: str, unit: str, above: float = -math.inf) -> 
             f"{path}, column {column.header!r}: a fit needs {MIN_COUPONS} or more results that are "
             f"not all equal; found {len(values)}"
         )
-    return Coupons(path, column.header, tuple(sorted(values)), unit or column.unit, missing)
+    return Coupons(path, column.header, tuple(sorted(values)), unit or column.unit, tuple(missing))
 
 
 def _check(file: CsvFile, row: Row, column: Column, value: float, above: float) -> None:

@@ -15,6 +15,7 @@ GRID = np.linspace(-12, 12, 1201)  # the trapezoidal rule for expectations over 
 WEIGHTS = np.exp(-(GRID**2) / 2) / np.exp(-(GRID**2) / 2).sum()
 
 _UNSETTLED_SHARE = 1e-4  # a variance with more than this from beyond |z| = 10 counts as infinite
+_UNSETTLED_RANGE = 1e30  # as does one with this many central spreads on the grid: it was clipped
 _LEAST_KEPT = 1e-12  # of the probability; a truncation that keeps less is taken for a mistake
 _NEAR_A_BOUND = 1e-7  # of the parent's tail: its density is constant there to about this much
 _LARGEST_EXPONENT = 100.0  # so that a heavy tail stays finite and positive, and may be squared
@@ -41,7 +42,7 @@ class Distribution(ABC):
     @property
     def std(self) -> float:
         """The standard deviation or, for a law with no variance, half the central 68%."""
-        return self.moments[1] if self.moments else float(np.ptp(self.from_normal([-1, 1]))) / 2
+        return self.moments[1] if self.moments else self._central_spread
 
     def from_normal(self, z: ArrayLike) -> Array:
         """F⁻¹(Φ(z))."""
@@ -59,9 +60,15 @@ class Distribution(ABC):
     @abstractmethod
     def _map(self, z: Array) -> Array: ...
 
+    @property
+    def _central_spread(self) -> float:
+        return float(np.ptp(self.from_normal([-1, 1]))) / 2
+
     @cached_property
     def _integrated_moments(self) -> tuple[float, float] | None:
         x = self.from_normal(GRID)
+        if np.ptp(x) > _UNSETTLED_RANGE * self._central_spread:
+            return None
         mean = float(WEIGHTS @ x)
         with np.errstate(over="ignore"):
             parts = WEIGHTS * (x - mean) ** 2

@@ -68,7 +68,7 @@ class Expression:
             raise ValueError(f"longer than the limit of {MAX_LENGTH:,} characters")
         if "#" in text:
             raise ValueError("a comment belongs outside the quotes")
-        source = _KEYWORDS.sub(rf"\1{_KEYWORD_MARK}", " ".join(text.replace("−", "-").split()))
+        source = _KEYWORDS.sub(rf"\1{_KEYWORD_MARK}", " ".join(re.sub("[−–]", "-", text).split()))
         try:
             tree = ast.parse(source, mode="eval").body
         except SyntaxError as error:

@@ -61,15 +61,20 @@ class Fit:
         return statistic * (1 + 0.2 / np.sqrt(n)), _EXTREME_LIMIT
 
     @property
-    def doubt(self) -> str:
-        """A warning if the data reject the family, and else nothing."""
-        statistic, limit = self.misfit
-        if statistic <= limit:
-            return ""
-        return (
-            f"the results in {self.coupons.path.name} do not look {self.family} (Anderson-Darling "
-            f"{statistic:.2f}, where 5% of samples exceed {limit:.2f}), so its tails may be wrong."
-        )
+    def warnings(self) -> list[str]:
+        (statistic, limit), file, found = self.misfit, self.coupons.path.name, []
+        if statistic > limit:
+            found.append(
+                f"the results in {file} do not look {self.family} (Anderson-Darling "
+                f"{statistic:.2f}, where 5% of samples exceed {limit:.2f}), "
+                "so its tails may be wrong."
+            )
+        if lines := self.coupons.missing:
+            found.append(
+                f"the fit leaves out {len(lines):,} row(s) of {file} with no result, "
+                f"from line {lines[0]}."
+            )
+        return found
 
 
 def _smallest_extreme(z: Array) -> Array:

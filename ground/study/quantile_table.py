@@ -16,6 +16,7 @@ from ground.arrays import Array
 _Z_REACH = 14.0  # of the table; a truncation far into a tail asks for more than z = 10
 _Z_STEP = 0.1  # the widest panel
 _Z_TOLERANCE = 1e-6  # for a panel's cubic term, which is several times the error that is left
+_Z_EXACT = 10.0  # beyond it the tolerance opens, as many densities turn to rounding noise there
 _MASS_TOLERANCE = 1e-5  # by which the density's integral may miss 1
 _NO_DENSITY = 1e-60  # less than this lies well beyond the table's reach
 _FARTHEST = 230.0  # in y: x stays within about 1e100
@@ -132,8 +133,10 @@ class QuantileTable:
             masses = np.insert(masses, rough + 1, self._masses(middle, y[rough + 1]))
             density = np.insert(density, rough + 1, self._density(middle))
             y = np.insert(y, rough + 1, middle)
-        if not abs(total - 1) < _MASS_TOLERANCE or len(y) > _MAX_KNOTS:
-            raise ValueError(f"its density cannot be integrated accurately (to {total:.6g}, not 1)")
+        if not abs(total - 1) < _MASS_TOLERANCE:
+            raise ValueError(f"its density integrates to {total:.6g}, and not to 1")
+        if len(y) > _MAX_KNOTS:
+            raise ValueError("its density is too noisy to tabulate")
         return y, z, slopes
 
 
@@ -141,8 +144,9 @@ def _rough_panels(y: Array, z: Array, slopes: Array) -> NDArray[np.intp]:
     """The panels that are wide in z or have a large cubic term, and can still be halved."""
     rise, run = np.diff(np.clip(z, -_Z_REACH, _Z_REACH)), np.diff(y)
     cubic = np.abs((slopes[:-1] + slopes[1:]) * np.diff(z) / run - 2) * rise
-    smooth = (rise < _Z_STEP) & (cubic < _Z_TOLERANCE)
-    divisible = (rise > _Z_TOLERANCE / 10) & (run > 4 * np.spacing(np.abs(y[1:])))
+    tolerance = _Z_TOLERANCE * 100 ** np.clip(np.abs(z[1:]) - _Z_EXACT, 0, _Z_REACH)
+    smooth = (rise < _Z_STEP) & (cubic < tolerance)
+    divisible = (rise > tolerance / 10) & (run > 4 * np.spacing(np.abs(y[1:])))
     return np.flatnonzero(~smooth & divisible)
 
 

@@ -78,7 +78,7 @@ class Study:
     @property
     def warnings(self) -> list[str]:
         """Doubts about the study itself, which hold for any result from it."""
-        return [f"{name}: {fit.doubt}" for name, fit in self.fits.items() if fit.doubt]
+        return [f"{name}: {text}" for name, fit in self.fits.items() for text in fit.warnings]
 
     @cached_property
     def middle_state(self) -> dict[str, float]:

@@ -16,7 +16,7 @@ NORMAL = 'dist = "normal", unit = "MPa"'
 
 
 def fit(family, values=RESULTS, shift=0.0):
-    return Fit.of(family, Coupons(Path("c.csv"), "x", tuple(np.sort(values)), "", 0), shift)
+    return Fit.of(family, Coupons(Path("c.csv"), "x", tuple(np.sort(values)), "", ()), shift)
 
 
 @pytest.fixture
@@ -75,6 +75,13 @@ def test_the_predictive_law_is_finite_and_tends_to_the_best_fit(family, count):
     assert max(-low, high) < 2.3 if count == 3 else [low, high] == pytest.approx([-3, 3], abs=0.03)
 
 
+@pytest.mark.parametrize("count", [3, 5, 8])
+def test_a_tail_that_is_held_finite_is_not_taken_for_a_variance(count):
+    law = fit("lognormal", RESULTS[:count] ** 4).predictive
+    assert law.moments is None
+    assert law.std == pytest.approx(np.std(RESULTS[:count] ** 4, ddof=1), rel=0.7)
+
+
 @pytest.mark.parametrize(
     "content",
     [
@@ -112,6 +119,12 @@ def test_the_digest_follows_the_results_and_not_their_layout(load, content):
 def test_data_that_cannot_be_used_is_refused(load, content, keys, message):
     with pytest.raises(ground.InputError, match=message):
         load(content, keys)
+
+
+def test_a_row_without_a_result_is_not_dropped_in_silence(load):
+    assert load(CLEAN.replace("438.75", "#REF!")).warnings == [
+        "Ftu: the fit leaves out 1 row(s) of c.csv with no result, from line 4."
+    ]
 
 
 def test_the_report_shows_the_fit_and_says_that_it_is_poor(load, capsys, tmp_path):

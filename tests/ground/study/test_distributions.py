@@ -8,6 +8,7 @@ from support.membership import membership
 from ground.study.families import FAMILIES, NamedLaw
 from ground.study.fuzzy import threshold
 from ground.study.marginals import distribution
+from ground.study.quantile_table import QuantileTable
 from ground.study.schema import Correlation, Fuzzy
 from ground.study.transform import Transform, copula_correlation
 
@@ -112,6 +113,11 @@ def test_a_tail_is_exact_where_scipy_has_no_digit_left():
     assert x == pytest.approx(-np.sqrt(-special.log_ndtr(WIDE)), rel=1e-6, abs=0)
 
 
+def test_a_density_that_does_not_integrate_to_one_is_refused():
+    with pytest.raises(ValueError, match=r"integrates to 0\.5,"):
+        QuantileTable(stats.norm.pdf, (0, np.inf), np.array([0.3, 0.7, 1.2]))
+
+
 @given(st.floats(-6, 6), st.floats(0.01, 30))
 def test_a_truncated_normal_matches_scipy_and_stays_within_its_bounds(lower, width):
     ours = distribution("normal", {"mean": 0, "std": 1, "lower": lower, "upper": lower + width})
@@ -132,7 +138,9 @@ def test_a_variable_truncated_at_zero_keeps_its_digits_there():
     assert x == pytest.approx(exact, rel=1e-6, abs=0)
 
 
-@pytest.mark.parametrize(("df", "std"), [(1, None), (2, None), (3, 3**0.5), (30, (30 / 28) ** 0.5)])
+@pytest.mark.parametrize(
+    ("df", "std"), [(0.1, None), (1, None), (2, None), (3, 3**0.5), (30, (30 / 28) ** 0.5)]
+)
 def test_a_law_without_a_variance_has_a_finite_spread(df, std):
     law = distribution("scipy.t", {"df": df})
     assert (law.moments is None) == (std is None)

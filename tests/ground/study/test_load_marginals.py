@@ -1,6 +1,9 @@
+import json
+
 import numpy as np
 import pytest
 from scipy import special, stats
+from support import solvers
 from support.trained import write_study
 
 import ground
@@ -28,6 +31,7 @@ def load(tmp_path):
         ('dist = "lognormal", mean = 10, cov = 0.2, shift = 4', "x - 6", 6.359e-4),
         ('dist = "weibull", shape = 12, scale = 400', "x - 220", 7.659e-4),
         ('dist = "scipy.invweibull", c = 7, scale = 9', "30 - x", -np.expm1(-(0.3**7))),
+        ('dist = "scipy.ncf", dfn = 3, dfd = 4, nc = 2', "99 – x", stats.ncf(3, 4, 2).sf(99)),
         ('Dist = "SciPy.stats.exponnorm", k = 2', "15 - x", stats.exponnorm(2).sf(15)),
     ],
 )
@@ -65,6 +69,13 @@ def test_a_parameter_follows_the_state_beside_one_that_is_an_interval(load):
     assert study.transform(np.ones(1), {"level": 2, "flap": 0}).marginals["x"].moments == (3, 2.5)
     with pytest.raises(ground.InputError, match=r"variables\.x: at level = -1, .* std is -0\.5"):
         study.transform(state={"level": -1, "flap": 0})
+
+
+def test_a_sweep_takes_the_distribution_at_each_state(load, capsys):
+    study = load('dist = "normal", mean = 0, std = "base + level"', STATE, g="3 - x")
+    options = ("--method", "form", "--sweep", "level=0:2:3", "--at", "flap=0", "--json")
+    _, out, _ = solvers.ground(capsys, "analyze", study.path, *options)
+    assert [found["beta"] for found in json.loads(out)["sweep"]] == pytest.approx([6, 2, 1.2])
 
 
 def test_the_copula_follows_the_state(load):
