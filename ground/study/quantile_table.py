@@ -144,9 +144,10 @@ def _rough_panels(y: Array, z: Array, slopes: Array) -> NDArray[np.intp]:
     """The panels that are wide in z or have a large cubic term, and can still be halved."""
     rise, run = np.diff(np.clip(z, -_Z_REACH, _Z_REACH)), np.diff(y)
     cubic = np.abs((slopes[:-1] + slopes[1:]) * np.diff(z) / run - 2) * rise
-    tolerance = _Z_TOLERANCE * 100 ** np.clip(np.abs(z[1:]) - _Z_EXACT, 0, _Z_REACH)
+    inner = np.maximum(z[:-1], -z[1:])  # |z| at the end nearer the median
+    tolerance = _Z_TOLERANCE * 100 ** np.clip(inner - _Z_EXACT, 0, _Z_REACH)
     smooth = (rise < _Z_STEP) & (cubic < tolerance)
-    divisible = (rise > tolerance / 10) & (run > 4 * np.spacing(np.abs(y[1:])))
+    divisible = (rise > np.minimum(tolerance / 10, _Z_STEP)) & (run > 4 * np.spacing(np.abs(y[1:])))
     return np.flatnonzero(~smooth & divisible)
 
 

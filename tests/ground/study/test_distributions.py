@@ -95,6 +95,7 @@ def quantiles(frozen, z):
         ("scipy.triang", {"c": 0.3, "loc": 2}, stats.triang(0.3, 2)),
         ("scipy.laplace", {"loc": 100}, stats.laplace(100)),
         ("scipy.loggamma", {"c": 2, "loc": 0.3}, stats.loggamma(2, 0.3)),
+        ("scipy.exponpow", {"b": 2.7}, stats.exponpow(2.7)),
         ("scipy.gamma", {"a": 1e6}, stats.gamma(1e6)),
         ("scipy.pareto", {"b": 2, "upper": 5}, stats.truncpareto(2, 5)),
     ],
