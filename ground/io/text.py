@@ -1,6 +1,7 @@
 """Decoding text files as editors and spreadsheets really save them."""
 
 import codecs
+import re
 from pathlib import Path
 
 from ground.errors import InputError
@@ -11,6 +12,25 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+WESTERN = "betawatch.western"  # the codec error handler that falls back on Windows-1252
+
+# Western words have at most three letters beyond ASCII in a row, and other scripts have more.
+_GARBLED = re.compile(f"[{bytes(range(128, 256)).decode('cp1252', 'replace')}]{{4}}|\ufffd")
+
+
+def _decode_cp1252(error: UnicodeError) -> tuple[str, int]:
+    """Decode bytes that are not UTF-8 as Windows-1252. A wrong guess cannot change a digit."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(WESTERN, _decode_cp1252)
+
+
+def is_garbled(text: str) -> bool:
+    """Whether text that was read as Windows-1252 was plainly in another code page."""
+    return bool(_GARBLED.search(text))
 
 
 def detect_encoding(head: bytes) -> str:
@@ -34,9 +54,10 @@ def read_text(path: Path, limit: int = 1 << 20) -> str:
         raise InputError(f"{path}: larger than the limit of {limit:,} bytes")
     try:
         text = data.decode(detect_encoding(data))
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{path}, line {line}: not UTF-8 or UTF-16 text; save the file as UTF-8"
-        ) from None
+    except UnicodeDecodeError:
+        text = data.decode(detect_encoding(data), WESTERN)
+        for number, line in enumerate(text.split("\n"), 1):
+            if is_garbled(line):
+                cause = "not UTF-8, UTF-16 or Windows-1252 text; save the file as UTF-8"
+                raise InputError(f"{path}, line {number}: {cause}") from None
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

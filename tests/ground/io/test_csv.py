@@ -28,6 +28,11 @@ SAVED = {
     "padded title": f"Results;;\n;;\n{GERMAN};;\n".encode(),
     "case and spaces": CLEAN.replace("load", " LOAD ").replace(",", " , ").encode(),
     "row of units": CLEAN.replace(" (N),Temp [°C],note", ",Temp,note\nN,°C,-").encode(),
+    "an unknown word among units": CLEAN.replace(
+        " (N),Temp [°C],note", ",Temp,note\nN,°C,free text"
+    ).encode(),
+    "units above": CLEAN.replace("load (N),Temp [°C]", "#N,°C,text\nload,Temp").encode(),
+    "short exponents": CLEAN.replace("1200.5", "1.2005+3").replace("3e-2", "3.000-2").encode(),
     "stray tab": CLEAN.replace("ok", "o\tk").encode(),
     "aligned": "load(N)  Temp[°C]\n  1200.5  −20.25\n  1.234   3D-2\n".encode(),
 }
@@ -84,6 +89,8 @@ def test_a_cell_without_a_value_is_nan(tmp_path, cell):
         ("load,temp\n1,2\n1,5,2,5\n3,4\n", "line 3: 4 cells under a header of 2; are decimals"),
         ("load,temp\n1,2\n5%,2\n", "line 3, column 'load': '5%' is not a number"),
         ('load,temp\n1,2\n3,4\n"3,4\n5,6\n', "line 4: a quotation mark is never closed"),
+        ("load,temp\n1,2\n1.5-3,2\n", "'1.5-3' could be a range, a date or 0.0015"),
+        ("load temp note\nN K\n1 2 3\n", "line 2: 2 units for 3 names"),
         ("lod,temp\n1,2\n", "no column 'load'; did you mean 'lod'"),
         ("1,2\n3,4\n", "no row of column names"),
         ("", "no row of column names"),
@@ -94,6 +101,48 @@ def test_a_cell_without_a_value_is_nan(tmp_path, cell):
 def test_a_fault_is_named(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, content)
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("3.00000+2", 300),
+        ("0.1234567-103", 0.1234567e-103),
+        ("-.5-3", -0.0005),
+        ("7.-3", 0.007),
+        ("1.5Q+02", 150),
+        ("0.15E 03", 150),
+    ],
+)
+def test_nastran_and_fortran_numbers_are_read(tmp_path, text, value):
+    assert read(tmp_path, f"load,temp\n{text},0.5\n")[1] == [[value, 0.5]]
+
+
+@pytest.mark.parametrize(
+    "text", ["2024-03", "2024-03-01", "10-20", "1.5-2.5", "12.03-24", "1.000-2.000", "1.0E+2-3"]
+)
+def test_dates_ranges_and_fields_run_together_are_no_numbers(text):
+    assert not parse_number(text)
+
+
+def test_other_numbers_in_its_column_settle_a_short_exponent(tmp_path):
+    assert read(tmp_path, "load,temp\n1.5-3,1\n2.5+1,2\n")[1] == [[0.0015, 1], [25, 2]]
+
+
+@pytest.mark.parametrize(
+    ("text", "units"),
+    [
+        ("load,temp\nPfund,Grad\n1,2\n", ["Pfund", "Grad"]),
+        ("load,temp\nTip load,Skin\n[N],[°C]\n1,2\n", ["N", "°C"]),
+        ("load (kN),temp\nN,K\n1,2\n", ["kN or N", "K"]),
+        ("load (max),temp\nN,K\n1,2\n", ["N", "K"]),
+        ("load,temp,a,b\n1,2,N,W\n", ["", "", "", ""]),
+        ("load,temp\nfailed,failed\n1,2\n", ["", ""]),
+    ],
+)
+def test_what_a_header_says_of_units_is_kept_and_data_is_not_taken_for_it(tmp_path, text, units):
+    file, _ = read(tmp_path, text, names=(), expect=("load", "temp"))
+    assert [column.unit for column in file.columns] == units
 
 
 def test_written_text_is_never_a_formula(tmp_path):

@@ -19,6 +19,16 @@ from ground.io.units import UnitError, conversion
         ("°C", "K", 275.15),
         ("rad", "deg", 360 / math.pi),
         ("m/s²", "ft/s2", 2 / 0.3048),
+        ("mil", "deg", 2 * 90 / 1600),
+        ("mil", "mm", 0.0508),
+        ("mil/s", "deg/s", 2 * 90 / 1600),
+        ("NM", "m", 3704),
+        ("KSI", "MPa", 2 * 4448.2216152605 / 25.4**2),
+        ("Mm", "m", 0.002),
+        ("kNm", "N-m", 2000),
+        ("in-lb", "N*m", 2 * 4.4482216152605 * 0.0254),
+        ("µs", "s", 2e-6),
+        ("mg", "g", 0.002),
         ("mPa", "MPa", 2e-9),
     ],
 )
@@ -26,7 +36,10 @@ def test_conversion(source, target, two):
     assert conversion(source, target)(2.0) == pytest.approx(two, rel=1e-12)
 
 
-@pytest.mark.parametrize(("source", "target"), [("kg", "m"), ("Hz", "rad/s"), ("9**9**9", "m")])
+@pytest.mark.parametrize(
+    ("source", "target"),
+    [("kg", "m"), ("Hz", "rad/s"), ("9**9**9", "m"), ("nm", "m"), ("kN or N", "N"), ("m s", "ms")],
+)
 def test_refusal(source, target):
     with pytest.raises(UnitError, match="cannot convert"):
         conversion(source, target)
