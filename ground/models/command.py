@@ -6,10 +6,11 @@ from pathlib import Path
 
 from ground.errors import InputError, suggestion
 from ground.io.text import detect_encoding
+from ground.models.columns import OutputColumns
 from ground.models.outputs import MAX_BYTES, STDOUT
 from ground.models.program import INPUTS, ProgramJob, find_program
 from ground.models.sources import SourceFiles, digest_of, imported_files, is_file, listed_files
-from ground.models.template import Template
+from ground.models.template import Placeholder, Template
 from ground.study import Study
 from ground.study.expressions import Expression
 from ground.study.model_schema import ModelSpec, OutputLocation
@@ -41,10 +42,11 @@ def program_job(study: Study, name: str, folder: Path, keep: bool = False) -> Pr
     copies = {_run_name(p, home): p for p in listed if _run_name(p, home) not in made}
 
     arguments = tuple(_parsed(word, f"{place}.command") for word in words)
-    labelled = [(f"{place}.command", argument) for argument in arguments]
+    labelled = [(f"{place}.command[{i}]", argument) for i, argument in enumerate(arguments, 1)]
     labelled += zip(map(str, paths), templates.values(), strict=False)
+    placeholders = tuple((where, part) for where, text in labelled for part in text.placeholders)
     available = study.available_to(name)
-    expressions = _expressions(labelled, available)
+    expressions = _expressions(placeholders, available)
     used = {name for expression in expressions.values() for name in expression.names}
     reads_all = not used or INPUTS in words
     given = model.inputs or (study.varying if reads_all else ())
@@ -56,8 +58,11 @@ def program_job(study: Study, name: str, folder: Path, keep: bool = False) -> Pr
         expressions=tuple(dict.fromkeys([*inputs, *expressions])),
         arguments=arguments,
         templates=templates,
+        placeholders=placeholders,
         copies=copies,
         locations=locations,
+        columns=OutputColumns.of(study),
+        fails_if=model.fails_if,
         timeout=model.timeout,
         retries=model.retries,
         sources=SourceFiles.of([*paths, *copies.values(), *scripts], study.path, words[1:]),
@@ -102,15 +107,14 @@ def _parsed(text: str, where: str) -> Template:
 
 
 def _expressions(
-    templates: Sequence[tuple[str, Template]], available: Sequence[str]
+    placeholders: Sequence[tuple[str, Placeholder]], available: Sequence[str]
 ) -> dict[str, Expression]:
     found: dict[str, Expression] = {}
-    for where, template in templates:
-        for part in (part for part in template.placeholders if part.expression not in found):
-            try:
-                found[part.expression] = expression = Expression.parse(part.expression)
-                for name in sorted(expression.names.difference(available)):
-                    raise ValueError(f"unknown name {name!r}{suggestion(name, available)}")
-            except ValueError as error:
-                raise InputError(f"{where}, line {part.line}: {error}") from None
+    for where, part in (pair for pair in placeholders if pair[1].expression not in found):
+        try:
+            found[part.expression] = expression = Expression.parse(part.expression)
+            for name in sorted(expression.names.difference(available)):
+                raise ValueError(f"unknown name {name!r}{suggestion(name, available)}")
+        except ValueError as error:
+            raise InputError(f"{where}, line {part.line}: {error}") from None
     return found

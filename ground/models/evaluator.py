@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ground.arrays import Array
 from ground.errors import BudgetSpent
+from ground.models.columns import check_output_units
 from ground.models.exchange import Exchange
 from ground.models.launcher import Launcher
 from ground.models.options import Running
@@ -113,6 +114,7 @@ class Evaluator:
 
     def _open(self) -> dict[str, _Backend]:
         study = self.study
+        check_output_units(study)
         models: dict[str, _Backend] = {
             name: Exchange(study, name) if model.exchange else self._launcher.runner(name)
             for name, model in study.models.items()

@@ -14,8 +14,8 @@ import numpy as np
 
 from ground.arrays import Array
 from ground.errors import InputError
-from ground.io.csv import Column, CsvFile, Row, read_csv, write_csv
-from ground.models.columns import input_column
+from ground.io.csv import CsvFile, Row, read_csv, write_csv
+from ground.models.columns import OutputColumns, Quantity, input_column
 from ground.models.failed_runs import FailedRunLog
 from ground.study import Study
 
@@ -41,7 +41,7 @@ class RunsWanted(Exception):
 class _RunRow:
     file: CsvFile
     row: Row
-    inputs: Sequence[Column | None]
+    inputs: Sequence[Quantity | None]
     values: list[float] | None  # None while the row waits for its answer
 
 
@@ -54,6 +54,7 @@ class Exchange:
         if self._folder.is_file():
             raise InputError(f"{self._place}.exchange: {self._folder} should be a folder")
         self._failed_runs = FailedRunLog(name, self.inputs)
+        self._columns = OutputColumns.of(study)
         self._listed: dict[str, _RunRow] = {}
         for path in sorted(self._folder.glob("*.[cC][sS][vV]")):
             if not path.name.startswith((".", "~")):  # a spreadsheet's lock file
@@ -90,10 +91,10 @@ class Exchange:
 
     def _read(self, path: Path) -> None:
         file = read_csv(path, [_ID, *self.inputs, *self.outputs])
-        run, outputs = file.column(_ID), [file.column(name) for name in self.outputs]
+        run, outputs = file.column(_ID), [self._columns.find(file, name) for name in self.outputs]
         inputs = [input_column(file, self._study, name) for name in self.inputs]
         for row in file.rows():
-            key, values = row.cells[run.index].lower(), _answer(file, row, outputs)
+            key, values = row.cells[run.index].lower(), _answer(row, outputs)
             other = self._listed.get(key)
             if key and other and other.values and values:
                 if not np.allclose(values, other.values, _ROUNDING, 0, equal_nan=True):
@@ -103,33 +104,33 @@ class Exchange:
                 self._listed[key] = _RunRow(file, row, inputs, values)
 
     def _check_inputs(self, listed: _RunRow, point: list[float]) -> None:
-        for column, asked in zip(listed.inputs, point, strict=True):
-            found = listed.file.number(listed.row, column) if column else asked
-            if column and not math.isclose(found, asked, rel_tol=_ROUNDING):
+        for quantity, asked in zip(listed.inputs, point, strict=True):
+            found = quantity.value(listed.row) if quantity else asked
+            if quantity and not math.isclose(found, asked, rel_tol=_ROUNDING):
                 cause = (
                     f"the run was asked for at {asked:.12g}, not {found:.12g}. If the solver had "
                     "the right value and only this file rounds it, delete the column"
                 )
-                raise listed.file.error(listed.row, column, cause)
+                raise listed.file.error(listed.row, quantity.column, cause)
 
     def _write(self, points: dict[str, list[float]]) -> Path:
         self._folder.mkdir(parents=True, exist_ok=True)
         names = (self._folder / f"batch-{number:03}.csv" for number in itertools.count(1))
         path = next(name for name in names if not name.exists())
-        units = [self._study.unit_of(name) for name in self.inputs]
-        inputs = [f"{n} ({u})" if u else n for n, u in zip(self.inputs, units, strict=True)]
+        units = self._columns.units
+        headers = [f"{n} ({units[n]})" if units[n] else n for n in (*self.inputs, *self.outputs)]
         blank = [""] * len(self.outputs)
         rows: list[list[str | float]] = [[run, *point, *blank] for run, point in points.items()]
-        write_csv(path, [_ID, *inputs, *self.outputs], rows)
+        write_csv(path, [_ID, *headers], rows)
         return path
 
 
-def _answer(file: CsvFile, row: Row, outputs: Sequence[Column]) -> list[float] | None:
+def _answer(row: Row, outputs: Sequence[Quantity]) -> list[float] | None:
     """The row's outputs: all NaN for a failed run, or None while a cell is empty."""
-    cells = [row.cells[column.index].lower() for column in outputs]
+    cells = [output.cell(row) for output in outputs]
     if any(cell in _FAILED for cell in cells):
         return [math.nan] * len(outputs)
     if not all(cells):
         return None
-    values = [file.number(row, column) for column in outputs]
+    values = [output.value(row) for output in outputs]
     return values if all(map(math.isfinite, values)) else [math.nan] * len(outputs)

@@ -11,6 +11,7 @@ from ground.models.journal import Journal
 from ground.models.options import RUNS_FOLDER, Running
 from ground.models.program import ProgramJob
 from ground.models.python import PythonJob
+from ground.models.rounding import RoundingCheck
 from ground.models.runner import Runner
 from ground.study import Study
 
@@ -26,17 +27,20 @@ class Launcher:
         study, running, model = self.study, self.running, self.study.models[name]
         folder = self.folder / re.sub(r"[^\w-]", "_", name)
         job: PythonJob | ProgramJob
+        rounding = None
         if model.command:
             job = program_job(study, name, folder, running.keep_runs)
             if not job.program_digest and not running.scheduler:
                 cause = f"{model.command[0]!r} is not a program on the PATH or beside the study"
                 raise InputError(f"{job.place}.command: {cause}")
+            rounding = RoundingCheck(study, job.placeholders)
         else:
             job = PythonJob(study, name)
         in_process = model.python and running.workers == 1 and not running.scheduler
         executor = InProcess() if in_process else self._executor()
         journal = None if running.journal is False else self._journal(name, job, folder)
-        return Runner(name, job, executor, journal, running, self.batch if model.vectorized else 0)
+        splits = self.batch if model.vectorized else 0
+        return Runner(name, job, executor, journal, running, splits, rounding)
 
     def close(self) -> None:
         if self._shared:

@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -11,11 +11,17 @@ from typing import Any
 from ground.errors import InputError, suggestion
 from ground.io.csv import read_csv
 from ground.io.numbers import parse_number
+from ground.io.quantities import ColumnUnitError
 from ground.io.text import detect_encoding
+from ground.models.columns import OutputColumns
 from ground.study.model_schema import OutputLocation
 
 STDOUT = "stdout.txt"
 MAX_BYTES = 1 << 28
+
+_HEAD_BYTES = 4096  # a NUL among so many marks a file as binary
+# What follows a group that stopped inside a number: an exponent, or decimals.
+_REST_OF_NUMBER = re.compile(r"[eEdDqQ][+-]?\d+|[+-]\d{1,3}(?![\d.])|\.\d+")
 
 _TAKES: Mapping[str, Callable[[list[float]], float]] = {
     "first": lambda values: values[0],
@@ -30,7 +36,27 @@ class RunFailed(Exception):
     """A run ended badly, or left no usable number for an output."""
 
 
-def read_outputs(folder: Path, wanted: Mapping[str, OutputLocation]) -> list[float]:
+def require_no_match(folder: Path, patterns: Sequence[str], given: Collection[str]) -> None:
+    """Fail the run if a pattern is in any text that it wrote, apart from the `given` files."""
+    for path in sorted(folder.rglob("*")) if patterns else ():
+        name = str(path.relative_to(folder))
+        if name in given or not path.is_file() or _is_binary(path):
+            continue
+        try:
+            text = _text(path)
+        except RunFailed as error:
+            raise RunFailed(f"cannot search {name} for fails_if: {error}") from None
+        for pattern in patterns:
+            if match := re.search(pattern, text, re.M):
+                line = text.count("\n", 0, match.start()) + 1
+                raise RunFailed(f"{name}, line {line} has {match[0]!r:.200}, as fails_if names")
+
+
+def read_outputs(
+    folder: Path, wanted: Mapping[str, OutputLocation], columns: OutputColumns | None = None
+) -> list[float]:
+    """Raises `RunFailed`, or `InputError` for a unit that would be wrong in every run."""
+    columns = columns or OutputColumns({}, {})
     text = cache(_text)
     values = []
     for name, location in wanted.items():
@@ -39,12 +65,14 @@ def read_outputs(folder: Path, wanted: Mapping[str, OutputLocation]) -> list[flo
             if not path.is_file():
                 raise RunFailed("the file was not written")
             if location.pattern:
-                found = [_number(m[1]) for m in re.finditer(location.pattern, text(path), re.M)]
+                found = [_number(m) for m in re.finditer(location.pattern, text(path), re.M)]
             elif location.column or (not location.key and path.suffix.lower() in (".csv", ".tsv")):
-                found = _column(path, location.column or name)
+                found = _column(path, name, location.column, columns)
             else:
                 found = _member(_document(text(path)), location.key or name)
             values.append(_chosen(found, location.take))
+        except ColumnUnitError:
+            raise
         except (RunFailed, InputError) as error:
             cause = str(error).removeprefix(str(path)).lstrip(":, ")
             raise RunFailed(f"cannot read {name} from {path.name}: {cause}") from None
@@ -62,6 +90,12 @@ def _chosen(found: list[float], take: str | None) -> float:
     return _TAKES[take or "first"](used)
 
 
+def _is_binary(path: Path) -> bool:
+    with path.open("rb") as stream:
+        head = stream.read(_HEAD_BYTES)
+    return "\0" in head.decode(detect_encoding(head), "replace")
+
+
 def _text(path: Path) -> str:
     if path.stat().st_size > MAX_BYTES:
         raise RunFailed(f"larger than the limit of {MAX_BYTES:,} bytes")
@@ -69,20 +103,23 @@ def _text(path: Path) -> str:
     return data.decode(detect_encoding(data), "replace").replace("\r\n", "\n")
 
 
-def _number(text: str | None) -> float:
-    # Fortran drops the E to make room for an exponent of three digits.
-    found = parse_number(re.sub(r"(?<=\d)([+-]\d{3})$", r"E\1", (text or "").strip()))
-    if "," in (text or "") and len(set(found.values())) > 1:
+def _number(match: re.Match[str]) -> float:
+    text = match[1] or ""
+    found = parse_number(text, from_solver=True)
+    if "," in text and len(set(found.values())) > 1:
         raise RunFailed(f"{text!r} could be {found['.']:g} or {found[',']:g}")
     if not found:
         raise RunFailed(f"{text!r:.60} is not a number")
+    rest = _REST_OF_NUMBER.match(match.string, match.end(1))
+    if rest and parse_number(whole := text + rest[0], from_solver=True):
+        raise RunFailed(f"the pattern takes only {text.strip()!r} of {whole.strip()!r}")
     return found.get(".", found.get(",", math.nan))
 
 
-def _column(path: Path, name: str) -> list[float]:
-    file = read_csv(path, [name])
-    column = file.column(name)
-    return [file.number(row, column) for row in file.rows()]
+def _column(path: Path, output: str, header: str | None, columns: OutputColumns) -> list[float]:
+    file = read_csv(path, [header or output])
+    column = columns.find(file, output, header)
+    return [column.value(row) for row in file.rows()]
 
 
 def _document(text: str) -> Any:

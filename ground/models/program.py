@@ -19,10 +19,11 @@ import numpy as np
 
 from ground.arrays import Array
 from ground.errors import InputError
+from ground.models.columns import OutputColumns
 from ground.models.execution.job import FailedRun, JobResult
-from ground.models.outputs import STDOUT, RunFailed, read_outputs
+from ground.models.outputs import STDOUT, RunFailed, read_outputs, require_no_match
 from ground.models.sources import SourceFiles
-from ground.models.template import Template
+from ground.models.template import Placeholder, Template
 from ground.study.expressions import Expression
 from ground.study.model_schema import OutputLocation
 
@@ -45,8 +46,11 @@ class ProgramJob:
     expressions: tuple[str, ...]  # the inputs, then the placeholders of templates and arguments
     arguments: tuple[Template, ...]
     templates: Mapping[str, Template]  # by name in the run's folder
+    placeholders: tuple[tuple[str, Placeholder], ...]  # each with its file or argument
     copies: Mapping[str, Path]
     locations: Mapping[str, OutputLocation]
+    columns: OutputColumns
+    fails_if: tuple[str, ...]
     timeout: float | None
     retries: int
     sources: SourceFiles
@@ -84,7 +88,8 @@ class ProgramJob:
             try:
                 self._prepare(folder, point)
                 self._execute(folder, [argument.fill(point) for argument in self.arguments])
-                values = read_outputs(folder, self.locations)
+                require_no_match(folder, self.fails_if, {INPUTS, *self.templates, *self.copies})
+                values = read_outputs(folder, self.locations, self.columns)
             except RunFailed as error:
                 (folder / "failure.txt").write_text(f"{error}\n", "utf-8")
                 kept = folder.rename(folder.with_name(folder.name.replace("run", "failed", 1)))

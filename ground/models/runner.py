@@ -15,6 +15,7 @@ from ground.models.journal import Journal, JournalEntry
 from ground.models.options import Running
 from ground.models.program import ProgramJob
 from ground.models.python import PythonJob
+from ground.models.rounding import RoundingCheck
 
 COSTLY = 0.005  # mean seconds a call, from which a Python function's calls go into the journal
 
@@ -35,6 +36,7 @@ class Runner:
     journal: Journal | None
     running: Running
     splits: int  # into how many tasks a vectorized function's points are split; else 0
+    rounding: RoundingCheck | None = None
     _made: int = 0
     _seconds: float = 0.0
     _reused_failed_runs: int = 0
@@ -51,6 +53,8 @@ class Runner:
         self._reported = time.monotonic()
 
     def __call__(self, points: Array) -> Array:
+        if self.rounding and isinstance(self.job, ProgramJob):  # journalled calls too
+            self.rounding(dict(zip(self.job.expressions, self.job.expand(points).T, strict=True)))
         if self._always_record or (self.journal and self.journal.entries):
             values, causes = self._reuse_or_run(np.ascontiguousarray(points))
         else:

@@ -8,8 +8,8 @@ from threadpoolctl import threadpool_limits
 
 from ground.arrays import Array
 from ground.errors import InputError, suggestion
-from ground.io.csv import Column, CsvFile, Row, read_csv
-from ground.models.columns import input_column
+from ground.io.csv import CsvFile, Row, read_csv
+from ground.models.columns import OutputColumns, Quantity, input_column
 from ground.models.failed_runs import FailedRunLog
 from ground.models.table_fit import FOLDS, fit_table
 from ground.study import Study
@@ -30,7 +30,8 @@ class RunTable:
         file = read_csv(self.path, [*(model.inputs or study.varying), *self.outputs])
         columns = _input_columns(file, study, name, used_elsewhere)
         self.inputs = tuple(columns)
-        x, y = _rows(file, list(columns.values()), [file.column(o) for o in self.outputs])
+        finder = OutputColumns.of(study)
+        x, y = _rows(file, list(columns.values()), [finder.find(file, o) for o in self.outputs])
         self._failed_runs = FailedRunLog(name, self.inputs)
         self._failed_runs.add(x, y)
         good = ~np.isnan(y).any(axis=1)
@@ -110,7 +111,7 @@ class RunTable:
 
 def _input_columns(
     file: CsvFile, study: Study, name: str, used_elsewhere: set[str]
-) -> dict[str, Column]:
+) -> dict[str, Quantity]:
     """The inputs' columns. A missing one is an error if it is listed, or nothing else uses it."""
     listed, columns = study.models[name].inputs, {}
     for wanted in listed or study.varying:
@@ -124,21 +125,22 @@ def _input_columns(
     return columns
 
 
-def _rows(file: CsvFile, inputs: Sequence[Column], outputs: Sequence[Column]) -> list[Array]:
-    def result(row: Row, column: Column) -> float:
-        failed = row.cells[column.index].lower() in _FAILED
-        value = math.nan if failed else file.number(row, column)
+def _rows(file: CsvFile, inputs: Sequence[Quantity], outputs: Sequence[Quantity]) -> list[Array]:
+    def result(row: Row, output: Quantity) -> float:
+        value = math.nan if output.cell(row) in _FAILED else output.value(row)
         return value if abs(value) < _LARGEST else math.nan
 
     rows: list[list[float]] = []
     for row in file.rows():
-        if not any(row.cells[column.index] for column in (*inputs, *outputs)):
+        if not any(quantity.cell(row) for quantity in (*inputs, *outputs)):
             continue
-        point = [file.number(row, column) for column in inputs]
-        for column, value in zip(inputs, point, strict=True):
+        point = [quantity.value(row) for quantity in inputs]
+        for quantity, value in zip(inputs, point, strict=True):
             if not abs(value) < _LARGEST:
-                raise file.error(row, column, "an input needs a finite number in every row")
+                raise file.error(
+                    row, quantity.column, "an input needs a finite number in every row"
+                )
         if len(rows) == MAX_ROWS:
             raise InputError(f"{file.path}: more than the limit of {MAX_ROWS:,} rows")
-        rows.append(point + [result(row, column) for column in outputs])
+        rows.append(point + [result(row, output) for output in outputs])
     return np.hsplit(np.reshape(rows, (len(rows), len(inputs) + len(outputs))), [len(inputs)])

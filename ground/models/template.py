@@ -4,16 +4,15 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-DEFAULT_FORMAT = ".12g"  # at most 19 characters: CalculiX and Abaqus read only 20 of a field
+from ground.models.formats import DEFAULT_FORMAT, Format
 
 _PLACEHOLDER = re.compile(r"\{\{([^{}:\n]*)(?::([^{}\n]*))?\}\}")
-_FORMAT = re.compile(r"[<>]?[+ ]?#?\d{0,2}(?:\.\d{1,2})?[eEfg]")
 
 
 @dataclass(frozen=True)
 class Placeholder:
     expression: str
-    format: str
+    format: Format
     line: int
 
 
@@ -33,9 +32,10 @@ class Template:
             parts.append(plain)
             line += plain.count("\n")
             if i + 1 < len(pieces):
-                style = (pieces[i + 2] or DEFAULT_FORMAT).strip()
-                if not _FORMAT.fullmatch(style):
-                    raise ValueError(f"line {line}: {style!r} is not a format such as 12.5e or .3f")
+                try:
+                    style = Format.parse((pieces[i + 2] or DEFAULT_FORMAT).strip())
+                except ValueError as error:
+                    raise ValueError(f"line {line}: {error}") from None
                 parts.append(Placeholder(pieces[i + 1].strip(), style, line))
         return cls(tuple(parts))
 
@@ -46,6 +46,6 @@ class Template:
     def fill(self, values: Mapping[str, float]) -> str:
         """`values` holds each expression's value, under its text."""
         return "".join(
-            part if isinstance(part, str) else format(values[part.expression], part.format)
+            part if isinstance(part, str) else part.format.write(values[part.expression])
             for part in self.parts
         )

@@ -10,13 +10,29 @@ from ground.io.toml import TomlTable
 
 _KEYS = {
     "python": {"vectorized", "files"},
-    "command": {"inputs", "templates", "files", "results", "read", "timeout", "retries"},
+    "command": {
+        "inputs",
+        "templates",
+        "files",
+        "results",
+        "read",
+        "fails_if",
+        "timeout",
+        "retries",
+    },
     "table": {"inputs"},
     "exchange": {"inputs"},
 }
 
 Text = Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")]
 Names = Annotated[tuple[Text, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
+
+
+def _compiled(pattern: str) -> re.Pattern[str]:
+    try:
+        return re.compile(pattern)
+    except re.error as error:
+        raise ValueError(f"the pattern is not a regular expression: {error}") from None
 
 
 class OutputLocation(TomlTable):
@@ -32,11 +48,8 @@ class OutputLocation(TomlTable):
     def _one_locator(self) -> Self:
         if sum(way is not None for way in (self.key, self.column, self.pattern)) > 1:
             raise ValueError("give only one of key, column and pattern")
-        try:
-            if self.pattern and re.compile(self.pattern).groups != 1:
-                raise ValueError("the pattern needs one group, in brackets, around the number")
-        except re.error as error:
-            raise ValueError(f"the pattern is not a regular expression: {error}") from None
+        if self.pattern and _compiled(self.pattern).groups != 1:
+            raise ValueError("the pattern needs one group, in brackets, around the number")
         return self
 
 
@@ -52,6 +65,8 @@ class ModelSpec(TomlTable):
     files: Names = ()
     results: Text | None = None
     read: dict[str, OutputLocation] = Field(default_factory=dict)
+    fails_if: Names = ()
+    units: dict[str, Annotated[Text, Field(max_length=64)]] = Field(default_factory=dict)
     timeout: float | None = Field(default=None, gt=0, le=1e6)
     retries: int = Field(default=0, strict=True, ge=0, le=100)
 
@@ -61,6 +76,14 @@ class ModelSpec(TomlTable):
         if not re.fullmatch(r".+:[\w.]+", reference):
             raise ValueError('should be "file.py:function" or "package.module:function"')
         return reference
+
+    @field_validator("fails_if")
+    @classmethod
+    def _are_patterns(cls, patterns: tuple[str, ...]) -> tuple[str, ...]:
+        for pattern in patterns:
+            if _compiled(pattern).search(""):
+                raise ValueError(f"{pattern!r} matches empty text, so every run would fail")
+        return patterns
 
     @field_validator("command", mode="before")
     @classmethod
@@ -76,8 +99,10 @@ class ModelSpec(TomlTable):
         kinds = [kind for kind in _KEYS if getattr(self, kind)]
         if len(kinds) != 1:
             raise ValueError("give one of python, command, table and exchange")
-        if stray := sorted(self.model_fields_set - {"outputs", *kinds, *_KEYS[kinds[0]]}):
+        if stray := sorted(self.model_fields_set - {"outputs", "units", *kinds, *_KEYS[kinds[0]]}):
             raise ValueError(f"{stray[0]} does not apply to a {kinds[0]} model")
-        for name in self.read.keys() - set(self.outputs):
-            raise ValueError(f"read: {name!r} is not an output{suggestion(name, self.outputs)}")
+        for key in ("read", "units"):
+            for name in getattr(self, key).keys() - set(self.outputs):
+                hint = suggestion(name, self.outputs)
+                raise ValueError(f"{key}: {name!r} is not an output{hint}")
         return self

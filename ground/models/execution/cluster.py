@@ -3,9 +3,11 @@
 import re
 import secrets
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import suppress
+from importlib import metadata
 from typing import Any
 
 from ground.arrays import Array
@@ -16,6 +18,7 @@ from ground.models.execution.job import Job, JobResult
 from ground.models.execution.worker import Worker
 
 _CONNECT_SECONDS = 10
+_POLL_SECONDS = 0.2  # while there is no worker
 _AT_ONCE = 1024  # tasks submitted and not yet finished
 _ADDRESS = re.compile(r"(?:(?:tcp|tls|wss?)://)?(?:[\w.-]+|\[[\da-fA-F:.]+\]):(\d{1,5})")
 
@@ -34,14 +37,14 @@ class Cluster:
             )
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             raise InputError(f"--scheduler {address}: cannot connect: {error}") from None
+        self._checked: set[str] = set()  # the addresses that can run a job
 
     def run(self, job: Job, tasks: Iterable[Task]) -> Iterator[tuple[slice, JobResult]]:
         def start(points: Array) -> Any:
             return self._client.submit(_run, self._session, str(id(job)), job, points, pure=False)
 
         try:
-            if not self._client.nthreads():
-                self._report(f"waiting for a worker to join {self._address}")
+            self._check_members()
             for rows, future in as_finished(start, tasks, _AT_ONCE):
                 try:
                     yield rows, future.result()
@@ -56,8 +59,43 @@ class Cluster:
 
     def close(self) -> None:
         with suppress(Exception):  # the cluster may be gone
-            self._client.run(_close_workers, self._session, on_error="ignore")
+            if workers := sorted(self._checked.intersection(self._client.nthreads())):
+                self._client.run(_close_workers, self._session, workers=workers, on_error="ignore")
         self._client.close()
+
+    def _check_members(self) -> None:
+        """Check the scheduler and any new workers: a task that one cannot unpickle would end it."""
+        module = __name__
+
+        def release() -> str:  # nested, so that it travels by value and needs no betawatch
+            import importlib.metadata
+
+            importlib.import_module(module)
+            return importlib.metadata.version("betawatch")
+
+        if self._address not in self._checked:
+            try:
+                found = self._client.run_on_scheduler(release)
+            except (ImportError, SyntaxError) as error:
+                found = error
+            self._require_release("the scheduler", found)
+            self._checked.add(self._address)
+        if not self._client.nthreads():
+            self._report(f"waiting for a worker to join {self._address}")
+        while not (workers := set(self._client.nthreads())):
+            time.sleep(_POLL_SECONDS)
+        if new := sorted(workers - self._checked):
+            for address, found in self._client.run(release, workers=new, on_error="return").items():
+                if not isinstance(found, OSError):  # else it has left meanwhile
+                    self._require_release(f"the worker at {address}", found)
+                    self._checked.add(address)
+
+    def _require_release(self, member: str, found: str | BaseException) -> None:
+        if found != (ours := metadata.version("betawatch")):
+            has = f"has {found}" if isinstance(found, str) else f"cannot import it ({found!s:.200})"
+            raise InputError(
+                f"--scheduler {self._address}: {member} needs betawatch {ours}, and {has}"
+            )
 
 
 # On a Dask worker: each thread's own process for models, with the session that it serves.

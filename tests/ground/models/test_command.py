@@ -48,6 +48,20 @@ def test_a_failed_run_is_kept_and_reported_whatever_it_wrote(tmp_path):
     assert [json.loads(path.read_text())["q"] for path in kept] == [2, 2]
 
 
+@pytest.mark.parametrize("where", ["", ">&2", "> job.msg"])
+def test_a_solver_that_gives_up_and_exits_with_0_has_failed(tmp_path, where):
+    script = f"[ $2 = 2 ] && echo '** NO CONVERGENCE at 40%' {where}"
+    values, warning = loads(shell_tie(tmp_path, script, 'fails_if = "NO CONVERGENCE"'), [1, 2])
+    assert values == pytest.approx([2, math.nan], nan_ok=True)
+    assert "line 1 has 'NO CONVERGENCE'" in warning
+
+
+def test_fails_if_does_not_search_the_deck(tmp_path):
+    (tmp_path / "deck").write_text("** stop on NO CONVERGENCE")
+    study = shell_tie(tmp_path, extra='files = ["deck"]\nfails_if = ["FATAL", "NO CONV"]')
+    assert loads(study, [1]) == ([2], "")
+
+
 def test_a_retry_can_succeed(tmp_path):
     script = f"[ -e {tmp_path}/tried ] || {{ touch {tmp_path}/tried; exit 1; }}"
     assert loads(shell_tie(tmp_path, script, "retries = 1"), [4])[0] == [8]
@@ -80,6 +94,9 @@ def test_an_old_result_beside_the_study_is_never_read(tmp_path):
         ('command = ["true"]\nresults = "../out.json"', "outside the run's folder"),
         ('command = ["true"]\nread.lod.key = "a"', "'lod' is not an output; did you mean"),
         ('command = ["true"]\nread.load.pattern = "a"', "needs one group"),
+        ('command = ["true"]\nfails_if = "*ERROR"', "fails_if: the pattern is not a regular"),
+        ('command = ["true"]\nfails_if = "a|"', "every run would fail"),
+        ('command = ["true"]\nunits.lod = "N"', "units: 'lod' is not an output"),
         ('command = ["true"]\ninputs = ["z"]', "'z' is not an input"),
         ('command = ["true"]\ntable = "a.csv"', "give one of python, command"),
         ('table = "a.csv"\ntimeout = 3', "timeout does not apply to a table model"),
@@ -108,6 +125,9 @@ def read(folder, file, text, **location):
             {"pattern": "S = (.*)$", "take": "min"},
             1e-102,
         ),
+        ("a.f06", "S = 3.00000+2", {"pattern": r"S = (\S+)"}, 300),
+        ("a.f06", "1.5-3-2.5-4", {"pattern": r"^(.{5})"}, 0.0015),
+        ("a.f06", "  12.500-314.000", {"pattern": r"^(.{8})"}, 12.5),
         ("a.dat", "S = 1.234", {"pattern": r"S = (\S+)"}, 1.234),
     ],
 )
@@ -122,6 +142,9 @@ def test_outputs_are_read(tmp_path, file, text, location, value):
         ("a.json", '{"load": true}', {}, "True is not a number"),
         ("a.json", '{"load": 1', {}, "not JSON"),
         ("a.csv", "step,load\n1,2\n2,\n", {"take": "max"}, "missing"),
+        ("a.dat", "S = 3.00+2", {"pattern": r"S = ([\d.]+)"}, r"only '3.00' of '3.00\+2'"),
+        ("a.dat", "S = 1.5D+02", {"pattern": r"S = ([\d.E+-]+)"}, "takes only '1.5'"),
+        ("a.dat", "1.000-2.000", {"pattern": r"(\S+)"}, "not a number"),
         ("a.dat", "S = 1\nS = 2", {"pattern": r"S = (\S+)"}, "2 values were found; say which"),
         ("a.dat", "S = 1\nS = *****", {"pattern": r"S = (\S+)", "take": "max"}, "not a number"),
     ],

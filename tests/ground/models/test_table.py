@@ -103,7 +103,7 @@ def test_rows_along_a_path_do_not_support_a_box(tmp_path):
     ("rows", "header", "message"),
     [
         (runs(), "kk,q,load", "no column 'k'; did you mean 'kk'"),
-        (runs(), "k,q (N),load", "q is in 'N' here and in 'kN'"),
+        (runs(), "k,q (mm),load", r"column 'q \(mm\)': cannot convert mm to kN"),
         (runs(5), "k,q,load", "5 different rows have results"),
         (runs(k=(1, 1)), "k,q,load", "k is 1 in every row"),
         (runs()[:, [1, 1, 2]], "k,q,load", "k and q change only together"),

@@ -2,13 +2,23 @@
 
 import json
 import math
+import re
 import subprocess
 import sys
 from contextlib import ExitStack
 
 import pytest
 from support.running_monitor import until
-from support.solvers import exact_beta, ground, loads, python_tie, shell_tie, started, tie
+from support.solvers import (
+    exact_beta,
+    ground,
+    loads,
+    logged_calls,
+    python_tie,
+    shell_tie,
+    started,
+    tie,
+)
 from support.trained import NO_HURRY
 
 from onboard import Monitor
@@ -70,6 +80,27 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_pack(tmp_path, capsys):
         assert (code, victim.poll(), "warning" in err) == (0, -9, False)
     assert ground(capsys, "train", study, "--workers", 2, *options, tmp_path / "local.bwp")[0] == 0
     assert (tmp_path / "dask.bwp").read_bytes() == (tmp_path / "local.bwp").read_bytes()
+
+
+@pytest.mark.parametrize("lacking", ["scheduler", "worker"])
+def test_a_member_of_the_cluster_without_betawatch_is_named_and_lives(tmp_path, capsys, lacking):
+    pytest.importorskip("distributed")
+    card = tmp_path / "scheduler.json"
+    shared = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    options = {"scheduler": ["--port", 0], "worker": ["--no-nanny", "--local-directory", tmp_path]}
+    without = "import sys; sys.modules['ground'] = None; from dask.__main__ import main; main()"
+    with ExitStack() as stack:
+        for role in options:
+            dask = [sys.executable, "-c", without] if role == lacking else DASK
+            command = [*dask, role, *shared, "--scheduler-file", card, *options[role]]
+            member = stack.enter_context(started(*command, **QUIET))
+            if role == lacking:
+                break
+        until(lambda: card.exists() and card.read_text().endswith("}"))
+        address = json.loads(card.read_text())["address"]
+        code, _, err = ground(capsys, "analyze", shell_tie(tmp_path), "--scheduler", address)
+        assert (code, member.poll(), logged_calls(tmp_path)) == (2, None, [])
+    assert re.search(rf"the {lacking} (at \S+ )?needs betawatch", " ".join(err.split()))
 
 
 def test_a_solver_that_crashes_in_every_eighth_run_still_yields_a_verified_pack(tmp_path, capsys):
