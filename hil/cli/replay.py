@@ -40,6 +40,15 @@ def replay(
     rate: Annotated[
         float | None, Option(metavar="HZ", help="Rows a second, in place of a time column.")
     ] = None,
+    hold: Annotated[
+        float | None,
+        Option(
+            metavar="SECONDS", help="Fill empty cells with the last value, for at most so long."
+        ),
+    ] = None,
+    dates: Annotated[
+        str | None, Option(metavar="mdy|dmy", help="Whether 03/01/2023 has the month or day first.")
+    ] = None,
     strict: Annotated[bool, Option("--strict", help="Exit with 1 if any row is bad.")] = False,
     tolerance: Annotated[
         float | None,
@@ -56,8 +65,10 @@ def replay(
         raise InputError(f"--rate must be a positive number, not {rate:g}")
     if output and output.exists() and any(p.exists() and output.samefile(p) for p in (log, pack)):
         raise InputError(f"{output}: is an input, and estimates will not be written over it")
-    held = {name: _number(name, text) for name, text in _pairs("--set", constants).items()}
-    options = LogOptions(_pairs("--map", columns), _pairs("--unit", units), held, rate)
+    fixed = {name: _number(name, text) for name, text in _pairs("--set", constants).items()}
+    options = LogOptions(
+        _pairs("--map", columns), _pairs("--unit", units), fixed, rate, hold, dates
+    )
     loaded = read_pack(pack)
     flight = read_flight(log, fields_of(loaded), options)
     if tolerance is not None and not flight.recorded:
@@ -99,7 +110,10 @@ def _write(result: "Replay", flight: "FlightLog", log: Path, output: Path | None
         for anomaly in flight.anomalies:
             stderr.print(printable(f"warning: {log}: {anomaly}"), soft_wrap=True)
         if result.bad == result.count:
-            raise InputError(f"{log}: none of its {result.count:,} rows gives a whole state")
+            raise InputError(
+                f"{log}: none of its {result.count:,} rows gives a whole state; "
+                "--hold SECONDS joins fields that are on different rows"
+            )
 
     if output:
         write_csv(output, result.header, rows())

@@ -13,6 +13,7 @@ from onboard.pack.spec import Field
 RECENT_ROWS = 25  # over which a field's usual rate of change is taken
 GAP = 3.0  # times the longest of the last three steps
 UNEVEN = 1.5  # the longest step over the shortest
+LONG_STEP = 100.0  # s; a log with no shorter step is likelier to count in ms or µs
 SPIKE = 10.0  # times the median recent rate of change
 SMALLEST_SPIKE = 0.01  # of the envelope's width, so that noise on a steady value is no spike
 
@@ -29,6 +30,10 @@ def check_continuity(
             if notes:
                 sample = sample._replace(after_gap=bool(broken), notes=(*sample.notes, *notes))
         yield sample
+    if LONG_STEP <= clock.shortest < math.inf:
+        anomalies.remarks.append(
+            f"rows are {clock.shortest:g} s or more apart; is time in seconds?"
+        )
     if clock.longest > UNEVEN * clock.shortest:
         anomalies.remarks.append(f"uneven time step: {clock.shortest:.4g} to {clock.longest:.4g} s")
 
@@ -62,7 +67,7 @@ class _Spikes:
 
     def follow(self, sample: Sample) -> str | None:
         field, time, last = self._field, self._time, self._value
-        if not math.isfinite(value := sample.state[field.name]):
+        if field.name in sample.held or not math.isfinite(value := sample.state[field.name]):
             return None
         self._time, self._value = sample.time, value
         if not sample.time > time:

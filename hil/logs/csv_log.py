@@ -4,21 +4,20 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
-from datetime import UTC, datetime
 from itertools import islice
 from pathlib import Path
 
 from ground.errors import InputError
 from ground.io.csv import HEAD_ROWS, CsvFile, Row, read_csv
 from ground.io.numbers import is_missing, parse_number
+from ground.io.text import is_garbled
 from hil.logs.anomalies import Anomalies
 from hil.logs.columns import TIME_NAMES, Columns, NumberColumn, header_remarks, match_columns
 from hil.logs.continuity import check_continuity
 from hil.logs.flight_log import PHASE, TIME, FlightLog, LogOptions, Sample
+from hil.logs.hold import Hold
 from onboard.pack.spec import Field
 
-_CLOCK = re.compile(r"(?:(\d{1,4}):)?([0-5]?\d):([0-5]\d(?:[.,]\d{1,9})?)")
 _NUMERIC_SHARE = 0.75  # of the first rows; a column of numbers may have some gaps
 _DIGIT = re.compile(r"\d")
 _MEANS_VALID = ("", "1", "true", "yes")
@@ -51,6 +50,8 @@ class _Rows:
             options,
             anomalies,
         )
+        self._values = Hold[float](options.hold or 0.0)
+        self._phase = Hold[str](options.hold or 0.0)
         head = [row.cells for row in islice(sheet.rows(ragged=True), HEAD_ROWS)]
         if not head:
             raise InputError(f"{sheet.path}: has no rows under its header")
@@ -78,21 +79,45 @@ class _Rows:
         row = Row(row.line, row.cells + [""] * (width - len(row.cells)))
         if not columns.time:
             time = index / (self._options.rate or 1.0)
-        elif (clock := _clock_time(row.cells[columns.time.column.index])) is not None:
+        elif (clock := columns.clock.seconds(row.cells[columns.time.column.index])) is not None:
             time = clock
         else:
             time = self._number(row, columns.time, notes)
-        state = {name: self._number(row, source, notes) for name, source in columns.fields.items()}
+        held = frozenset(
+            name
+            for name, source in columns.fields.items()
+            if self._options.hold is not None and not row.cells[source.column.index]
+        )
+        state = {n: self._number(row, s, notes) for n, s in columns.fields.items() if n not in held}
         for column in self._numeric:
             if (text := row.cells[column.index]) and not _DIGIT.search(text):
                 what = f"text in the number column {column.header!r}, so cells may have shifted"
                 notes.append(self._anomalies.note(row.line, what, f"{text!r:.40}"))
         phase = row.cells[columns.phase.index] if columns.phase else ""
+        if columns.phase and is_garbled(phase):
+            raise self._sheet.error(row, columns.phase, "unknown code page; save the file as UTF-8")
         valid = not columns.valid or row.cells[columns.valid.index].lower() in _MEANS_VALID
         if not valid:
             notes.append(self._anomalies.note(row.line, "flagged as not valid"))
+        if self._options.hold is not None:
+            # A bad reading ends the hold of the value before it, and is not held as good itself.
+            self._values.update(state if valid else dict.fromkeys(state, math.nan), time)
+            self._phase.update({PHASE: phase} if phase and valid else {}, time)
+            state |= self._held(row, held, time, notes)
+            phase = phase or self._phase.at(time).get(PHASE, "")
         state |= self._options.constants
-        return Sample(row.line, time, state, phase or None, valid, notes=tuple(notes))
+        return Sample(row.line, time, state, phase or None, valid, notes=tuple(notes), held=held)
+
+    def _held(
+        self, row: Row, names: frozenset[str], time: float, notes: list[str]
+    ) -> dict[str, float]:
+        fresh = self._values.at(time)
+        values = {name: fresh.get(name, math.nan) for name in sorted(names)}
+        for name in (name for name, value in values.items() if math.isnan(value)):
+            header = self._columns.fields[name].column.header
+            what = f"no value in {header!r} within the hold of {self._values.seconds:g} s"
+            notes.append(self._anomalies.note(row.line, what))
+        return values
 
     def _number(self, row: Row, source: NumberColumn, notes: list[str]) -> float:
         column = source.column
@@ -107,15 +132,3 @@ class _Rows:
         example = text and f"{text!r:.40}"
         notes.append(self._anomalies.note(row.line, f"{what} in {column.header!r}", example))
         return math.nan
-
-
-def _clock_time(text: str) -> float | None:
-    """Seconds from [hh:]mm:ss, or Unix time from ISO 8601, which is UTC unless it says."""
-    if ":" not in text:
-        return None
-    if clock := _CLOCK.fullmatch(text):
-        return 3600 * int(clock[1] or 0) + 60 * int(clock[2]) + float(clock[3].replace(",", "."))
-    with suppress(ValueError, OverflowError):
-        moment = datetime.fromisoformat(text)
-        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-    return None

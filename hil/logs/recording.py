@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ground.errors import InputError, suggestion
-from ground.io.units import Conversion, UnitError, conversion
+from ground.io.units import Conversion, UnitError, field_conversion
 from ground.station.recording import Recording
 from ground.station.recording.layout import answers_a_state
 from hil.logs.anomalies import Anomalies
@@ -19,6 +19,10 @@ def read_recording(
 ) -> FlightLog:
     if options.rate or {TIME, PHASE} & {*options.columns, *options.units} - fields.keys():
         raise InputError(f"{recording.path}: a recording has its own time and phase")
+    if options.hold is not None or options.dates:
+        raise InputError(
+            f"{recording.path}: a recording takes neither a hold nor an order of dates"
+        )
     names = {n: options.columns.get(n, n) for n in fields if n not in options.constants}
     anomalies = Anomalies("seq")
 
@@ -28,7 +32,7 @@ def read_recording(
         for name, theirs in names.items():
             unit, wanted = options.units.get(name, units.get(theirs)), fields[name].unit
             try:
-                found[name] = conversion(unit, wanted) if unit and wanted else float
+                found[name] = field_conversion(unit, fields[name]) if unit and wanted else float
             except UnitError as error:
                 raise InputError(f"{recording.path}: {theirs}: {error}") from None
         return found

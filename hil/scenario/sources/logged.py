@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Literal
 
 from pydantic import Field
 
@@ -13,16 +14,18 @@ from hil.scenario.tables import Number, Positive
 
 
 class Log(Source):
-    """`map`, `units`, `set` and `rate` are the options of `replay`."""
+    """`map`, `units`, `set`, `rate`, `hold` and `dates` are the options of `replay`."""
 
     path: Path
     map: dict[str, str] = Field(default_factory=dict)
     units: dict[str, str] = Field(default_factory=dict)
     set: dict[str, Number] = Field(default_factory=dict)
     rate: Positive | None = None
+    hold: Number | None = Field(default=None, ge=0)
+    dates: Literal["mdy", "dmy"] | None = None
 
     def frames(self, context: SourceContext) -> Iterator[Frame]:
-        options = LogOptions(self.map, self.units, self.set, self.rate)
+        options = LogOptions(self.map, self.units, self.set, self.rate, self.hold, self.dates)
         flight = read_flight(context.folder / self.path.expanduser(), context.pack_fields, options)
         start, latest = None, -math.inf
         for sample in flight.samples:

@@ -61,6 +61,13 @@ def test_the_same_flight_however_it_was_saved(replay, content, options):
     assert column(rows, "spar.alarm") == [0, 0, 2]
 
 
+def test_a_hold_joins_fields_that_are_on_different_rows(replay):
+    log = "time,load,heat\n0,2,\n0.03,,0\n0.2,,0\n"
+    assert column(replay(log, "--hold=0.1")[0], "spar.status") == [4, 0, 4]
+    with pytest.raises(InputError, match="--hold SECONDS joins"):
+        replay(log)
+
+
 def test_iso_times_become_unix_times(replay):
     rows, _ = replay("time,load,heat\n1970-01-02T00:00:01.5Z,1,0\n1970-01-02 01:00:02+01:00,1,0\n")
     assert column(rows, "timestamp") == [86401.5, 86402]
@@ -113,6 +120,7 @@ def test_anomalies_are_reported_and_their_rows_answered(replay):
         ("time,load,heat\n", (), "no rows"),
         (CLEAN, ("--map=lod=load",), "did you mean 'load'"),
         (CLEAN, ("--set=heat=nan",), "not a finite number"),
+        (CLEAN, ("--hold=inf",), "--hold must be a finite"),
         (CLEAN, ("--tolerance=1",), "this is a log"),
     ],
 )
