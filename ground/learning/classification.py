@@ -11,6 +11,7 @@ from scipy import special
 from ground.arrays import Array, Indices, Mask
 from ground.learning.failed_runs import UndefinedRegion
 from ground.learning.margins import MarginSurrogate
+from ground.reliability.limit_state import CutSets
 
 SETTLED_U = 2.0  # the usual threshold: such a sign is wrong with probability Φ(−2) = 2.3%
 SURE_U = 4.0  # wrong with probability 3e-5, so the point needs no exact variance
@@ -18,6 +19,13 @@ _CERTAIN_U = 8.0  # wrong with probability 6e-16, which adds nothing to any sum
 _UNDEFINED = -1e100  # the margin given to a point where the model is undefined: a sure failure
 _VARIANCE_PILOTS = 4096  # points that show how large the variance gets
 _TIME_PILOTS = 96  # points that are predicted at every time node
+
+
+def governing_mode(margins: Array, cut_sets: CutSets) -> Indices:
+    """For each row, the column that decides: the strongest mode of the weakest cut set."""
+    strongest = np.column_stack([np.take(s, margins[:, s].argmax(axis=1)) for s in cut_sets])
+    weakest = np.take_along_axis(margins, strongest, axis=1).argmin(axis=1)
+    return strongest[np.arange(len(margins)), weakest]
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +60,8 @@ class PointPrediction:
 class SystemClassifier:
     """Reduces the modes and the time grid to one prediction for each point.
 
-    A series system, like a stretch of time, fails if any member does. So the member of least
-    signed U governs: a sure failure if there is one, and otherwise the likeliest to fail.
+    A mode fails if it does at any time, so the time of least signed U governs: a sure failure if
+    there is one, and otherwise the likeliest to fail. Among the modes, signed U decides likewise.
     """
 
     surrogate: MarginSurrogate
@@ -63,19 +71,30 @@ class SystemClassifier:
     shift: float = 0.0  # standard deviations added to every margin
 
     def __call__(self, x: Array) -> PointPrediction:
-        space = self.surrogate.space
-        found = self._governing(self._over_time(x) if space.study.time else self._at(x, 0.0))
-        undefined = np.isnan(found.mean) | self.undefined.covers(space.at_time(x, found.time))
-        if undefined.any():
+        found = self._governing(self._each_mode(x))
+        if (undefined := self._is_undefined(x, found)).any():
             return replace(found, mean=np.where(undefined, _UNDEFINED, found.mean))
         return found
+
+    def margins(self, x: Array) -> Array:
+        """Each mode's predicted margin at its governing time. All fail where g is undefined."""
+        modes = self._each_mode(x)
+        undefined = self._is_undefined(x, self._governing(modes))
+        return np.where(undefined[:, None], _UNDEFINED, modes.mean)
+
+    def _each_mode(self, x: Array) -> PointPrediction:
+        return self._over_time(x) if self.surrogate.space.study.time else self._at(x, 0.0)
+
+    def _is_undefined(self, x: Array, found: PointPrediction) -> Mask:
+        inputs = self.surrogate.space.at_time(x, found.time)
+        return np.asarray(np.isnan(found.mean) | self.undefined.covers(inputs))
 
     def _governing(self, modes: PointPrediction) -> PointPrediction:
         """From a column for each mode to the one that governs."""
         if modes.mean.shape[1] == 1:
             return PointPrediction(*(part[:, 0] for part in modes.parts))
         key = modes.mean if self.by_mean else modes.signed_u
-        column = key.argmax(1) if self.surrogate.space.problem.parallel else key.argmin(1)
+        column = governing_mode(key, self.surrogate.space.problem.cut_sets)
         return PointPrediction(*(part[np.arange(len(key)), column] for part in modes.parts))
 
     def _over_time(self, x: Array) -> PointPrediction:

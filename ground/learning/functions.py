@@ -96,6 +96,7 @@ def _greedy_batch(score: Callable[[Array], Array], covariance: Array, count: int
         chosen.append(k := int(scores.argmax()))
         column = covariance[k]
         covariance = covariance - np.outer(column, column / max(column[k], 1e-6))
+        covariance = covariance.clip(-1, 1)  # rounding can leave C indefinite, and then it diverges
     return chosen
 
 

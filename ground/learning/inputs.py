@@ -20,6 +20,7 @@ class ProblemInputs:
         self.names = (*self.study.variables, *time)  # the leading columns, which the model takes
         self.region = Region.of(self.study.interval_groups)
         self.middle = np.zeros(len(self.study.intervals))
+        self.redundant = any(len(modes) > 1 for modes in problem.cut_sets)  # not a series system
 
     def inputs(self, u: Array, offsets: Array) -> Array:
         """Rows for points of standard normal space and of the box, at the first time."""
@@ -41,7 +42,7 @@ class ProblemInputs:
 
     def standard(self, x: Array, offsets: Array) -> Array:
         """The rows in standard normal space, as seen from one point of the box."""
-        u = self.study.transform(offsets).to_standard(self.values(x))
+        u = self.study.transform(offsets, self.problem.state).to_standard(self.values(x))
         return np.hstack([u, x[:, len(self.names) :]])
 
     def values(self, x: Array) -> dict[str, Array]:

@@ -52,7 +52,7 @@ class WholeSystem(EachMode):
 
     def observe(self, x: Array, responses: Responses) -> Array:
         margins = self.space.less_thresholds(responses.g, x)
-        return system(margins, self.space.problem.parallel)[:, None]
+        return system(margins, self.space.problem.cut_sets)[:, None]
 
     def margins(self, x: Array, y: Sequence[Array]) -> Array:
         return y[0][:, None]
@@ -93,8 +93,8 @@ class EachSide(EachMode):
 
 
 def whole_system(space: ProblemInputs) -> EachMode:
-    """Parallel modes may fail at different times, which no one margin at one time can show."""
-    return EachMode(space) if space.problem.parallel and space.study.time else WholeSystem(space)
+    """A cut set's modes may fail at different times, which no one margin at one time can show."""
+    return EachMode(space) if space.redundant and space.study.time else WholeSystem(space)
 
 
 def smoothest(space: ProblemInputs) -> EachMode:

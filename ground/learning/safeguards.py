@@ -1,21 +1,22 @@
 """Calls that test a surrogate, besides those that refine it."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from scipy import special
+from scipy.spatial.distance import cdist
 
 from ground.arrays import Array
 from ground.learning.classification import SETTLED_U, PoolPrediction, SystemClassifier
+from ground.learning.contradictions import Contradictions
 from ground.learning.inputs import ProblemInputs
 from ground.learning.loop import Samples
-from ground.learning.probes import place_probes
+from ground.learning.margins import MarginSurrogate
+from ground.learning.probes import MISSED_SHARE, Coverage, random_directions
 
 UNDEFINED_SHARE = 0.01  # of pf, up to which it matters little where the model is undefined
 _MOST_RETRIES = 16  # calls that may go to the edge of a proven undefined region
-_MISSED_SHARE = 0.1  # of pf: probes reach as far out as a missed mode that would add this
-_SURPRISE = 0.5  # of the upper quartile of |g|: a leave-one-out error that is no mere misfit
-_INWARD = np.array([1.0, 0.85, 0.7, 0.55])  # follow-up radii, as shares of the failure's own
 _DISPUTED = 0.03  # of pf: twice the stop rule's tolerance
 _AUDITS = 3  # calls, since each one tests only its own neighbourhood
 _FARTHEST = 10.0  # in u, which is infinite for a call outside a bounded variable's range
@@ -23,13 +24,19 @@ _FARTHEST = 10.0  # in u, which is infinite for a call outside a bounded variabl
 
 @dataclass(eq=False)
 class Safeguards:
-    """Each method returns the calls that it wants, which may be none."""
+    """Each safeguard returns the calls that it wants, which may be none."""
 
     space: ProblemInputs
     rng: np.random.Generator
     retried: int = 0
-    probed: int = 0
-    followed: set[int] = field(default_factory=set)
+    contradictions: Contradictions = field(default_factory=Contradictions)
+    suspects_tested: int = 0  # since the latest contradiction
+
+    def observe(self, surrogate: MarginSurrogate, samples: Samples) -> None:
+        known = len(self.contradictions.ever)
+        self.contradictions.update(surrogate, samples)
+        if len(self.contradictions.ever) > known:
+            self.suspects_tested = 0
 
     def retries(self, classifier: SystemClassifier, pool: PoolPrediction) -> Array:
         """Calls that find out whether failed runs mark a region, if that would matter to pf."""
@@ -43,41 +50,43 @@ class Safeguards:
         self.retried += len(wanted) * region.proven
         return wanted
 
+    def coverage(
+        self, classifier: SystemClassifier, pool: PoolPrediction, samples: Samples, offsets: Array
+    ) -> Coverage:
+        """What the calls rule out, among modes that would add `MISSED_SHARE` to the pool's pf."""
+        x, y = samples.answered.x, samples.answered.y
+        return Coverage(
+            calls=self._standard(x, offsets)[:, : len(self.space.study.random)],
+            margins=classifier.surrogate.responses.margins(x, list(y.T)),
+            predict=lambda u: classifier.margins(self._inputs(u, offsets)),
+            cut_sets=self.space.problem.cut_sets,
+            radius=-special.ndtri(MISSED_SHARE * max(pool.pf, pool.floor)),
+        )
+
     def probes(
         self, classifier: SystemClassifier, pool: PoolPrediction, samples: Samples, offsets: Array
     ) -> Array:
-        """Calls in unvisited directions: 4, and one for every 3 variables and every 20 calls."""
-        space, random = self.space, len(self.space.study.random)
-        most = 4 + random // 3 + len(samples.x) // 20 - self.probed
-        if most <= 0 or pool.mostly_fails:
-            return samples.x[:0]
+        """Calls that close the open directions, then at the modes that contradictions hint at.
 
-        def inputs(u: Array) -> Array:
-            return space.inputs(np.pad(u, [(0, 0), (0, space.problem.fuzzy)]), offsets)
-
-        visited = space.standard(samples.x, offsets)[:, :random].clip(-_FARTHEST, _FARTHEST)
-        radius = -special.ndtri(_MISSED_SHARE * pool.scale)
-        u = place_probes(visited, radius, lambda u: classifier(inputs(u)).mean > 0, most, self.rng)
-        self.probed += len(x := inputs(u))
-        return space.at_time(x, classifier(x).time) if len(x) else x
-
-    def follow_ups(self, classifier: SystemClassifier, samples: Samples, offsets: Array) -> Array:
-        """Find a call with g ≤ 0 that leave-one-out prediction puts well on the safe side.
-
-        Sample around it and toward the origin, since a surrogate can pass through one such call
-        with a spike and learn nothing of its mode.
+        Those are tested one at a time, and as many as there are variables after each contradiction.
         """
-        space, surrogate, x = self.space, classifier.surrogate, samples.answered.x
-        fits = [selection.best for selection in surrogate.emulators]
-        true = surrogate.responses.margins(x, [fit.y for fit in fits])
-        predicted = surrogate.responses.margins(x, [fit.left_out() for fit in fits])
-        far = predicted - true > _SURPRISE * np.quantile(np.abs(true), 0.75, axis=0)
-        unexplained = np.flatnonzero((far & (true <= 0) & (predicted > 0)).any(axis=1))
-        if not (new := set(unexplained.tolist()) - self.followed):
+        coverage = self.coverage(classifier, pool, samples, offsets)
+        u = coverage.probes(self._directions, self.rng)
+        if not len(u) and self.suspects_tested < len(self.space.study.random):
+            u = coverage.suspected_mode(sorted(self.contradictions.ever), self.rng)
+            self.suspects_tested += len(u)
+        if not len(u):
+            return samples.x[:0]
+        x = self._inputs(u, offsets)
+        x = self.space.at_time(x, classifier(x).time)
+        return x[cdist(x, samples.x).min(axis=1) > 0]  # far out, a bounded variable stays put
+
+    def follow_ups(self, samples: Samples, offsets: Array) -> Array:
+        """Calls around a failure that the other calls do not predict, at its own time."""
+        space, x = self.space, samples.answered.x
+        if not (found := self.contradictions.follow_up(self._standard(x, offsets), self.rng)):
             return x[:0]
-        self.followed.add(row := min(new))
-        u = _INWARD[:, None] * space.standard(x[[row]], offsets).clip(-_FARTHEST, _FARTHEST)
-        u += self.rng.standard_normal(u.shape)
+        row, u = found
         return space.at_time(space.inputs(u, offsets), x[row, len(space.names) - 1])
 
     def audits(self, pool: PoolPrediction) -> Array:
@@ -92,3 +101,14 @@ class Safeguards:
         if weights.sum() < _DISPUTED * pool.scale:
             return x[:0]
         return x[np.unique(self.rng.choice(len(x), _AUDITS, p=weights / weights.sum()))]
+
+    @cached_property
+    def _directions(self) -> Array:
+        return random_directions(len(self.space.study.random), self.rng)
+
+    def _standard(self, x: Array, offsets: Array) -> Array:
+        return self.space.standard(x, offsets).clip(-_FARTHEST, _FARTHEST)
+
+    def _inputs(self, u: Array, offsets: Array) -> Array:
+        """From the random variables' u alone, with any fuzzy threshold at its median."""
+        return self.space.inputs(np.pad(u, [(0, 0), (0, self.space.problem.fuzzy)]), offsets)

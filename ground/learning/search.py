@@ -61,11 +61,12 @@ class Search:
         self.estimates.append(worst.pf)
         wanted = self.safeguards.retries(classifier, pool)
         if self.recipe.safeguarded:
+            self.safeguards.observe(surrogate, samples)
             settled &= self.chosen >= batch > 1 or (confirming and self.chosen >= _LEAST_CHOSEN)
             if not len(wanted) and (settled or error < _PROBE_ERROR):
                 wanted = self.safeguards.probes(classifier, worst, samples, self.sites[0].offsets)
             if settled and not len(wanted):
-                wanted = self.safeguards.follow_ups(classifier, samples, self.sites[0].offsets)
+                wanted = self.safeguards.follow_ups(samples, self.sites[0].offsets)
             swing = np.ptp(self.estimates[-max(len(self.estimates) // 4, 1) :]) / worst.scale
             if settled and not len(wanted) and swing > _STEADY and not self.audited:
                 wanted, self.audited = self.safeguards.audits(worst), True

@@ -14,6 +14,7 @@ from ground.learning.inputs import ProblemInputs
 from ground.learning.loop import learn
 from ground.learning.margins import MarginSurrogate, SurrogateProblem
 from ground.learning.pools import POOL_COV
+from ground.learning.probes import OPEN_KEY, open_share_warnings
 from ground.learning.recipe import Recipe, learning_faults, too_few_answers
 from ground.learning.safeguards import UNDEFINED_SHARE
 from ground.learning.search import Search
@@ -56,29 +57,34 @@ def failure_probability(recipe: Recipe, problem: Problem, at: Array | None = Non
     if refusal := too_few_answers(samples := recipe.first_samples(responses, at, rng), space):
         return refusal
     learned = learn(samples, responses.call, recipe.fitter(responses, rng), search, most)
-    classifier = search.classifier(learned.surrogate, learned.samples)
+    samples = learned.samples
+    classifier = search.classifier(learned.surrogate, samples)
     found = [_best_estimate(point, classifier, rng) for point in search.sites]
     middle, worst = found[len(found) // 2], max(found, key=lambda e: e.pf)
     best = min(found, key=lambda e: max(e.pf - e.undefined, 0))
     error, no_failure = surrogate_error(worst.pool), worst.pf < PF_FLOOR
     faults = learning_faults(learned) + _faults(worst, error, search)
-    if no_failure and _has_valley(learned.surrogate, learned.samples.answered.x, worst.offsets):
+    if no_failure and _has_valley(learned.surrogate, samples.answered.x, worst.offsets):
         faults.append("No failure was found, but g has a low point that may hide one.")
     bounded = len(found) > 1 or worst.undefined > 0 or no_failure
     upper = (1.0 if faults else PF_FLOOR) if no_failure else worst.pf
     cov = np.hypot(middle.sampling_error, surrogate_error(middle.pool) / 2)
+    details = {"surrogate_error": error}
+    if recipe.safeguarded:
+        coverage = search.safeguards.coverage(classifier, worst.pool, samples, worst.offsets)
+        details[OPEN_KEY] = coverage.open_share(rng)
     result = Analysis(
         converged=not faults,
-        warnings=(*faults, *_remarks(worst)),
+        warnings=(*faults, *_remarks(worst), *open_share_warnings(details.get(OPEN_KEY, 0.0))),
         pf=None if faults and no_failure else middle.pf,
         cov=float(cov) if np.isfinite(cov) else None,
         pf_lower=max(best.pf - best.undefined, 0.0) if bounded else None,
         pf_upper=upper if bounded else None,
         best_case=problem.case(best.offsets) if len(found) > 1 else {},
         worst_case=problem.case(worst.offsets) if len(found) > 1 else {},
-        details={"surrogate_error": error},
+        details=details,
         history=tuple(step for _, step in learned.history),
-        training=space.standard(learned.samples.x, middle.offsets),
+        training=space.standard(samples.x, middle.offsets),
     )
     return _with_diagnostics(result, middle, rng)
 
@@ -111,6 +117,8 @@ def _faults(worst: _FinalEstimate, error: float, search: Search) -> list[str]:
         faults.append("The pool holds too few failures to learn from. Try the method active.")
     elif worst.sampling_error > POOL_COV and min(worst.pf, 1 - worst.pf) >= worst.pool.floor:
         faults.append(f"Sampling the surrogate did not give pf to within {POOL_COV:.0%}.")
+    if search.safeguards.contradictions.abandoned:
+        faults.append("The model fails at a point where the calls around it predict safety.")
     if error > _WORST_ERROR:
         share = "over 100%" if error > 1 else f"{error:.0%}"
         faults.append(f"By its own variance, the surrogate may misjudge pf by {share}.")
@@ -122,7 +130,7 @@ def _faults(worst: _FinalEstimate, error: float, search: Search) -> list[str]:
 def _has_valley(surrogate: MarginSurrogate, x: Array, offsets: Array) -> bool:
     """Whether the call nearest to failure was a likely one, and not one of the remotest."""
     space = surrogate.space
-    lowest = system(surrogate.margins(x), space.problem.parallel).argmin()
+    lowest = system(surrogate.margins(x), space.problem.cut_sets).argmin()
     u = space.standard(x[[lowest]], offsets)[0, : len(space.study.random)]
     return bool(np.linalg.norm(u) < _REMOTE)
 
@@ -151,6 +159,6 @@ def _with_diagnostics(result: Analysis, at: _FinalEstimate, rng: np.random.Gener
         return result
     timeline = timeline_of(
         lambda u, times: problem.over_time(u, at.offsets, times),
-        *(sample.thinned(_KEPT // 3, rng), at.pf, problem.times, problem.parallel, rng),
+        *(sample.thinned(_KEPT // 3, rng), at.pf, problem.times, problem.cut_sets, rng),
     )
     return with_grid_warning(replace(result, timeline=timeline))

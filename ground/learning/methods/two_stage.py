@@ -53,12 +53,12 @@ class _FormCase:
 
 
 def two_stage(recipe: Recipe, problem: Problem) -> Analysis:
-    if problem.convex or problem.parallel or problem.study.time:
+    rng, space = np.random.default_rng(problem.seed), ProblemInputs(problem)
+    if problem.convex or space.redundant or problem.study.time:
         raise InputError(
             f"{problem.study.path}: two-stage is FORM for random variables and a series system "
             "without [time]; try the method active"
         )
-    rng, space = np.random.default_rng(problem.seed), ProblemInputs(problem)
     responses, review = recipe.responses(space), _StageTwo(space)
     most = problem.evaluator.affordable(_MOST_CALLS)
     if refusal := too_few_answers(samples := _stage_one(responses, recipe, rng), space):

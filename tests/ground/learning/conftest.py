@@ -21,6 +21,6 @@ def posed(tmp_path):
             lines += [f"[modes.m{i}]", f'g = "{g}"']
         (tmp_path / "case.toml").write_text("\n".join([*lines, tail]))
         study = load_study(tmp_path / "case.toml")
-        return Problem(study, {}, Evaluator(study, max_calls, batch), seed)
+        return Problem(study, study.state_at({}), Evaluator(study, max_calls, batch), seed)
 
     return build

@@ -84,6 +84,39 @@ def test_a_mode_that_the_initial_design_missed_is_found(posed):
     assert found.pf == pytest.approx(ndtr(-4) + ndtr(-3.7), rel=0.05)
 
 
+def test_a_second_mode_inside_a_black_box(posed):
+    model = """
+from math import exp, sqrt
+def f(a, b, c, d):
+    return min(exp(3.5 / 3) - exp((a + b) / sqrt(18)), 4 * (3.5 + (c - d) / sqrt(2)))
+"""
+    found = active(posed("y", model=model, seed=9, **dict.fromkeys("abcd")))
+    assert found.converged
+    assert found.pf == pytest.approx(1 - ndtr(3.5) ** 2, rel=0.1)
+    assert found.details["unchecked_directions"] < 0.1
+
+
+def test_a_second_mode_in_one_corner_of_a_box(posed):
+    g = "min(8 - a - b - c - d, 10 * (6.4 - a + b - c + d))"
+    found = active(posed(g, **dict.fromkeys("abcd", BOX)))
+    assert found.converged
+    assert found.eta == pytest.approx(1.6, abs=0.02)
+
+
+def test_one_failure_that_nothing_around_it_repeats_is_not_convergence(posed):
+    found = active(posed("where(a**2 + b**2 == 0, -3, 3 - a)", max_calls=60))
+    assert not found.converged
+
+
+@pytest.mark.parametrize(
+    "stress", ["float(f'{300 + 30 * a:.2E}')", "(300 + 30 * a) * (1 + noise.gauss(0, 0.003))"]
+)
+def test_a_rounded_or_noisy_output_gives_the_right_pf_or_no_convergence(posed, stress):
+    model = f"import random\nnoise = random.Random(0)\ndef f(a):\n    return {stress}"
+    found = active(posed("400 + 40 * b - y", model=model, max_calls=50))
+    assert found.pf == pytest.approx(ndtr(-2), rel=0.05) or not found.converged
+
+
 def test_a_monte_carlo_pool_too_small_for_the_probability(posed):
     found = RECIPES["ak-mcs"](posed("6 - a", a=None))
     assert not found.converged

@@ -8,11 +8,12 @@ from scipy import integrate, stats
 from scipy.spatial.distance import pdist
 
 from ground.learning import functions
-from ground.learning.classification import SURE_U, PoolPrediction
+from ground.learning.classification import SURE_U, PoolPrediction, governing_mode
 from ground.learning.designs import dalhs, lhs
 from ground.learning.inputs import ProblemInputs
 from ground.learning.pools import MonteCarlo
 from ground.learning.recipe import Recipe
+from ground.learning.responses import whole_system
 from ground.learning.search import Search
 from ground.learning.stops import by_relative_error, by_u
 
@@ -73,6 +74,17 @@ def test_nu_by_hand():
     u = np.array([[0.0], [2.0]])
     found = functions.normalised_u(np.array([1.0, -2.0]), np.array([0.5, 1.0]), u)
     assert found == pytest.approx([0.5 * 1 / 0.25, np.exp(-2)])
+
+
+def test_the_strongest_mode_of_the_weakest_cut_set_governs():
+    margins = np.array([[-5, 1, 2], [3, -1, 2], [-1, -2, 2]])
+    assert governing_mode(margins, [(0, 1), (2,)]).tolist() == [1, 2, 0]
+
+
+def test_one_surrogate_of_a_system_sees_its_cut_sets(posed):
+    problem = posed("a", "b", "2 - a", head='cut_sets = [["m0", "m1"], ["m2"]]')
+    g = whole_system(ProblemInputs(problem)).call(np.array([[-5.0, 1.0], [3.0, -1.0]]))
+    assert g.tolist() == [[1], [-1]]
 
 
 def test_the_u_rule_needs_every_point_settled():

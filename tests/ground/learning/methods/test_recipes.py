@@ -12,6 +12,7 @@ from ground.learning.methods.recipes import RECIPES
 BOWL = "2.5 - a + 0.1 * b**2"
 BOWL_PF = over(stats.norm(), lambda b: ndtr(-2.5 - 0.1 * b**2))
 BOX = "interval = [-1, 1]"
+TWO_SETS = 'cut_sets = [["m0", "m1"], ["m2"]]'
 
 
 @pytest.mark.parametrize("name", [name for name in RECIPES if name not in ("ego", "two-stage")])
@@ -33,6 +34,30 @@ def test_systems_of_independent_modes(posed, name, system, pf):
     found = RECIPES[name](problem)
     assert found.converged
     assert found.pf == pytest.approx(pf, rel=0.02)
+
+
+@pytest.mark.parametrize("name", ["semi-surrogate", "active"])
+def test_cut_sets_that_share_a_mode(posed, name):
+    # The first mode fails with either of the others, which lie on opposite sides.
+    head = 'cut_sets = [["m0", "m1"], ["m0", "m2"]]'
+    found = RECIPES[name](posed("0.5 - a", "1 - b", "1.5 + b", head=head))
+    assert found.converged
+    assert found.pf == pytest.approx(ndtr(-0.5) * (ndtr(-1) + ndtr(-1.5)), rel=0.05)
+
+
+def test_two_stage_refuses_cut_sets(posed):
+    with pytest.raises(InputError, match="series system"):
+        RECIPES["two-stage"](posed("2 - a", "2 - b", "3 + a", head=TWO_SETS))
+
+
+@pytest.mark.parametrize("name", ["active", "ak-mcs", "two-stage"])
+def test_a_distribution_that_depends_on_the_state(posed, name):
+    tail = "[state]\nlevel = { range = [0, 2], nominal = 2 }"
+    problem = posed("3 - a", a="dist = 'normal', mean = 0, std = '0.5 + level / 2'", tail=tail)
+    found = RECIPES[name](problem)
+    assert found.converged
+    assert found.pf == pytest.approx(ndtr(-2), rel=0.02)
+    assert np.abs(found.training - 2).min() < 0.2  # a call near the limit state, where u = 2
 
 
 @pytest.mark.parametrize("name", ["active", "ego", "two-stage"])
@@ -88,6 +113,8 @@ def test_a_time_grid_that_misses_the_peak(posed):
         (["3 - v - w"], {"tail": '[[ellipsoids]]\nvariables = ["v", "w"]'}, 3 / np.sqrt(2)),
         (["2 - v", "abs(w - 1) - 0.2"], {}, 0.8),
         (["2 - v", "1 + v + w"], {"head": 'system = "parallel"'}, 3),
+        (["2 - v", "1 + v + w", "2.5 - w"], {"head": TWO_SETS}, 2.5),
+        (["2 - v", "1 + v + w", "4 - w"], {"head": TWO_SETS}, 3),
         (["4 - v**2 - w**2"], {"batch": 4}, np.sqrt(2)),
     ],
 )
