@@ -15,8 +15,9 @@ _BYTE_ORDER_MARKS = (
 
 WESTERN = "betawatch.western"  # the codec error handler that falls back on Windows-1252
 
-# Western words have at most three letters beyond ASCII in a row, and other scripts have more.
-_GARBLED = re.compile(f"[{bytes(range(128, 256)).decode('cp1252', 'replace')}]{{4}}|\ufffd")
+# What other scripts turn into: three Latin-1 marks or letters in a row, which Western words do
+# not have; bytes with no character; or the ƒ that leads each katakana of Shift JIS.
+_GARBLED = re.compile("[¡-ÿ]{3}|[\x80-\x9f\ufffd]|ƒ.ƒ")
 
 
 def _decode_cp1252(error: UnicodeError) -> tuple[str, int]:
@@ -56,8 +57,9 @@ def read_text(path: Path, limit: int = 1 << 20) -> str:
         text = data.decode(detect_encoding(data))
     except UnicodeDecodeError:
         text = data.decode(detect_encoding(data), WESTERN)
-        for number, line in enumerate(text.split("\n"), 1):
-            if is_garbled(line):
+        for number, line in enumerate(data.split(b"\n"), 1):
+            is_utf8 = line.decode(errors="ignore").encode() == line
+            if not is_utf8 and is_garbled(line.decode("cp1252", "replace")):
                 cause = "not UTF-8, UTF-16 or Windows-1252 text; save the file as UTF-8"
                 raise InputError(f"{path}, line {number}: {cause}") from None
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

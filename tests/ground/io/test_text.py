@@ -15,8 +15,10 @@ def test_a_study_saved_as_windows_1252_is_the_same_study(tmp_path):
     assert (study.unit_of("T"), study.digest) == ("°C", load_study(tmp_path / "b.toml").digest)
 
 
-@pytest.mark.parametrize(("name", "encoding"), [("Крыло", "cp1251"), ("机翼", "gbk")])
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("Крыло", "cp1251"), ("次锯发调", "gbk"), ("フラップ", "cp932")]
+)
 def test_another_code_page_is_refused(tmp_path, name, encoding):
-    (tmp_path / "a.toml").write_text(STUDY.format(name), encoding)
+    (tmp_path / "a.toml").write_text(STUDY.format(name).replace("°", ""), encoding)
     with pytest.raises(InputError, match=r"line 1: .* save the file as UTF-8"):
         load_study(tmp_path / "a.toml")
