@@ -16,7 +16,7 @@ from ground.problem.budget import CallBudget
 from ground.problem.problem import Problem
 from ground.reliability.intervals.box import best_apart, descend, memoised, minimise, row_by_row
 from ground.reliability.intervals.region import Region
-from ground.reliability.limit_state import is_failure, system
+from ground.reliability.limit_state import cut_set_margins, is_failure
 from ground.reliability.sampling.adaptive import LEAST_SAMPLES, adaptive_sampling
 from ground.reliability.sampling.estimate import Estimate, Goal, Sample
 from ground.reliability.sampling.subset import subset_run
@@ -30,6 +30,7 @@ _STARTS, _ROUNDS = 3, 8  # local searches, and the most samples that each moves 
 _FAR = 40.0  # the β of a case that cannot fail; Φ(−40) underflows
 _RANKING_ERROR = 0.35  # a start this close in β to the best may still win: subset runs are rough
 _LEAST_GAIN = 0.03  # in β; a smaller move is within what the present sample can judge
+_TOLERANCE, _NOISY_TOLERANCE = 1e-3, 0.05  # in half-widths; finer steps would chase a fit's error
 
 
 def search_by_form(
@@ -39,19 +40,20 @@ def search_by_form(
     problem, study = budget.problem, budget.problem.study
 
     def objective(offsets: Array) -> float:
-        linear = linearise(budget, offsets, middle.points[1:], starts=0)
+        linear = linearise(budget, offsets, middle.points[1:], 0, middle.noise)
         if second_order and linear.points:
             linear = sorm_corrections(linear, budget, offsets)[0]
         if budget.refused:
             budget.refuse()
         if (pf := linear.pf()) is None:
-            pf = 0.0 if system(linear.centre, problem.parallel) > 0 else 1.0
+            pf = 0.0 if (linear.centre > 0).all() else 1.0
         return side * _beta(pf)
 
     probes = np.array([point.u for point in middle.points[:8]] or [np.zeros(problem.dimension)])
     hints, scan = _hints(budget, side, probes), 16 if study.models else 32
     yield hints[0], False
-    found = minimise(row_by_row(objective), study.interval_groups, scan, _STARTS, hints=hints)
+    tolerance = _NOISY_TOLERANCE if middle.noise.any() else _TOLERANCE
+    found = minimise(row_by_row(objective), study.interval_groups, scan, _STARTS, tolerance, hints)
     yield found.offsets, found.converged
 
 
@@ -99,7 +101,7 @@ class SamplingSearch:
 
     def _estimate(self, budget: CallBudget, offsets: Array) -> Estimate:
         margins, size = budget.at(offsets), self.problem.dimension
-        return adaptive_sampling(margins, size, self.rng(), self.goal, self.problem.parallel)
+        return adaptive_sampling(margins, size, self.rng(), self.goal, self.problem.cut_sets)
 
     def _local_search(
         self, budget: CallBudget, side: int, here: Array
@@ -125,7 +127,7 @@ class SamplingSearch:
 
 
 def _hints(budget: CallBudget, side: int, probes: Array) -> Array:
-    """For each of the weakest modes, the offsets at which ±g is least on average over `probes`.
+    """For each of the weakest cut sets, the offsets at which ±g is least on average over `probes`.
 
     That takes few calls for each point of the box, so a dense scan can find a narrow peak.
     """
@@ -134,6 +136,7 @@ def _hints(budget: CallBudget, side: int, probes: Array) -> Array:
     @memoised
     def mean_margins(rows: Array) -> Array:
         g = budget.margins(np.tile(probes, (len(rows), 1)), np.repeat(rows, len(probes), axis=0))
+        g = cut_set_margins(g, study.cut_sets)
         return np.nan_to_num(g.reshape(len(rows), len(probes), -1).mean(axis=1), nan=-np.inf)
 
     def objective(mode: int, rows: Array) -> Array:

@@ -16,7 +16,7 @@ from ground.problem.budget import CUT_SHORT, CallBudget
 from ground.problem.problem import Problem
 from ground.problem.result import Analysis, DesignPoint, Step
 from ground.reliability.form import STARTS, Mpp
-from ground.reliability.limit_state import LimitState, is_failure
+from ground.reliability.limit_state import LimitState, cut_set_margins, is_failure
 from ground.reliability.sampling import adaptive
 from ground.reliability.sampling.aptrs import aptrs
 from ground.reliability.sampling.densities import MixtureDensity, ScaledNormal, ShiftedNormals
@@ -32,7 +32,7 @@ SAMPLERS = ("auto", "is", *_CRUDE)
 _TOO_FEW = 200  # with fewer points than this, FORM is nearer the truth than a sample
 _MODE_SAMPLE, _MODE_FAILURES = 3000, 25  # a mode needs this many of the failures: a CoV of 20%
 _ALL_UNDEFINED = 0.995  # the warning would round this to 100%
-_NEVER_SAMPLED = 8  # beyond this β (pf = 6e-16), a sample with no failure is to be expected
+_NEVER_SAMPLED = 9  # beyond this β (pf = 1e-19), a sample with no failure is to be expected
 
 
 def simulate(method: str, budget: CallBudget, offsets: Array | None) -> Analysis:
@@ -86,14 +86,14 @@ class _Simulation:
         problem, margins = self.budget.problem, self.budget.at(self.offsets)
         g: LimitState = partial(self.budget.g, offsets=self.offsets)
         if method == "subset":
-            g = normalised_system(margins, problem.dimension, problem.parallel)
+            g = normalised_system(margins, problem.dimension, problem.cut_sets)
         if method in _CRUDE:
             return _CRUDE[method](g, problem.dimension, self.rng, self.affordable)
         if method == "auto" and (goal := self.affordable).samples >= adaptive.LEAST_SAMPLES:
             sample = partial(adaptive.adaptive_sampling, margins, problem.dimension, self.rng)
-            found = sample(goal, problem.parallel)
+            found = sample(goal, problem.cut_sets)
             if found.pf and found.cov > 2 * goal.cov and (more := retry_goal(problem)):
-                found = sample(more, problem.parallel)
+                found = sample(more, problem.cut_sets)
             self.guesses = found.design_points
             return found
         if method == "auto":
@@ -113,7 +113,7 @@ class _Simulation:
             raise BudgetSpent
         if (linear.pf() or 1) >= adaptive.COMMON:
             return monte_carlo(g, size, self.rng, self.affordable)
-        centres = np.array([p.u if linear.parallel else p.beta * p.alpha for p in linear.points])
+        centres = np.array([p.beta * p.alpha for p in linear.points])
         wide = ScaledNormal.reaching(size, float(np.linalg.norm(centres, axis=1).min()))
         density = MixtureDensity.of((0.9, ShiftedNormals.at(centres)), (0.1, wide))
         return importance_sampling(g, density, self.rng, self.affordable)
@@ -124,22 +124,23 @@ class _Simulation:
         if self.guesses is not None:
             spare = self.budget.part(1.0, self.goal.samples // 20)
             linear = linearise(spare, self.offsets, self.guesses, 0 if self.guesses else STARTS)
-        if not linear:
+        if not linear or not linear.slopes_known:
             return ()
-        converged = replace(linear, points=tuple(p for p in linear.points if p.converged))
+        converged = replace(linear, regions=tuple(r for r in linear.regions if r.point.converged))
         return converged.described(self.budget.problem, self.offsets)
 
     def modes(self, failures: Sample, pf: float) -> dict[str, dict[str, float]]:
-        """β of each mode in series, from pf · P(the mode fails | the system fails)."""
-        modes, found = self.budget.problem.study.modes, {}
-        if len(modes) > 1 and not self.budget.problem.parallel and len(failures.g):
+        """β of each cut set, from pf · P(the set fails | the system fails)."""
+        problem, found = self.budget.problem, {}
+        if len(names := problem.cut_set_names) > 1 and len(failures.g):
             with suppress(BudgetSpent):
                 drawn = failures.resampled(_MODE_SAMPLE, self.rng)
-                fails = is_failure(self.budget.margins(drawn.u, self.offsets))
+                margins = self.budget.margins(drawn.u, self.offsets)
+                fails = is_failure(cut_set_margins(margins, problem.cut_sets))
                 shares = drawn.weight @ fails / drawn.weight.sum()
-                for mode, share, count in zip(modes, shares, fails.sum(axis=0), strict=True):
+                for name, share, count in zip(names, shares, fails.sum(axis=0), strict=True):
                     if count >= _MODE_FAILURES:
-                        found[mode.name] = {"beta": float(-special.ndtri(min(share, 1) * pf))}
+                        found[name] = {"beta": float(-special.ndtri(min(share, 1) * pf))}
         return found
 
 

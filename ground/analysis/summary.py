@@ -38,6 +38,7 @@ def tables(study: Study, analysis: Analysis) -> list[TextTable]:
     cases = {"at pf_lower": analysis.best_case, "at pf_upper": analysis.worst_case}
     cases = {label: case for label, case in cases.items() if case}
     modes = analysis.modes if len(study.modes) > 1 else {}
+    kind = "mode" if all(len(members) == 1 for members in study.cut_sets) else "cut set"
     index = "beta" if study.random else "eta"
     indices = [[name, f"{mode[index]:.4f}"] for name, mode in modes.items() if index in mode]
     intervals = [
@@ -46,7 +47,7 @@ def tables(study: Study, analysis: Analysis) -> list[TextTable]:
     ]
     details = [[name, f"{value:.5g}"] for name, value in analysis.details.items()]
     found = [
-        TextTable("Modes", ["mode", index], indices),
+        TextTable(f"{kind.capitalize()}s", [kind, index], indices),
         TextTable("Intervals", ["interval", *cases], intervals),
         _variables(study, analysis),
         TextTable("Details", ["figure", "value"], details),

@@ -109,12 +109,24 @@ def _axis(study: Study, text: str, steps: int) -> Axis:
         hint = suggestion(name, study.state)
         raise InputError(f"{study.path}: --sweep: there is no state field {name!r}{hint}")
     low, high = study.state[name].range
+    values = study.state[name].values
+    count: list[str] = []
     if given:
         try:
             first, last, *count = numbers.split(":")
             low, high, (steps,) = float(first), float(last), map(int, count or [str(steps)])
         except ValueError:
             raise InputError(f"--sweep {text}: write FIELD or FIELD=FROM:TO[:COUNT]") from None
+    if values:
+        ends = sorted([low, high])
+        inside = tuple(value for value in values if ends[0] <= value <= ends[1])
+        if len(inside) < 2 or (count and steps != len(inside)):
+            listed = ", ".join(f"{value:g}" for value in values)
+            raise InputError(
+                f"--sweep {text}: {name} takes only the values {listed}; "
+                f"write {name}, or {name}=FROM:TO around two or more of them"
+            )
+        return Axis(name, inside)
     if not (math.isfinite(high - low) and low != high and 2 <= steps <= MAX_STATES):
         raise InputError(f"--sweep {text}: give two different ends, and 2 to {MAX_STATES:,} steps")
     return Axis(name, tuple(np.linspace(min(low, high), max(low, high), steps).tolist()))

@@ -1,5 +1,6 @@
 """A share of the calls that `--max-calls` allows, so that one stage cannot starve the next."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import NoReturn
@@ -39,6 +40,10 @@ class CallBudget:
 
     def g(self, u: Array, offsets: Array | None = None) -> Array:
         return system(self.margins(u, offsets), self.problem.cut_sets)
+
+    def outputs(self, u: Array, offsets: Array | None) -> Mapping[str, Array]:
+        self._spend(len(u))
+        return self.problem.responses(u, offsets, self.problem.times).values
 
     def at(self, offsets: Array | None) -> Margins:
         return partial(self.margins, offsets=offsets)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ground.arrays import Array
-from ground.models.evaluator import Evaluator
+from ground.models.evaluator import Evaluator, Responses
 from ground.problem.result import DesignPoint
 from ground.reliability.limit_state import CutSets, system, weakest
 from ground.study import Study, Transform
@@ -102,13 +102,17 @@ class Problem:
         crisp, modes = np.zeros(len(u)), self.study.modes
         return np.column_stack([threshold(m.fuzzy, u[:, -1]) if m.fuzzy else crisp for m in modes])
 
-    def over_time(self, u: Array, offsets: Array | None, times: Array) -> Array:
-        """g less the fuzzy threshold, indexed by row, time and mode."""
+    def responses(self, u: Array, offsets: Array | None, times: Array) -> Responses:
+        """The true model at each row and time, the time varying fastest."""
         columns = self.physical(u, offsets)
         if len(times) > 1:
             columns = {name: np.repeat(column, len(times)) for name, column in columns.items()}
         time = {self.study.time.name: np.tile(times, len(u))} if self.study.time else {}
-        found = self.evaluator({**columns, **self.state, **time})
+        return self.evaluator({**columns, **self.state, **time})
+
+    def over_time(self, u: Array, offsets: Array | None, times: Array) -> Array:
+        """g less the fuzzy threshold, indexed by row, time and mode."""
+        found = self.responses(u, offsets, times)
         error = self.fit_sigmas * self.evaluator.uncertainty(found) if self.fit_sigmas else 0.0
         g = (found.g - error).reshape(len(u), len(times), len(self.study.modes))
         return g - self.thresholds(u)[:, None] if self.fuzzy else g

@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from ground.arrays import Array
-from ground.reliability.form import STEP, Mpp
-from ground.reliability.limit_state import Margins
+from ground.reliability.form import Mpp
 from ground.reliability.quasi_random import sobol_normals
+from ground.reliability.regions import FailureRegion
 
 _POINTS = 1 << 14  # Sobol points in each integral; more cost time but no model calls
+_NEGLIGIBLE = 40  # a region whose β² is greater by this much is 5e8 times less likely
 
 
 def series_probability(points: Sequence[Mpp], centre: Array) -> float:
@@ -31,41 +32,30 @@ def series_probability(points: Sequence[Mpp], centre: Array) -> float:
     return max(float(np.any(fails, axis=0).mean()), float(special.ndtr(-betas.max())))
 
 
-def parallel_probability(points: Sequence[Mpp]) -> float:
-    """P(αᵢ·u ≥ βᵢ for all i), by importance sampling around the joint design point."""
-    normals, betas, u = _in_span(points, 8 * _POINTS)
-    shift = np.linalg.lstsq(normals, [p.alpha @ p.u for p in points], rcond=1e-6)[0]
-    inside = ((u + shift) @ normals.T >= betas).all(axis=1)
-    return float(np.mean(inside * np.exp(-u @ shift - shift @ shift / 2)))
+def system_probability(regions: Sequence[FailureRegion], centre: Array) -> float:
+    """P(any cut set fails), where `centre` is each set's g at the origin.
 
-
-def joint_design_point(margins: Margins, dimension: int) -> list[Mpp]:
-    """Each mode linearised at argmin ‖u‖ with all gᵢ ≤ 0; empty if SLSQP finds no such point."""
-    stencil = STEP * np.vstack([np.eye(dimension), -np.eye(dimension)])
-
-    def jacobian(u: Array) -> Array:
-        ahead, behind = np.split(margins(u + stencil), 2)
-        return (ahead - behind).T / (2 * STEP)
-
-    start = 0.05 * sobol_normals(1, dimension)[0]  # off any axis of symmetry
-    scale = np.linalg.norm(jacobian(start), axis=1) + 1e-300
-    all_fail = {
-        "type": "ineq",
-        "fun": lambda u: -margins(u[None])[0] / scale,
-        "jac": lambda u: -jacobian(u) / scale[:, None],
-    }
-    found = optimize.minimize(
-        lambda u: u @ u / 2, start, jac=lambda u: u, method="SLSQP", constraints=all_fail
-    )
-    g, slopes = margins(found.x[None])[0], jacobian(found.x)
-    norms = np.linalg.norm(slopes, axis=1)
-    if not (np.isfinite(norms).all() and (g <= 1e-3 * norms).all()):  # within 0.001 of failure
-        return []
-    return [
-        Mpp(found.x, -slope / norm, (g[i] - slope @ found.x) / norm, i, bool(found.success))
-        for i, (slope, norm) in enumerate(zip(slopes, norms, strict=True))
-        if norm > 0
-    ]
+    It is Σ E[1/S; in region k], where a point lies in S regions. Each term is sampled from a unit
+    normal at its region's nearest point, in the space that the planes' normals span.
+    """
+    if all(len(region.planes) == 1 for region in regions):
+        return series_probability([region.point for region in regions], centre)
+    relevant = min(max(region.point.beta, 0) for region in regions) ** 2 + _NEGLIGIBLE
+    regions = [region for region in regions if max(region.point.beta, 0) ** 2 < relevant]
+    # A cut set that fails at the origin is safe beyond any of its design points: it is one region.
+    keys = [r.point.mode if centre[r.point.mode] <= 0 else -1 - i for i, r in enumerate(regions)]
+    owners = np.repeat(keys, [len(region.planes) for region in regions])
+    planes = [plane for region in regions for plane in region.planes]
+    normals, betas, u = _in_span(planes, max(8 * _POINTS // len(regions), _POINTS))
+    total, along = 0.0, u @ normals.T
+    for key, region in dict(zip(keys, regions, strict=True)).items():
+        nearest = max(region.point.beta, 0) * region.point.alpha
+        shift = np.linalg.lstsq(normals, [p.alpha @ nearest for p in planes], rcond=1e-6)[0]
+        beyond = along + normals @ shift >= betas
+        inside = beyond[:, owners == key].all(axis=1)
+        shared = sum(beyond[inside][:, owners == other].all(axis=1) for other in set(keys))
+        total += np.sum(np.exp(-u[inside] @ shift - shift @ shift / 2) / shared) / len(u)
+    return min(float(total), 1.0)
 
 
 def _in_span(points: Sequence[Mpp], count: int = _POINTS) -> tuple[Array, Array, Array]:

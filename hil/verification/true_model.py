@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -10,17 +11,20 @@ from ground.analysis.registry import checked_method, solve
 from ground.arrays import Array
 from ground.models.evaluator import Evaluator
 from ground.problem.problem import Problem
-from ground.reliability.form import Mpp, design_points
-from ground.reliability.intervals.first_order import first_order_extreme
-from ground.reliability.limit_state import is_failure
+from ground.reliability.checked_search import CheckedRegions, checked_regions
+from ground.reliability.form import Mpp
+from ground.reliability.intervals.box import minimise, row_by_row
+from ground.reliability.limit_state import cut_set_margins, is_failure
 from ground.reliability.quasi_random import sobol
+from ground.reliability.regions import FailureRegion, Regions, failure_regions
 from ground.reliability.sampling.densities import MixtureDensity, ScaledNormal, ShiftedNormals
+from ground.reliability.systems import system_probability
 from hil.scenario.requirements import ReferenceSettings
 from hil.verification.true_eta import true_eta
 
 _WIDE_SHARE = 0.125  # of the sample, drawn all around in case a design point was missed
 _LARGEST_ERROR = 0.05  # in β: one standard error, as if the sample were not stratified
-_OFF_ORIGIN = 0.05  # a start if the middle has no design point; at 0 a symmetric g has no slope
+_SCAN, _TOLERANCE = 4, 0.1  # points scanned inside the box, and the last step in half-widths
 _BEYOND_THE_BAND = 1.0  # an index this far outside is clipped anyway, and needs no precision
 
 
@@ -44,26 +48,45 @@ def _analysed(problem: Problem, method: str) -> float:
 
 
 def _eta(problem: Problem) -> float:
+    """The modes of a set are scaled alike, or a descent could not follow where they meet."""
+    size, scale = len(problem.study.intervals), np.ones(len(problem.study.modes))
+    if any(len(modes) > 1 for modes in problem.cut_sets):
+        g = problem.margins(np.empty((size + 1, 0)), np.eye(size + 1, size, -1))
+        slopes = np.linalg.norm(g[1:] - g[0], axis=0)
+        scale = np.where(np.isfinite(slopes) & (slopes > 0), slopes, 1.0)
+
     def margins(offsets: Array) -> Array:
-        u = np.empty((len(offsets), 0))
-        return problem.g(u, offsets)[:, None] if problem.parallel else problem.margins(u, offsets)
+        g = problem.margins(np.empty((len(offsets), 0)), offsets)
+        return cut_set_margins(g / scale, problem.cut_sets)
 
     limit = max(map(abs, problem.study.monitor.band)) + _BEYOND_THE_BAND
     return true_eta(margins, problem.study.interval_groups, limit)
 
 
-def _design_points(problem: Problem, offsets: Array | None) -> list[Mpp]:
-    found = design_points(lambda u: problem.margins(u, offsets), problem.dimension, starts=2)
-    return [*found.points, *found.unconverged]
+def _search(problem: Problem, offsets: Array | None) -> CheckedRegions:
+    margins = partial(problem.margins, offsets=offsets)
+    return checked_regions(margins, problem.cut_sets, problem.dimension, starts=2)
+
+
+def _every(found: Regions) -> list[FailureRegion]:
+    return [*found.converged, *found.unconverged]
 
 
 def _worst_case(problem: Problem) -> Array:
-    """The point of the box where the design points' first-order probabilities sum highest."""
-    points = _design_points(problem, None)
-    starts = np.array([p.u for p in points] or np.full((1, problem.dimension), _OFF_ORIGIN))
-    modes = np.array([p.mode for p in points] or [0])
+    """The point of the box where the first-order probability of failure is highest."""
+    middle, sets = _search(problem, None), problem.cut_sets
+    guesses = [region.point for region in _every(middle.regions)[1:]]
+
+    def first_order_beta(offsets: Array) -> float:
+        margins = partial(problem.margins, offsets=offsets)
+        found = failure_regions(margins, sets, problem.dimension, 0, guesses, middle.noise)
+        if not (regions := _every(found)):
+            return math.inf if (found.centre > 0).all() else -math.inf
+        beta = -special.ndtri(system_probability(regions, found.centre))
+        return float(beta if np.isfinite(beta) else min(region.point.beta for region in regions))
+
     groups = problem.study.interval_groups
-    return first_order_extreme(problem.margins, groups, starts, modes, coarse=True)
+    return minimise(row_by_row(first_order_beta), groups, _SCAN, 1, _TOLERANCE).offsets
 
 
 def _sampled_beta(problem: Problem, offsets: Array | None, samples: int) -> float:
@@ -72,8 +95,8 @@ def _sampled_beta(problem: Problem, offsets: Array | None, samples: int) -> floa
     q mixes a unit normal at each design point with one wide normal at the origin. The Sobol
     points are the same at every state.
     """
-    points, size = _design_points(problem, offsets), problem.dimension
-    top = problem.study.monitor.band[1]
+    points = [region.point for region in _every(_search(problem, offsets).regions)]
+    size, top = problem.dimension, problem.study.monitor.band[1]
     wide = ScaledNormal.reaching(size, min([top, *(max(point.beta, 0) for point in points)]))
     shifts = ShiftedNormals.at(_centres(points, size))
     counts = np.ceil(samples * np.append((1 - _WIDE_SHARE) * shifts.shares, _WIDE_SHARE))

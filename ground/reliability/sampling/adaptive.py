@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from ground.arrays import Array
-from ground.reliability.limit_state import Margins, system
+from ground.reliability.limit_state import CutSets, Margins, system
 from ground.reliability.sampling import densities
 from ground.reliability.sampling.densities import Density, MixtureDensity, ScaledNormal
 from ground.reliability.sampling.estimate import Estimate, Goal, Sample, best_so_far
@@ -28,15 +28,20 @@ _ROUNDS = 4  # of cross-entropy; up to twice as many if the density is still poo
 _MAX_EFFORT = 4_000_000  # a larger budget goes to the final sampling alone
 _NEGLIGIBLE = 40  # a design point whose β² is greater by this much is 5e8 times less likely
 _LEAST_HITS = 50  # a region that the draws would hit less often than this counts as missed
+_LEAST_WIDE_PF = 1e-16  # the wide normal reaches no farther than this, at β = 8.2
 
 
 def adaptive_sampling(
-    margins: Margins, dimension: int, rng: np.random.Generator, goal: Goal, parallel: bool = False
+    margins: Margins,
+    dimension: int,
+    rng: np.random.Generator,
+    goal: Goal,
+    cut_sets: CutSets,
 ) -> Estimate:
     """Uses about `goal.samples` evaluations at most. If calls run out, gives the best so far."""
     estimates: list[Estimate] = []
     with best_so_far(estimates):
-        for estimate in _AdaptiveSampler(margins, dimension, rng, goal, parallel).estimates():
+        for estimate in _AdaptiveSampler(margins, dimension, rng, goal, cut_sets).estimates():
             estimates.append(estimate)
     return estimates[-1]
 
@@ -47,7 +52,7 @@ class _AdaptiveSampler:
     dimension: int
     rng: np.random.Generator
     goal: Goal
-    parallel: bool = False
+    cut_sets: CutSets
     calls: int = 0
 
     def margins(self, u: Array) -> Array:
@@ -55,7 +60,7 @@ class _AdaptiveSampler:
         return self.model(u)
 
     def g(self, u: Array) -> Array:
-        return system(self.margins(u), self.parallel)
+        return system(self.margins(u), self.cut_sets)
 
     @property
     def remaining(self) -> Goal:
@@ -80,13 +85,14 @@ class _AdaptiveSampler:
         def negated(u: Array) -> Array:
             return np.where((g := self.g(u)) > 0, -g, np.fmax(-g, 1e-300))[:, None]
 
-        *_, found = _AdaptiveSampler(negated, self.dimension, self.rng, self.remaining).estimates()
+        survival = _AdaptiveSampler(negated, self.dimension, self.rng, self.remaining, [(0,)])
+        *_, found = survival.estimates()
         history = tuple((n, 1 - p, c * p / (1 - p) if p else 0.0) for n, p, c in found.history)
         _, pf, cov = history[-1]
         return replace(pilot, pf=pf, cov=cov, history=history, unseen=found.unseen)
 
     def _rare_event(self, pilot: Estimate, effort: int) -> Iterator[Estimate]:
-        explored = explore(self.margins, self.dimension, self.parallel, effort, self.rng)
+        explored = explore(self.margins, self.dimension, self.cut_sets, effort, self.rng)
         subset, points = explored.subset, explored.design_points
         failures = np.vstack([explored.failures, pilot.sample.failures().u])
         if not len(failures) and not points:
@@ -99,7 +105,7 @@ class _AdaptiveSampler:
             yield Estimate(pf, 1.0, float(undefined), subset, history, pilot.unseen, points)
         density, drawn = self._fit_density(explored, failures, max(effort // 80, 100))
         if _subset_is_better(density, drawn, subset, self.remaining.samples):
-            g = normalised_system(self.margins, self.dimension, self.parallel)
+            g = normalised_system(self.margins, self.dimension, self.cut_sets)
             estimate = subset_simulation(g, self.dimension, self.rng, self.remaining)
         else:
             estimate = importance_sampling(self.g, density, self.rng, self.remaining)
@@ -124,7 +130,7 @@ class _AdaptiveSampler:
         for u in filter(len, (seen, explored.unexplained)):
             unweighted = Sample(u, np.zeros(len(u)), np.ones(len(u)))
             guesses.append(fit_mixture(unweighted, self.rng, normals, dependence=4))
-        beta = -special.ndtri(np.clip(subset.weight.sum(), 1e-9, 0.1))
+        beta = -special.ndtri(np.clip(subset.weight.sum(), _LEAST_WIDE_PF, 0.1))
         wide = ScaledNormal.reaching(self.dimension, beta)
         defensive = [(0.15, wide), (0.05, ScaledNormal(self.dimension))]
         density = MixtureDensity.of(*((0.4, q) for q in guesses), *defensive)

@@ -13,7 +13,19 @@ import numpy as np
 
 from ground.arrays import Array
 from ground.reliability.form import Mpp, distinct, hlrf
-from ground.reliability.limit_state import LimitState, Margins, is_failure, system
+from ground.reliability.joint import joint_design_point
+from ground.reliability.limit_state import (
+    CutSets,
+    LimitState,
+    Margins,
+    column,
+    cut_set_margins,
+    is_failure,
+    of_modes,
+    weakest,
+)
+from ground.reliability.noise import noise_level
+from ground.reliability.regions import FailureRegion
 from ground.reliability.sampling.densities import squared_norms
 from ground.reliability.sampling.estimate import Sample
 from ground.reliability.sampling.subset import conditional_step, subset_run
@@ -24,6 +36,7 @@ _REMOTE = 25  # ‖u‖² greater by this much makes φ 270,000 times less
 _DEPTH = 0.3  # a failure region thinner than this is a layer, which no half-space describes
 _MAX_BETA = 25.0  # beyond this the square of a weight underflows
 _ROUNDS, _STARTS, _ITERATIONS = 40, 12, 12  # of HL-RF; a rough design point is enough to sample
+_NOISE_CALLS = 500  # of the budget for each cut set, or its noise is not worth measuring
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,31 +47,38 @@ class Exploration:
     unexplained: Array  # failures beyond no design point, multiplied so that a fit sees them
 
 
-def normalised_system(margins: Margins, dimension: int, parallel: bool) -> LimitState:
-    """The system's g with each mode divided by its standard deviation, so that none dominates."""
+def normalised_system(margins: Margins, dimension: int, cut_sets: CutSets) -> LimitState:
+    sets = _normalised_sets(margins, dimension, cut_sets)
+    return lambda u: weakest(sets(u))
+
+
+def _normalised_sets(margins: Margins, dimension: int, cut_sets: CutSets) -> Margins:
+    """Each cut set's g with each mode divided by its standard deviation, so that none dominates."""
     g = margins(np.random.default_rng(0).standard_normal((32, dimension)))
-    known = [column[np.isfinite(column)] for column in g.T]
+    known = [values[np.isfinite(values)] for values in g.T]
     scale = np.array([(c.std() or np.abs(c).max() or 1.0) if len(c) else 1.0 for c in known])
-    return lambda u: system(margins(u) / scale, parallel)
+    return lambda u: cut_set_margins(margins(u) / scale, cut_sets)
 
 
 def explore(
-    margins: Margins, dimension: int, parallel: bool, budget: int, rng: np.random.Generator
+    modes: Margins, dimension: int, cut_sets: CutSets, budget: int, rng: np.random.Generator
 ) -> Exploration:
-    """Spends about a quarter of `budget`."""
-    g = normalised_system(margins, dimension, parallel)
+    """Spends about a quarter of `budget`. The `mode` of a design point counts cut sets."""
+    margins, count = _normalised_sets(modes, dimension, cut_sets), len(cut_sets)
+
+    def g(u: Array) -> Array:
+        return weakest(margins(u))
+
     size = int(np.clip(budget // 250, 100, 20_000))
     subset = subset_run(g, dimension, size, rng)[0].failures()
     likely, distant = _wide_sampling(g, dimension, size, rng)
     failures = np.vstack([rng.permutation(subset.u)[: size // 2], likely])
-    if parallel:
-        return Exploration(_not_remote(failures), subset, (), failures[:0])
-    modes = margins(np.zeros((1, dimension))).shape[1]
-    for mode in range(modes if 1 < modes <= 8 else 0):
-        alone = subset_run(_one_mode(margins, mode), dimension, max(size // (2 * modes), 100), rng)
+    for i in range(count if 1 < count <= 8 else 0):
+        alone = subset_run(column(margins, i), dimension, max(size // (2 * count), 100), rng)
         failures = np.vstack([failures, alone[0].failures().u])
     failures = _not_remote(failures)
-    points, left = _design_points(margins, modes, np.vstack([failures, distant]), budget // 4, rng)
+    met = np.vstack([failures, distant])
+    points, left = _design_points(modes, margins, cut_sets, met, budget // 4, rng)
     if not (points and len(left)):
         return Exploration(failures, subset, points, failures[:0])
     left = np.resize(rng.permutation(left), (size // 16, dimension))
@@ -69,10 +89,6 @@ def explore(
         trial += np.outer((left - trial) @ layer.alpha, layer.alpha)
         left = np.where(is_failure(g(trial))[:, None], trial, left)
     return Exploration(failures, subset, points, _not_remote(_chains(g, left, rng)))
-
-
-def _one_mode(margins: Margins, mode: int) -> LimitState:
-    return lambda u: margins(u)[:, mode]
 
 
 def _wide_sampling(
@@ -114,32 +130,48 @@ def _not_remote(u: Array) -> Array:
 
 
 def _design_points(
-    margins: Margins, modes: int, failures: Array, budget: int, rng: np.random.Generator
+    modes: Margins,
+    margins: Margins,
+    cut_sets: CutSets,
+    failures: Array,
+    budget: int,
+    rng: np.random.Generator,
 ) -> tuple[tuple[Mpp, ...], Array]:
     """Design points, and the failures that are left unexplained: beyond none of them.
 
-    HL-RF starts from the origin, then in rounds from unexplained failures, for as long as each
-    search explains two or more. On a sphere, say, each design point explains only itself.
+    `margins` are those of the cut sets. Searches start from the origin, then in rounds from
+    unexplained failures, for as long as each explains two or more. On a sphere, say, each design
+    point explains only itself.
     """
-    size = failures.shape[1]
+    size, sets = failures.shape[1], len(cut_sets)
     cost = 4 * (2 * size + 3)  # of a search, if it takes four iterations
-    if cost * modes > budget:
+    if cost * sets > budget:
         return (), failures
-    starts, their_modes = rng.normal(0, 0.02, (modes, size)), np.arange(modes)
+    noise = np.zeros(sets)
+    if _NOISE_CALLS * sets < budget:
+        noise = np.array([noise_level(column(margins, i), np.zeros(size)) for i in range(sets)])
+    starts, owners = rng.normal(0, 0.02, (sets, size)), np.arange(sets)
+    single = np.array([len(members) == 1 for members in cut_sets])
     points: list[Mpp] = []
     for round_ in range(_ROUNDS):
-        ended = hlrf(margins, starts, their_modes, _ITERATIONS)
-        budget -= ended[0].path[-1][0] if ended[0].path else len(starts)
-        found = [point for point in ended if point.gap < 0.1 and 0 < point.beta < _MAX_BETA]
+        alone = single[owners]
+        ended = hlrf(margins, starts[alone], owners[alone], _ITERATIONS, noise)
+        budget -= ended[0].path[-1][0] if ended and ended[0].path else len(starts)
+        for start, i in zip(starts[~alone], owners[~alone], strict=True):
+            budget -= 2 * cost
+            if planes := joint_design_point(of_modes(modes, cut_sets[i]), start, noise[i]):
+                ended.append(FailureRegion.at_corner(i, planes).point)
+        found = [point for point in ended if 0 < point.beta < _MAX_BETA]
+        found = [point for point in found if point.gap < 0.1 + 3 * noise[point.mode]]
         points, before = distinct(points + found), len(failures)
         for point in _thick(margins, found):
             failures = failures[failures @ point.alpha < point.beta - _DEPTH]
         count = min(budget // cost, _STARTS, len(failures))
         fruitless = round_ > 1 and before - len(failures) < 2 * len(starts)
-        if count < 1 or fruitless or len(points) > 2 * size + modes + 24:  # a cube has 2d faces
+        if count < 1 or fruitless or len(points) > 2 * size + sets + 24:  # a cube has 2d faces
             break
         starts = rng.permutation(failures)[:count]
-        their_modes = np.nan_to_num(margins(starts), nan=np.inf).argmin(axis=1)
+        owners = np.nan_to_num(margins(starts), nan=np.inf).argmin(axis=1)
     return tuple(points), failures
 
 

@@ -7,7 +7,7 @@ from ground.reliability.limit_state import LimitState, is_failure
 from ground.reliability.sampling.estimate import Estimate, Goal, Sample, best_so_far, unseen_after
 
 CHAIN = 10  # each level keeps a tenth of its points, and grows a chain of ten from each
-FLOOR = 1e-16  # the probability below which the search for failure ends
+FLOOR = 1e-20  # the search for failure ends below this: β = 9.3, clear of the highest band
 _LEAST_RUNS = 10  # the scatter of fewer is too uncertain to stop on
 _MAX_LEVELS = 25  # tied values of g make levels that gain little, so FLOOR alone is no bound
 _FIRST_STEP, _ACCEPTANCE = 0.6, 0.4  # the step is tuned to this rate, where chains mix well

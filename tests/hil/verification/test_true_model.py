@@ -37,6 +37,22 @@ def test_beta(tmp_path, text, expected):
     assert solve(tmp_path, text) == pytest.approx(expected, abs=0.02)
 
 
+def test_cut_sets_at_their_worst_case(tmp_path):
+    text = """cut_sets = [["p", "q"], ["r"]]
+    variables = { a = NORMAL, b = NORMAL, c = NORMAL, w.interval = [-1, 1] }
+    modes = { p.g = "3 + w - a", q.g = "4e3 - 1e3 * b", r.g = "5.5 - w / 4 - c" }"""
+    expected = index(tail(2) * tail(4) + tail(5.75))
+    assert solve(tmp_path, text) == pytest.approx(expected, abs=0.03)
+
+
+def test_eta_of_cut_sets(tmp_path):
+    text = """cut_sets = [["p", "q"], ["r"]]
+    variables = { v.interval = [-1, 1], w.interval = [-1, 1] }
+    ellipsoids = [{ variables = ["v", "w"] }]
+    modes = { p.g = "1.5 - v", q.g = "2e3 - 1e3 * w", r.g = "3 + v" }"""
+    assert solve(tmp_path, text) == pytest.approx(2.5, abs=0.01)
+
+
 def test_the_worst_case_may_lie_inside_an_interval(tmp_path):
     text = 'variables = { a = NORMAL, w.interval = [-1, 1] }\nmodes.m.g = "2 + (w - 0.4)**2 - a"'
     assert solve(tmp_path, text) == pytest.approx(2, abs=0.02)

@@ -19,7 +19,7 @@ SAMPLES = {"slab beside a plane": 4_000_000, "narrow wedge": 3_000_000, "corner 
 
 
 def adaptive(g, dimension, rng, goal):
-    return adaptive_sampling(lambda u: g(u)[:, None], dimension, rng, goal)
+    return adaptive_sampling(lambda u: g(u)[:, None], dimension, rng, goal, [(0,)])
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
