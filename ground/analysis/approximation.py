@@ -205,16 +205,16 @@ def _judged(
             hidden = True
             faults.append(
                 f"The margin of {name} moves in steps too coarse to find its slope. Have the "
-                "model give more digits, or use a sampling method."
+                "model give more digits."
             )
         elif any(beta**2 < relevant for beta in nearer):
             hidden |= noise > 0
-            cause = "may have a kink, a step or noise"
+            cause = "may have a kink, a step or noise: use a sampling method"
             if noise:
-                cause = f"is blurred over {noise:.2g} standard deviations by noise or rounding"
+                cause = f"has noise or rounding of {noise:.2g} standard deviations: reduce that"
             faults.append(
                 f"The search for the design point of {name} did not converge. "
-                f"Its limit state {cause}: use a sampling method."
+                f"Its limit state {cause}."
             )
         elif any(checked.has(r, Finding.CORNER) for r in own if r.point.beta**2 < relevant):
             faults.append(

@@ -124,6 +124,12 @@ class _Simulation:
         if self.guesses is not None:
             spare = self.budget.part(1.0, self.goal.samples // 20)
             linear = linearise(spare, self.offsets, self.guesses, 0 if self.guesses else STARTS)
+        if linear and not linear.slopes_known:
+            self.notes += (
+                "The model's answers are too coarse or noisy for design points. pf and the "
+                "importance factors are those of the answers as given, and may be far from the "
+                "structure's.",
+            )
         if not linear or not linear.slopes_known:
             return ()
         converged = replace(linear, regions=tuple(r for r in linear.regions if r.point.converged))

@@ -68,6 +68,13 @@ def test_they_say_when_it_is_too_much(analyze, stress, expression, method):
     assert 0 not in found.importance.values()
 
 
+def test_sampling_warns_of_it_too(analyze, stress):
+    stress('float(f"{F / A:.0E}")')
+    found = analyze(STUDY.format(YIELD), samples=60_000)
+    assert not found.design_points
+    assert "too coarse" in " ".join(found.warnings)
+
+
 def test_a_mode_that_rounding_makes_look_remote(analyze, stress):
     stress(BLURRED["three digits"])
     modes = 'modes.m.g = "1130 + (S - 1150) / 4 - stress"\nmodes.other.g = "S - 1070"'

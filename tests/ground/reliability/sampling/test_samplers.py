@@ -39,7 +39,7 @@ def test_the_index_of_a_nearly_sure_failure_is_accurate_too():
 @pytest.mark.parametrize("sampler", [monte_carlo, aptrs, subset_simulation, adaptive])
 def test_the_cov_matches_the_scatter_over_seeds(sampler):
     goal, errors = Goal(0.03, 24_000, 100), []
-    for seed in range(30):
+    for seed in range(60):
         found = sampler(lambda u: 2.8 - np.abs(diagonal(u)), 3, np.random.default_rng(seed), goal)
         errors.append((found.pf / (2 * PHI(-2.8)) - 1) / found.cov)
     assert 0.6 < np.sqrt(np.mean(np.square(errors))) < 1.4
