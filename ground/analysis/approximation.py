@@ -83,7 +83,7 @@ def approximate(
         weighted = ((special.ndtr(-abs(p.beta)) + _LEAST_PF, p.alpha) for p in final.points)
         spread = np.sum([weight * np.outer(alpha, alpha) for weight, alpha in weighted], axis=0)
         importance = problem.importance(spread, offsets)
-    pfs = {} if problem.parallel else {n: final.pf(i) for i, n in enumerate(problem.cut_set_names)}
+    pfs = {name: final.pf(i) for i, name in enumerate(problem.cut_set_names)}
     return Analysis(
         converged=pf is not None and not final.faults,
         warnings=final.faults + final.notes,

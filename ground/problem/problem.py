@@ -48,17 +48,13 @@ class Problem:
         return any(model.command or model.exchange for model in self.study.models.values())
 
     @property
-    def parallel(self) -> bool:
-        return len(self.cut_sets) == 1 and len(self.study.modes) > 1
-
-    @property
     def cut_sets(self) -> CutSets:
         return self.study.cut_sets
 
     @cached_property
     def cut_set_names(self) -> tuple[str, ...]:
         """What a result calls each cut set. One of a single mode has that mode's name."""
-        if self.parallel:
+        if len(self.cut_sets) == 1 < len(self.study.modes):
             return ("(all modes)",)
         return tuple(" & ".join(self.study.modes[i].name for i in modes) for modes in self.cut_sets)
 

@@ -26,7 +26,7 @@ def timeline_of(
     sample: Sample,
     pf: float,
     times: Array,
-    cut_sets: CutSets | bool,
+    cut_sets: CutSets,
     rng: np.random.Generator,
 ) -> Timeline:
     """Follow a sample over `times` and a finer grid, which is jittered against aliasing."""

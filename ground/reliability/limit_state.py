@@ -51,10 +51,8 @@ def cut_set_margins(g: Array, cut_sets: CutSets) -> Array:
     return np.stack([strongest(g[..., list(modes)]) for modes in cut_sets], axis=-1)
 
 
-def system(g: Array, cut_sets: CutSets | bool) -> Array:
+def system(g: Array, cut_sets: CutSets) -> Array:
     """The g of a system from the modes' along the last axis: min over sets of max over modes."""
     if g.shape[-1] == 1:
         return g[..., 0]
-    if isinstance(cut_sets, bool):  # whether the system is parallel
-        return strongest(g) if cut_sets else weakest(g)
     return weakest(cut_set_margins(g, cut_sets))

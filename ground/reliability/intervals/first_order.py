@@ -9,9 +9,8 @@ from ground.reliability.form import hlrf
 from ground.reliability.intervals.box import minimise, row_by_row
 from ground.reliability.intervals.region import Groups
 
-# HL-RF iterations, points scanned, pattern searches, and their last step in half-widths.
-_FINE = (15, 16, 2, 0.01)  # for a surrogate, whose calls are free
-_COARSE = (3, 4, 1, 0.1)  # for a true model
+_ITERATIONS = 15  # of HL-RF, which starts near its answer
+_SCAN, _SEARCHES, _TOLERANCE = 16, 2, 0.01  # points, pattern searches, and their last step
 
 
 def first_order_extreme(
@@ -20,17 +19,15 @@ def first_order_extreme(
     starts: Array,
     modes: Indices,
     sign: int = 1,
-    coarse: bool = False,
 ) -> Array:
     """The offsets at which Σ Φ(−βᵢ) is greatest (`sign` = 1) or least (−1).
 
     `margins` takes rows of u and one vector of offsets. At each point of the set, HL-RF finds βᵢ
     from the design point `starts[i]` of mode `modes[i]`. It seeks no new design point.
     """
-    iterations, scan, searches, tolerance = _COARSE if coarse else _FINE
 
     def objective(offsets: Array) -> float:
-        points = hlrf(lambda u: margins(u, offsets), starts, modes, iterations)
+        points = hlrf(lambda u: margins(u, offsets), starts, modes, _ITERATIONS)
         return -sign * special.logsumexp(special.log_ndtr([-point.beta for point in points]))
 
-    return minimise(row_by_row(objective), groups, scan, searches, tolerance).offsets
+    return minimise(row_by_row(objective), groups, _SCAN, _SEARCHES, _TOLERANCE).offsets
