@@ -37,6 +37,13 @@ static int is_field(const char *pair) {
     return end > sign + 1 && *end == '\0';
 }
 
+/* ZeroMQ itself would read port 87139, or 21603x, as 21603. */
+static int is_address(const char *address) {
+    if (strncmp(address, "tcp://", strlen("tcp://"))) return 1;
+    const char *port = strrchr(address, ':') + 1;
+    return *port && strspn(port, "0123456789") == strlen(port) && strtod(port, NULL) < 65536;
+}
+
 static void send_state(void *socket, int seq, int count, char **pairs) {
     msgpack_sbuffer buffer;
     msgpack_packer packer;
@@ -109,7 +116,7 @@ static int receive_estimate(void *socket) {
 }
 
 int main(int argc, char **argv) {
-    int usable = argc >= 3;
+    int usable = argc >= 3 && is_address(argv[1]) && is_address(argv[2]);
     for (int i = 3; i < argc; i++) usable &= is_field(argv[i]);
     if (!usable) {
         fprintf(stderr, "usage: %s STATE_ADDRESS PUBLISH_ADDRESS FIELD=VALUE...\n", argv[0]);
@@ -117,7 +124,9 @@ int main(int argc, char **argv) {
     }
     void *context = zmq_ctx_new();
     void *states = zmq_socket(context, ZMQ_PUB), *estimates = zmq_socket(context, ZMQ_SUB);
-    const int linger = 0, wait = WAIT_MS;
+    const int linger = 0, wait = WAIT_MS, immediate = 1;
+    /* Without this, states would pile up while the monitor is away, and reach it old. */
+    zmq_setsockopt(states, ZMQ_IMMEDIATE, &immediate, sizeof immediate);
     zmq_setsockopt(states, ZMQ_LINGER, &linger, sizeof linger);
     zmq_setsockopt(estimates, ZMQ_LINGER, &linger, sizeof linger);
     zmq_setsockopt(estimates, ZMQ_RCVTIMEO, &wait, sizeof wait);

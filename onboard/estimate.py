@@ -1,8 +1,12 @@
-"""What the monitor says about one state. A field is None where the wire has nil or no key."""
+"""What the monitor says about one state. A field is None where the wire has nil or no key.
+
+Programs may unpack an estimate, so the length of each tuple is fixed. Further fields are attributes
+only, as in `os.stat_result`.
+"""
 
 from collections.abc import Mapping
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 
 class Status(IntEnum):
@@ -47,9 +51,21 @@ class Headroom(NamedTuple):
     time: float | None = None
 
 
-class ChannelEstimate(NamedTuple):
-    """The reliability of one component. `measure` names its index: "beta" or "eta"."""
+class _Attributes:
+    """Lets `_replace` and `repr` see a named tuple's further fields."""
 
+    def _replace(self, **changes: Any) -> Self:
+        further = {key: changes.pop(key) for key in type(self).__annotations__ if key in changes}
+        replaced: Self = super()._replace(**changes)  # type: ignore[misc]
+        vars(replaced).update(vars(self) | further)
+        return replaced
+
+    def __repr__(self) -> str:
+        further = "".join(f", {key}={value!r}" for key, value in vars(self).items())
+        return f"{super().__repr__()[:-1]}{further})"
+
+
+class _ChannelTuple(NamedTuple):
     status: Status
     alarm: Alarm
     measure: str
@@ -70,9 +86,14 @@ class ChannelEstimate(NamedTuple):
     eta_error: float | None = None
 
 
-class Estimate(NamedTuple):
-    """The answer to one state. `state` echoes the fields that the pack uses, where finite."""
+class ChannelEstimate(_Attributes, _ChannelTuple):
+    """The reliability of one component. `measure` names its index: "beta" or "eta"."""
 
+    pf_mission_upper: float | None = None
+    mission_unseen_s: float | None = None
+
+
+class _EstimateTuple(NamedTuple):
     seq: int
     timestamp: float
     compute_us: float
@@ -80,3 +101,10 @@ class Estimate(NamedTuple):
     state: Mapping[str, float]
     valid: bool = True
     phase: str | None = None
+
+
+class Estimate(_Attributes, _EstimateTuple):
+    """The answer to one state. `state` echoes the fields that the pack uses, where finite."""
+
+    suspect: Mapping[str, str] | None = None  # "stuck" or "jump", by field
+    unconfirmed: bool | None = None  # the state may be an old one

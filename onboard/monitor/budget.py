@@ -81,6 +81,7 @@ class Budget:
             [tier + sum(tables[position + 1 :]) for tier in cost]
             for position, cost in enumerate(costs)
         ]
+        self._full_time = sum(cost[_FULL] for cost in costs)
         self._slowdown = 1.0
         self._misses = 0
         self._overload_ticks_left = 0
@@ -90,6 +91,10 @@ class Budget:
         left = (self._seconds - spent) / self._slowdown
         _, refine, full = self._time_needed[position]
         return _FULL if full <= left else _REFINE if refine <= left else _TABLE
+
+    def spare(self) -> float:
+        """The seconds of a tick that are left when every channel has its full tier."""
+        return self._seconds - self._slowdown * self._full_time
 
     def record(self, spent: float, planned: float) -> None:
         """Update the slowdown from a tick that took `spent` seconds for `planned` seconds' work."""

@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from math import inf, isfinite
 from sys import float_info
-from typing import Any
 
 from onboard.estimate import ChannelEstimate, Headroom, ModeEstimate, Status
 from onboard.monitor.alarms import Annunciator
+from onboard.monitor.backlog import Backlog, Deferred
 from onboard.monitor.mission import Mission
-from onboard.monitor.solver import ChannelSolver
+from onboard.monitor.solver import ChannelSolver, Solution
 from onboard.monitor.trend import Trend
-from onboard.pack.spec import ChannelSpec, Tier
+from onboard.pack.spec import ChannelSpec, Tier, phase_key
 
 # Looking up an enum's member, or calling a NamedTuple, costs more than the code around it.
 _OK, _DEGRADED, _CLIPPED, _FULL = Status.OK, Status.DEGRADED, Status.CLIPPED, Tier.FULL
@@ -24,18 +24,20 @@ class ChannelMonitor:
 
     def __init__(self, spec: ChannelSpec) -> None:
         self.spec = spec
-        self._solver = ChannelSolver(spec)
+        self.solver = solver = ChannelSolver(spec)
         self._envelope = [
             (f.name, *((-_LARGEST, _LARGEST) if f.values else (f.lower, f.upper)))
             for f in spec.fields
         ]
         self._discrete = [(i, field) for i, field in enumerate(spec.fields) if field.values]
-        self._phases = frozenset(spec.settings.phases)
+        self._phases = frozenset(map(phase_key, spec.settings.phases))
         self._modes = list(enumerate(spec.modes))
         self._is_eta = spec.index == "eta"
         self._band_bottom, self._error_limit = spec.settings.band[0], spec.error_limit
-        accumulator = self._solver.accumulator
-        self.mission = Mission(accumulator) if accumulator else None
+        self.backlog = Backlog()
+        self.mission = None
+        if solver.accumulator:
+            self.mission = Mission(solver.accumulator, solver.upper_accumulator, self.backlog)
         self.reset()
 
     def reset(self) -> None:
@@ -43,6 +45,7 @@ class ChannelMonitor:
         self.enabled = True
         self.annunciator = Annunciator(self.spec.settings)
         self._restart_trends()
+        self.backlog.clear()
         if self.mission:
             self.mission.reset()
 
@@ -59,72 +62,122 @@ class ChannelMonitor:
         self._restart_trends()
 
     def update(
-        self, state: Mapping[str, float] | None, timestamp: float, phase: str | None, tier: Tier
+        self,
+        state: Mapping[str, float] | None,
+        timestamp: float,
+        phase: str | None,
+        tier: Tier,
+        seconds: float = 0.0,
+        confirmed: bool = True,
     ) -> ChannelEstimate:
-        """The estimate for `state`, which holds the finite fields, or is None if invalid."""
+        """The estimate for `state`, which holds the trusted fields, or is None if it is flagged.
+
+        It stands for `seconds` of the flight. Unless it is `confirmed`, it may be an old one.
+        """
+        values = self._values(state, phase, seconds)
+        if type(values) is not list:
+            return self._without_numbers(values)  # type: ignore[arg-type]
+        (
+            degraded, clipped, beta, pf, form, error, lower, upper, pf_lower, pf_upper,
+            governing_mode, modes, headrooms,
+        ) = self.solver.run(values, tier, self.annunciator.warning.threshold)  # fmt: skip
+        if error >= self._error_limit:
+            return self._without_numbers(self._missed(Status.OUTSIDE, seconds))
+        # The sum is finite only if every term is.
+        total = sum(modes, beta + form + error + lower + upper)  # each pf follows from an index
+        for up, down, _, _ in headrooms:
+            total += up + down
+        if not isfinite(total) or error < 0.0:
+            return self._without_numbers(self._missed(Status.INVALID, seconds))
+
+        status, worst = _DEGRADED if degraded else _CLIPPED if clipped else _OK, lower - error
+        mission_upper = pf_upper
+        if lower <= self._band_bottom:  # the true index may be anything lower
+            status, worst, mission_upper = _CLIPPED if clipped else status, -inf, 1.0
+        annunciator = self.annunciator
+        alarm = annunciator.observe(worst) if confirmed else annunciator.observe_unconfirmed(worst)
+        governing = self._modes[governing_mode][1]
+        headroom = self._headroom(headrooms, timestamp) if headrooms else None
+        by_mode = {}
+        if self._is_eta:
+            for i, name in self._modes:
+                by_mode[name] = _new_tuple(ModeEstimate, (None, modes[i]))
+            head = (status, alarm, "eta", by_mode, governing, headroom)
+            return _new_tuple(ChannelEstimate, head + _NO_BETA + (beta, error))
+        for i, name in self._modes:
+            by_mode[name] = _new_tuple(ModeEstimate, (modes[i], None))
+        pf_mission = complete = None
+        if mission := self.mission:
+            if tier is not _FULL:
+                self._queue(Deferred(values, seconds, answered=True))
+            mission.observe(pf, mission_upper)
+            pf_mission, complete = mission.pf, mission.complete
+        fields = (
+            status, alarm, "beta", by_mode, governing, headroom, pf_mission, complete,
+            beta, pf, form, error, lower, upper, pf_lower, pf_upper, None, None,
+        )  # fmt: skip
+        estimate = _new_tuple(ChannelEstimate, fields)
+        if mission:
+            estimate.pf_mission_upper = mission.pf_upper
+            estimate.mission_unseen_s = 0.0 if complete else mission.unseen_seconds
+        return estimate
+
+    def defer(self, state: Mapping[str, float] | None, phase: str | None, seconds: float) -> None:
+        """Keep a state that gets no answer, for `catch_up`."""
+        values = self._values(state, phase, seconds)
+        if isinstance(values, list):
+            self._queue(Deferred(values, seconds, answered=False))
+
+    def catch_up(self) -> None:
+        """Solve the oldest state of the backlog, for the mission and for a danger in it."""
+        values, seconds, answered = self.backlog.pop()
+        found = Solution._make(self.solver.run(values, _FULL, inf))  # no headroom is sought
+        worst = found.beta_lower - found.beta_error
+        if not (0.0 <= found.beta_error < self._error_limit and isfinite(worst + found.pf)):
+            self._missed(Status.OUTSIDE, seconds)
+            return
+        below_band = found.beta_lower <= self._band_bottom
+        if not answered:
+            self.annunciator.observe_drained(-inf if below_band else worst)
+        if self.mission:
+            self.mission.observe(found.pf, 1.0 if below_band else found.pf_upper)
+
+    def stale(self) -> ChannelEstimate:
+        """The estimate while no state arrives."""
+        return self._without_numbers(Status.STALE if self.enabled else Status.INACTIVE)
+
+    def _values(
+        self, state: Mapping[str, float] | None, phase: str | None, seconds: float
+    ) -> list[float] | Status:
+        """The fields as the solver takes them, or the reason why the state gets no number."""
         if not self.enabled:
-            return self._not_evaluated(Status.INACTIVE)
-        if self._phases and phase is not None and phase not in self._phases:
+            return self._missed(Status.INACTIVE, seconds)
+        if state is None:  # then its phase is not to be trusted either
+            return self._missed(Status.INVALID, seconds)
+        phases = self._phases
+        if phases and phase not in phases and phase is not None and phase_key(phase) not in phases:
             if self.mission:
                 self.mission.started = True
-            return self._without_numbers(Status.INACTIVE)
-        if state is None:
-            return self._not_evaluated(Status.INVALID)
+            return Status.INACTIVE
         values = []
         for name, lower, upper in self._envelope:
             value = state.get(name, inf)
             if not lower <= value <= upper:
                 all_present = all(field.name in state for field in self.spec.fields)
-                return self._not_evaluated(Status.OUTSIDE if all_present else Status.INVALID)
+                return self._missed(Status.OUTSIDE if all_present else Status.INVALID, seconds)
             values.append(value)
         for i, field in self._discrete:
             if (admitted := field.admit(values[i])) is None:
-                return self._not_evaluated(Status.OUTSIDE)
+                return self._missed(Status.OUTSIDE, seconds)
             values[i] = admitted
-        solution = self._solver.run(values, tier, self.annunciator.warning.threshold)
-        return self._estimate(solution, timestamp, tier)
+        return values
 
-    def stale(self) -> ChannelEstimate:
-        """The estimate while no state arrives."""
+    def _queue(self, state: Deferred) -> None:
+        dropped = self.backlog.add(state)
         if self.mission:
-            self.mission.mark_gap()
-        return self._without_numbers(Status.STALE if self.enabled else Status.INACTIVE)
-
-    def _estimate(self, solution: tuple[Any, ...], timestamp: float, tier: Tier) -> ChannelEstimate:
-        (
-            degraded, clipped, beta, pf, form, error, lower, upper, pf_lower, pf_upper,
-            governing_mode, modes, headrooms,
-        ) = solution  # fmt: skip
-        if error >= self._error_limit:
-            return self._not_evaluated(Status.OUTSIDE)
-        # The sum is finite only if every term is.
-        total = sum(modes, beta + pf + form + error + lower + upper + pf_lower + pf_upper)
-        for up, down, _, _ in headrooms:
-            total += up + down
-        if not isfinite(total) or error < 0.0:
-            return self._not_evaluated(Status.INVALID)
-
-        status, worst = _DEGRADED if degraded else _CLIPPED if clipped else _OK, lower - error
-        if lower <= self._band_bottom:  # the true index may be anything lower
-            status, worst = _CLIPPED if clipped else status, -inf
-        alarm = self.annunciator.observe(worst)
-        governing = self._modes[governing_mode][1]
-        headroom = self._headroom(headrooms, timestamp) if headrooms else None
-        if self._is_eta:
-            by_mode = {name: _new_tuple(ModeEstimate, (None, modes[i])) for i, name in self._modes}
-            head = (status, alarm, "eta", by_mode, governing, headroom)
-            return _new_tuple(ChannelEstimate, (*head, *_NO_BETA, beta, error))
-        by_mode = {}
-        for i, name in self._modes:
-            by_mode[name] = _new_tuple(ModeEstimate, (modes[i], None))
-        pf_mission = complete = None
-        if mission := self.mission:
-            pf_mission, complete = mission.observe(pf, tier is _FULL), mission.complete
-        fields = (
-            status, alarm, "beta", by_mode, governing, headroom, pf_mission, complete,
-            beta, pf, form, error, lower, upper, pf_lower, pf_upper, None, None,
-        )  # fmt: skip
-        return _new_tuple(ChannelEstimate, fields)
+            self.mission.started = True
+            if dropped:
+                self.mission.miss(dropped.seconds)
 
     def _headroom(self, headrooms: list[list[float]], timestamp: float) -> dict[str, Headroom]:
         headroom = {}
@@ -135,11 +188,11 @@ class ChannelMonitor:
             headroom[name] = _new_tuple(Headroom, (up, down, up_at_edge, down_at_edge, time))
         return headroom
 
-    def _not_evaluated(self, status: Status) -> ChannelEstimate:
-        """An estimate without numbers, which leaves a gap in the mission."""
+    def _missed(self, status: Status, seconds: float) -> Status:
+        """Pass on a status without numbers, which leaves `seconds` of the mission unseen."""
         if self.mission:
-            self.mission.mark_incomplete()
-        return self._without_numbers(status)
+            self.mission.miss(seconds)
+        return status
 
     def _without_numbers(self, status: Status) -> ChannelEstimate:
         spec = self.spec

@@ -1,9 +1,10 @@
-"""The probability of failure at any moment of the flight, and whether all of it was seen."""
+"""The probability of failure at any moment of the flight, and how much of it went unseen."""
 
 import numpy as np
 
 from onboard.kernels.directional import Directions
 from onboard.kernels.mission import GAIN, MAX_GAIN, MIN_GAIN, PF, MissionState
+from onboard.monitor.backlog import Backlog
 
 _INITIAL_MARGIN = 1e30  # above any g, and finite in single precision
 
@@ -43,42 +44,70 @@ class MissionAccumulator:
         self.state.lowest[:] = lowest
 
 
-class Mission:
-    """A channel's mission, which starts with the first state after a reset.
+class Total:
+    """One mission probability: at the middle of the interval box, or its bound over the box.
 
     `peak` is the largest pf so far, a lower bound that holds in tiers that do not accumulate.
-    `carried` is the mission probability under earlier versions of the channel. Their failure sets
-    cannot be intersected with this one's, so it is added: P(A or B) <= P(A) + P(B).
+    `carried` is the probability under earlier versions of the channel. Their failure sets cannot be
+    intersected with this one's, so it is added: P(A or B) <= P(A) + P(B).
     """
 
-    def __init__(self, accumulator: MissionAccumulator) -> None:
+    __slots__ = ("accumulator", "carried", "peak")
+
+    def __init__(self, accumulator: MissionAccumulator | None) -> None:
         self.accumulator = accumulator
         self.reset()
 
     def reset(self) -> None:
-        self.accumulator.reset()
         self.peak = self.carried = 0.0
-        self.started = False
-        self.complete = True
+        if self.accumulator:
+            self.accumulator.reset()
+
+
+class Mission:
+    """A channel's mission, which starts with the first state after a reset.
+
+    States in the `backlog` count as unseen until they are solved. `missed` and `missed_seconds` are
+    what can no longer be made up.
+    """
+
+    def __init__(
+        self, nominal: MissionAccumulator, upper: MissionAccumulator | None, backlog: Backlog
+    ) -> None:
+        self.nominal, self.upper, self.backlog = Total(nominal), Total(upper), backlog
+        self._accumulator = nominal
+        self.reset()
+
+    def reset(self) -> None:
+        self.nominal.reset()
+        self.upper.reset()
+        self.backlog.clear()
+        self.pf = self.pf_upper = 0.0
+        self.started = self.missed = False
+        self.missed_seconds = 0.0
+        self.silent_seconds = 0.0  # so far, of a gap that has not ended
 
     @property
-    def pf(self) -> float:
-        return min(1.0, self.carried + max(self.peak, self.accumulator.pf))
+    def complete(self) -> bool:
+        return not (self.missed or self.backlog.states)
 
-    def observe(self, pf: float, accumulated: bool) -> float:
-        """The mission probability after a state whose own probability is `pf`."""
-        self.started = True
-        if not accumulated:
-            self.complete = False
-        if pf > self.peak:
-            self.peak = pf
-        return self.pf
+    @property
+    def unseen_seconds(self) -> float:
+        return self.missed_seconds + self.silent_seconds + self.backlog.seconds
 
-    def mark_incomplete(self) -> None:
-        """Part of the flight was not evaluated, so `pf` may be too low."""
-        self.started, self.complete = True, False
+    def observe(self, pf: float, pf_upper: float) -> None:
+        """Update `pf` and `pf_upper` after the kernels have solved a state with these two."""
+        nominal, upper, self.started = self.nominal, self.upper, True
+        if pf > nominal.peak:
+            nominal.peak = pf
+        own = bound = max(nominal.peak, self._accumulator.pf)
+        if upper.accumulator:
+            upper.peak = max(upper.peak, pf_upper)
+            bound = max(own, upper.peak, upper.accumulator.pf)
+        own, bound = nominal.carried + own, upper.carried + bound
+        self.pf, self.pf_upper = own if own < 1.0 else 1.0, bound if bound < 1.0 else 1.0
 
-    def mark_gap(self) -> None:
-        """States stopped or were skipped, which matters only once the mission has started."""
-        if self.started:
-            self.complete = False
+    def miss(self, seconds: float) -> None:
+        """So much of the flight was not evaluated, and the probabilities may be too low."""
+        self.started = self.missed = True
+        self.missed_seconds += seconds

@@ -11,17 +11,42 @@ from typing import Any
 from onboard.estimate import Estimate, Status
 from onboard.monitor.budget import Budget, measure_costs
 from onboard.monitor.channel import ChannelMonitor
+from onboard.monitor.clock import MAX_SECONDS, FlightClock
+from onboard.monitor.guards import build_guards
+from onboard.monitor.stored_answers import require_stored_answers
 from onboard.pack.reader import Pack, PackError, read_pack
 
+# Before an answer, the backlog gets this share of the budget's spare time, which leaves room for a
+# slow solve, and at most this long, because the newest state matters most.
+_CATCH_UP_SHARE, _LONGEST_CATCH_UP = 0.5, 0.002  # s
+
 _OUTSIDE = Status.OUTSIDE
+_new_tuple = tuple.__new__
+
+
+class Sample:
+    """The last state that the monitor accepted. One object is reused, which is quicker."""
+
+    __slots__ = ("finite", "phase", "seconds", "suspect", "time", "timestamp", "trusted", "valid")
+
+    timestamp: float  # as it was given
+    time: float  # as a float
+    finite: dict[str, float]  # the fields that the pack uses, where they are finite numbers
+    trusted: dict[str, float] | None  # those that are not suspect; None if it is flagged
+    suspect: dict[str, str] | None
+    valid: bool
+    phase: str | None
+    seconds: float  # of the flight that go unseen in a channel that cannot evaluate it
 
 
 class Monitor:
     """Answers states with the reliability of each channel in a pack.
 
-    Building one compiles, warms up and times every channel. It raises PackError for a pack that
-    cannot fly, and ValueError for a budget that even the tables cannot keep. Use a monitor from
-    one thread at a time.
+    Building one compiles, tests, warms up and times every channel. It raises PackError for a pack
+    that cannot fly, and ValueError for a budget that even the tables cannot keep. Use a monitor
+    from one thread at a time.
+
+    Every state passes through `accept`, in order, and then through `answer` or `defer`.
     """
 
     def __init__(self, pack: str | PathLike[str] | Pack, budget_us: float = 1000.0) -> None:
@@ -30,6 +55,8 @@ class Monitor:
         try:
             self.channels = {spec.name: ChannelMonitor(spec) for spec in specs}
             costs = [measure_costs(channel, perf_counter) for channel in self.channels.values()]
+            for channel in self.channels.values():
+                require_stored_answers(channel.solver)
         except PackError as error:
             raise PackError(f"{'the pack' if pack is loaded else pack}: {error}") from None
         self.digest = loaded.digest
@@ -39,7 +66,11 @@ class Monitor:
             (position, name, channel, costs[position])
             for position, (name, channel) in enumerate(self.channels.items())
         ]
-        self._seq = -1
+        self.missions = [channel.mission for channel in self.channels.values() if channel.mission]
+        self._guards = build_guards(field for spec in specs for field in spec.fields)
+        self.behind = False  # a channel may have a backlog
+        self._seq, self.sample = -1, Sample()
+        self.reset()
 
     def update(
         self,
@@ -55,7 +86,21 @@ class Monitor:
         A bad value gives a status, never an exception. Without a `phase` every channel is active.
         `seq` is echoed; by default it counts calls.
         """
-        start = perf_counter()
+        self.accept(state, timestamp, valid, phase)
+        return self.answer(seq)
+
+    def accept(
+        self,
+        state: Mapping[str, Any],
+        timestamp: float,
+        valid: bool,
+        phase: str | None,
+        elapsed: float = 0.0,
+    ) -> None:
+        """Do all that must see every state in order, whether or not it will be answered.
+
+        `elapsed` is the time since the state before on the receiver's clock, if there is one.
+        """
         finite = {}
         for name in self._fields:
             value = state.get(name)
@@ -65,36 +110,124 @@ class Monitor:
                 finite[name] = value
         time = timestamp if type(timestamp) is float else _as_float(timestamp)
         trusted = finite if valid and isfinite(time) else None
+        seconds, suspect = self.clock.advance(time, elapsed), None
+        if self.clock.gap and isfinite(time):
+            self._end_gap(seconds)
+            seconds = 0.0
+        if self._guards and trusted:
+            suspect, in_hindsight = self._check_sensors(trusted)
+            if suspect:
+                trusted = {name: value for name, value in finite.items() if name not in suspect}
+                seconds += in_hindsight
+        sample = self.sample
+        sample.timestamp, sample.time, sample.seconds = timestamp, time, seconds
+        sample.finite, sample.trusted, sample.suspect = finite, trusted, suspect
+        sample.valid, sample.phase = valid, phase
 
-        budget, estimates, planned = self.budget, {}, 0.0
-        spent = 0.0
+    def answer(self, seq: int | None, confirmed: bool = True) -> Estimate:
+        """The estimate for the last state accepted. Unless `confirmed`, it can clear no alarm."""
+        start = perf_counter()
+        sample, budget, estimates = self.sample, self.budget, {}
+        spent = planned = 0.0
+        if self.behind:
+            self.catch_up(min(_CATCH_UP_SHARE * budget.spare(), _LONGEST_CATCH_UP))
+            spent = planned = perf_counter() - start
         for position, name, channel, costs in self._order:
             tier = budget.tier(position, spent)
-            estimates[name] = estimate = channel.update(trusted, time, phase, tier)
-            if estimate.status < _OUTSIDE:
+            estimates[name] = found = channel.update(
+                sample.trusted, sample.time, sample.phase, tier, sample.seconds, confirmed
+            )
+            if found[0] < _OUTSIDE:
                 planned += costs[tier]
+            if channel.backlog.states:
+                self.behind = True
             spent = perf_counter() - start
         budget.record(spent, planned)
         self._seq = seq = self._seq + 1 if seq is None else seq
-        fields = (seq, timestamp, spent * 1e6, estimates, finite, valid, phase)
-        return tuple.__new__(Estimate, fields)
+        fields = (
+            seq,
+            sample.timestamp,
+            spent * 1e6,
+            estimates,
+            sample.finite,
+            sample.valid,
+            sample.phase,
+        )
+        estimate = _new_tuple(Estimate, fields)
+        if sample.suspect or not confirmed:
+            estimate.suspect, estimate.unconfirmed = sample.suspect or None, not confirmed or None
+        return estimate
+
+    def defer(self) -> None:
+        """Keep the last state accepted for `catch_up`, because a newer one is waiting."""
+        self.behind, sample = True, self.sample
+        for channel in self.channels.values():
+            channel.defer(sample.trusted, sample.phase, sample.seconds)
+
+    def catch_up(self, seconds: float) -> None:
+        """Solve states that were deferred or degraded, starting none after `seconds`."""
+        deadline = perf_counter() + seconds
+        while behind := [channel for channel in self.channels.values() if channel.backlog.states]:
+            for channel in behind:
+                if perf_counter() >= deadline:
+                    return
+                channel.catch_up()
+        self.behind = False
 
     def stale(self, timestamp: float) -> Estimate:
         """The estimate to give when no state has arrived in time."""
+        if isfinite(self.clock.timestamp):
+            self.mark_gap()
+        silence = _as_float(timestamp) - self.clock.timestamp
+        for mission in self.missions:
+            if mission.started and silence > 0.0:
+                mission.silent_seconds = min(silence, MAX_SECONDS)
         estimates = {name: channel.stale() for name, channel in self.channels.items()}
         return Estimate(self._seq, timestamp, 0.0, estimates, {})
 
     def mark_gap(self) -> None:
-        """Say that states were skipped, so that `mission_complete` turns false."""
-        for channel in self.channels.values():
-            if channel.mission:
-                channel.mission.mark_gap()
+        """Say that states were skipped: the time up to the next one is unseen."""
+        self.clock.gap = True
+        for mission in self.missions:
+            mission.missed |= mission.started
 
     def reset(self) -> None:
         """Start a new flight: clear missions, alarms and trends."""
-        self._seq = -1
+        self._seq, self.clock = -1, FlightClock()
         for channel in self.channels.values():
             channel.reset()
+        for guard in self._guards.values():
+            guard.reset()
+
+    def take_over(self, old: "Monitor") -> None:
+        """Go on from another pack's clock, sensors and backlogs, which snapshots leave out."""
+        self.clock, self.behind = old.clock, old.behind
+        for name in self._guards.keys() & old._guards.keys():
+            self._guards[name].take_over(old._guards[name])
+        for name, channel in old.channels.items():
+            heir = self.channels.get(name)
+            same_fields = heir and heir.spec.fields == channel.spec.fields
+            if heir and same_fields and (heir.mission or not channel.mission):
+                while channel.backlog.states:
+                    heir.backlog.add(channel.backlog.pop())
+
+    def _end_gap(self, seconds: float) -> None:
+        self.clock.gap = False
+        for mission in self.missions:
+            if mission.started:
+                mission.miss(max(seconds, mission.silent_seconds))
+                mission.silent_seconds = 0.0
+
+    def _check_sensors(self, state: Mapping[str, float]) -> tuple[dict[str, str], float]:
+        """The faults by field, and for how long one that is newly found stuck was believed."""
+        faults, in_hindsight = {}, 0.0
+        for name, guard in self._guards.items():
+            before = guard.fault
+            if name in state and (fault := guard.check(state[name], self.clock)):
+                faults[name] = fault
+                if fault == "stuck" and before is None:
+                    in_hindsight = max(in_hindsight, guard.stuck_after)
+        return faults, in_hindsight
 
 
 def _as_float(value: object) -> float:

@@ -10,6 +10,11 @@ from numpy.typing import NDArray
 _SINGLE_ROUNDING = 2.0**-23  # relative: a sender may hold a discrete value as a float 32
 
 
+def phase_key(phase: object) -> str:
+    """Two phases are the same if their keys are."""
+    return str(phase).strip().casefold()
+
+
 class Tier(IntEnum):
     """How much of a tick is done. Each tier includes the ones below it."""
 

@@ -1,28 +1,31 @@
 """The checkpoint file, which keeps missions and alarms across a restart.
 
-It is the magic `BWCP`, a version and a CRC-32 of the rest, both little-endian 32-bit, and a msgpack
-map from channel name to `ChannelSnapshot`, with each tuple as an array.
+It is the magic `BWCP`, a version and a CRC-32 of the rest, both little-endian 32-bit, and a
+`Flight` in msgpack, with each tuple as an array. Version 1 has only the map of channels, in which a
+mission is its digest, pf, peak, carried, started, complete and accumulator.
 """
 
 import struct
 import zlib
-from collections.abc import Mapping
 from concurrent.futures import Future, wait
 from functools import partial
+from math import inf, isfinite
 from pathlib import Path
 from typing import Any
 
 import msgpack
 
 from onboard.files import write_atomically
-from onboard.monitor.snapshot import ChannelSnapshot, LatchSnapshot, MissionSnapshot
+from onboard.monitor.snapshot import ChannelSnapshot, LatchSnapshot, MissionSnapshot, TotalSnapshot
 from onboard.service.background import Background
-from onboard.service.service import Service
+from onboard.service.service import Flight, Service
 
 MAGIC = b"BWCP"
-VERSION = 1
-MAX_BYTES = 64 << 20
+VERSION = 2
+MAX_BYTES = 256 << 20
 PERIOD = 0.2  # s between routine writes: what a crash can lose, against wear on the disk
+IDLE_PERIOD = 2.0  # s between writes when only time passes: what a crash adds to the unseen time
+LAG = 0.25  # s of flight that may be answered before the next routine write is on the disk
 LAST_WRITE_TIMEOUT = 3.0  # s: a stuck disk delays the exit no longer than this
 
 _HEADER = struct.Struct("<4sII")
@@ -33,47 +36,80 @@ class CheckpointError(ValueError):
 
 
 class DamagedCheckpoint(CheckpointError):
-    """A file that was a checkpoint of this version, but is cut off or altered."""
+    """A file that was a checkpoint, but is cut off, altered or of an unknown version."""
 
 
-def write_checkpoint(path: Path, snapshots: Mapping[str, ChannelSnapshot]) -> None:
-    body = msgpack.packb(snapshots)
+def write_checkpoint(path: Path, flight: Flight) -> None:
+    body = msgpack.packb(flight)
     write_atomically(path, _HEADER.pack(MAGIC, VERSION, zlib.crc32(body)) + body)
 
 
-def read_checkpoint(path: Path) -> dict[str, ChannelSnapshot]:
+def read_checkpoint(path: Path) -> Flight:
     with path.open("rb") as file:
-        header, body = file.read(_HEADER.size), file.read(MAX_BYTES)
-    if not MAGIC.startswith(header[: len(MAGIC)]):
+        content = file.read(min(path.stat().st_size, MAX_BYTES))
+    header, body = content[: _HEADER.size], content[_HEADER.size :]
+    magic, version, checksum = _HEADER.unpack(header.ljust(_HEADER.size, b"\0"))
+    intact_body = bool(body) and zlib.crc32(body) == checksum
+    # A power cut can leave zeros, and an intact body vouches for a header that is not.
+    if not (MAGIC.startswith(header[: len(MAGIC)]) or intact_body or not any(header)):
         raise CheckpointError(f"{path}: not a checkpoint; it was left as it is")
     if len(header) < _HEADER.size:
         raise DamagedCheckpoint(f"{path}: cut off")
-    _, version, checksum = _HEADER.unpack(header)
-    if zlib.crc32(body) != checksum:
-        raise DamagedCheckpoint(f"{path}: wrong checksum")
-    if version != VERSION:
-        raise CheckpointError(f"{path}: version {version}, and this monitor reads {VERSION}")
+    if magic != MAGIC or not intact_body:
+        raise DamagedCheckpoint(f"{path}: wrong {'header' if intact_body else 'checksum'}")
+    if not 1 <= version <= VERSION:
+        raise DamagedCheckpoint(f"{path}: version {version}, and this monitor reads 1 to {VERSION}")
     try:
-        return {name: _channel_snapshot(*fields) for name, fields in msgpack.unpackb(body).items()}
+        return _flight(msgpack.unpackb(body), version)
     except Exception:  # msgpack's errors share no base class
         raise DamagedCheckpoint(f"{path}: unexpected content") from None
 
 
-def _channel_snapshot(
-    digest: Any, enabled: Any, caution: Any, warning: Any, mission: Any
-) -> ChannelSnapshot:
-    latches = (_typed(LatchSnapshot, latch) for latch in (caution, warning))
-    if mission is not None:
-        mission = _typed(MissionSnapshot, mission)
-        if not all(0.0 <= pf <= 1.0 for pf in (mission.pf, mission.peak, mission.carried)):
-            raise ValueError("not a probability")
-    return ChannelSnapshot(str(digest), bool(enabled), next(latches), next(latches), mission)
+def _flight(content: Any, version: int) -> Flight:
+    channels, timestamp, old_until = (content, None, None) if version == 1 else content
+    if not all(time is None or isfinite(time) for time in (timestamp, old_until)):
+        raise ValueError("not a time")
+    snapshots = {}
+    for name, (digest, enabled, caution, warning, mission) in channels.items():
+        if mission is not None:
+            mission = _mission(*_from_version_1(*mission) if version == 1 else mission)
+        latches = _typed(LatchSnapshot, caution), _typed(LatchSnapshot, warning)
+        snapshots[name] = ChannelSnapshot(str(digest), bool(enabled), *latches, mission)
+    return Flight(snapshots, timestamp, old_until)
+
+
+def _from_version_1(*fields: Any) -> tuple[Any, ...]:
+    digest, pf, peak, carried, started, complete, accumulator = fields
+    return digest, started, complete, 0.0, (pf, peak, carried, accumulator), None
+
+
+def _mission(*fields: Any) -> MissionSnapshot:
+    digest, started, complete, unseen, nominal, upper = fields
+    if not (isfinite(unseen) and unseen >= 0):
+        raise ValueError("not a time")
+    totals = _total(nominal), None if upper is None else _total(upper)
+    return MissionSnapshot(str(digest), bool(started), bool(complete), float(unseen), *totals)
+
+
+def _total(fields: Any) -> TotalSnapshot:
+    total: TotalSnapshot = _typed(TotalSnapshot, fields)
+    if not all(0.0 <= pf <= 1.0 for pf in (total.pf, total.peak, total.carried)):
+        raise ValueError("not a probability")
+    return total
 
 
 def _typed(record: Any, fields: Any) -> Any:
     if [type(field) for field in fields] != list(record.__annotations__.values()):
         raise ValueError("wrong types")
     return record(*fields)
+
+
+def _allowing_for_lag(flight: Flight) -> Flight:
+    """The flight with an `old_until` that holds until the next write."""
+    if flight.old_until is None:
+        return flight
+    lag = LAG if flight.has_alarm else LAG + IDLE_PERIOD
+    return flight._replace(old_until=flight.old_until + lag)
 
 
 class Checkpointer:
@@ -83,10 +119,11 @@ class Checkpointer:
         self._path = path
         self._service = service
         self._background = background
-        self._written: Mapping[str, ChannelSnapshot] | None = None
+        self._written: Flight | None = None
         self._writing: Future[None] | None = None
         self._failing = False
-        self._due = 0.0
+        self._due = self._idle_due = 0.0
+        self._covered_until = -inf  # the file's `old_until`
 
     def resume(self) -> str | None:
         """Restore from the file if there is one, and check that it can be written.
@@ -104,8 +141,9 @@ class Checkpointer:
             except DamagedCheckpoint as damage:
                 aside = self._path.replace(f"{self._path}.damaged")
                 warning = f"{damage}; moved to {aside}, and missions restart as incomplete"
-                self._service.resume({})
-            self._written = self._service.snapshots()
+                self._service.resume(Flight({}))
+            self._written = self._service.flight()
+            self._covered_until = self._service.link.sender.latest
             write_checkpoint(self._path, self._written)
         except OSError as error:
             raise CheckpointError(f"{self._path}: cannot be used: {error.strerror}") from None
@@ -117,19 +155,24 @@ class Checkpointer:
             if not self._writing.done():
                 return
             self._finish(self._writing.exception())
-        if now >= self._due or self._service.checkpoint_due:
+        outrun = self._service.link.sender.latest > self._covered_until
+        if now >= self._due or self._service.checkpoint_due or outrun:
             self._due, self._service.checkpoint_due = now + PERIOD, False
-            snapshots = self._service.snapshots()
-            if snapshots != self._written:
-                self._start(snapshots)
+            flight, written = self._service.flight(), self._written
+            times_can_wait = now < self._idle_due and not (outrun or flight.has_alarm)
+            if written and times_can_wait and flight.channels == written.channels:
+                return
+            if flight != written:
+                self._written, self._idle_due = flight, now + IDLE_PERIOD
+                self._start(_allowing_for_lag(flight))
 
     def close(self) -> None:
         """Write the last state, and wait for it."""
-        wait([self._start(self._service.snapshots())], LAST_WRITE_TIMEOUT)
+        wait([self._start(self._service.flight())], LAST_WRITE_TIMEOUT)
 
-    def _start(self, snapshots: Mapping[str, ChannelSnapshot]) -> Future[None]:
-        self._written = snapshots
-        self._writing = self._background.submit(partial(write_checkpoint, self._path, snapshots))
+    def _start(self, flight: Flight) -> Future[None]:
+        self._covered_until = -inf if flight.old_until is None else flight.old_until
+        self._writing = self._background.submit(partial(write_checkpoint, self._path, flight))
         return self._writing
 
     def _finish(self, error: BaseException | None) -> None:
@@ -138,7 +181,7 @@ class Checkpointer:
         self._service.counters.checkpoints += not failed
         self._service.counters.checkpoint_failures += failed
         if failed:
-            self._written = None
+            self._written, self._covered_until = None, inf
         if failed != self._failing:
             self._failing = failed
             text = f"cannot write the checkpoint: {error}" if failed else "checkpoints work again"

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 
 from onboard.monitor.budget import Costs
 from onboard.monitor.channel import ChannelMonitor
-from onboard.pack.spec import Tier
+from onboard.pack.spec import Field, Tier
 from onboard.transport.wire import Message
 
 TIMING_SAMPLES = 2048  # enough for a 99.9th percentile, and quick to sort inside the loop
@@ -26,6 +26,8 @@ class Counters:
     late: int = 0
     restarts: int = 0
     time_jumps: int = 0
+    frozen: int = 0
+    unconfirmed: int = 0
     stale: int = 0
     degraded: int = 0
     outside: int = 0
@@ -83,10 +85,7 @@ def describe_channel(channel: ChannelMonitor, costs: Costs) -> Message:
     description: Message = {
         "index": spec.index,
         "digest": spec.digest,
-        "fields": {
-            field.name: {"lower": field.lower, "upper": field.upper, "unit": field.unit}
-            for field in spec.fields
-        },
+        "fields": {field.name: _describe_field(field) for field in spec.fields},
         "modes": spec.modes,
         "phases": settings.phases,
         "headroom": settings.headroom,
@@ -104,4 +103,11 @@ def describe_channel(channel: ChannelMonitor, costs: Costs) -> Message:
     if channel.mission:
         description["pf_mission"] = channel.mission.pf
         description["mission_complete"] = channel.mission.complete
+        description["pf_mission_upper"] = channel.mission.pf_upper
+        description["mission_unseen_s"] = channel.mission.unseen_seconds
     return description
+
+
+def _describe_field(field: Field) -> Message:
+    description: Message = {"lower": field.lower, "upper": field.upper, "unit": field.unit}
+    return description | {"values": field.values} if field.values else description

@@ -1,7 +1,7 @@
 """The one loop that joins the sockets and the clock to the service."""
 
 import os
-from time import monotonic
+from time import monotonic, sleep
 
 from onboard.service.checkpoint import Checkpointer
 from onboard.service.commands import Commands
@@ -13,6 +13,8 @@ from onboard.transport.sockets import Sockets
 HOUSEKEEPING_PERIOD = 0.008  # s
 MAX_DRAIN_TIME = 0.005  # s: even under an endless flood, a state is answered this often
 BURST_PAUSE = 0.02  # s: a state after a longer pause may be the oldest of a burst
+BACKLOG_WAIT = 0.002  # s for a sender's backlog to show itself behind the first state after silence
+CATCH_UP_SLICE = 50e-6  # s of work on drained states between looks for a new one
 
 
 class Loop:
@@ -40,13 +42,18 @@ class Loop:
         while self._running:
             # Looking for a backlog before the wait, not after it, keeps that off the round trip.
             backlog = sockets.state_is_waiting()
-            first = sockets.receive_states(1, wait=True)
+            first = sockets.receive_states(1, wait=not service.monitor.behind)
             now = monotonic()
             if first:
+                was_silent = service.link.status != "up"
                 service.receive(first, now)
-                if backlog or now - received_at > BURST_PAUSE:
+                if woke := was_silent and service.link.status == "up":
+                    sleep(BACKLOG_WAIT)
+                if backlog or woke or now - received_at > BURST_PAUSE:
                     now = self._drain(now)
                 received_at = now
+            elif service.monitor.behind:
+                service.monitor.catch_up(CATCH_UP_SLICE)
             service.answer()
             if now >= housekeeping_due:
                 housekeeping_due = now + HOUSEKEEPING_PERIOD

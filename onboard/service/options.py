@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from onboard.transport import wire
+from onboard.transport.client import has_good_port
 
 Number = TypeVar("Number", int, float)
 
@@ -83,12 +84,9 @@ def _within(kind: type[Number], lowest: Number, highest: Number) -> Callable[[st
 
 
 def _address(text: str) -> str:
-    """ZeroMQ itself reads port 70000 as 4464, and 56o1 as 56."""
     transport, _, place = text.partition("://")
-    port = place.rpartition(":")[2]
-    good_port = port == "*" or (port.isascii() and port.isdecimal() and float(port) < 65536)
     if text.isprintable() and (
-        (transport == "tcp" and good_port) or (transport == "ipc" and place)
+        (transport == "tcp" and has_good_port(text)) or (transport == "ipc" and place)
     ):
         return text
     raise argparse.ArgumentTypeError(

@@ -1,32 +1,55 @@
 """The service's logic: messages in, messages out. It has no socket, and time is an argument."""
 
+import reprlib
 import time
 from collections.abc import Callable, Mapping, Sequence
-from math import inf
-from typing import Any
+from math import inf, isfinite
+from typing import Any, NamedTuple
 
 from onboard.estimate import Alarm, Estimate, Status
+from onboard.monitor.clock import MAX_SECONDS
 from onboard.monitor.monitor import Monitor
 from onboard.monitor.snapshot import ChannelSnapshot, restore, snapshot
+from onboard.pack.spec import phase_key
 from onboard.service.health import Counters, Timing, describe_channel
 from onboard.service.link import Link
 from onboard.transport import wire
 
 HEALTH_PERIOD = 1.0  # s
-FULL_BATCH = 256  # messages read at once; a batch of this size means a flood
-# Of a flood, only this many of the newest well-formed messages are decoded and admitted. More
-# than one, because the last may be a duplicate or out of order.
+FULL_BATCH = 256  # messages read at once
+FLOOD_BATCHES = 8  # full ones in a row hold twice a sender's default queue; more are a flood
+# Of each batch of a flood, only this many of the newest well-formed messages are decoded. More than
+# one, because the last may be a duplicate or out of order.
 DECODED_PER_FULL_BATCH = 8
 # A first seq above this means that the flight began without the monitor. A few states are always
 # lost while the sockets connect.
 LATE_JOIN_SEQ = 100
 
+# Looking up an enum's member costs more than the code around it.
+_DEGRADED, _OUTSIDE, _INVALID = Status.DEGRADED, Status.OUTSIDE, Status.INVALID
+_UNKNOWN = Alarm.UNKNOWN
 _LINK_EVENT_TEXT = {
     "up": "states are arriving",
     "stale": "states have stopped",
     "restart": "the sender began its sequence anew",
     "time_jump": "the sender's clock jumped",
+    "frozen": "the sender's clock stands still",
+    "unconfirmed": "these states may be old, so they clear no alarm",
 }
+_LONGEST_PHASE = 64  # characters that an event repeats; no pack has a longer name
+_FAULT_TEXT = {"stuck": "is stuck", "jump": "moves faster than it can"}
+
+
+class Flight(NamedTuple):
+    """What a restarted monitor needs in order to go on. The times are on the sender's clock."""
+
+    channels: Mapping[str, ChannelSnapshot]
+    timestamp: float | None = None  # of the last state
+    old_until: float | None = None  # no later state was answered, from any run of the sender
+
+    @property
+    def has_alarm(self) -> bool:
+        return any(saved.caution.raised or saved.warning.raised for saved in self.channels.values())
 
 
 class Service:
@@ -52,22 +75,28 @@ class Service:
         self._now = self._started_at = now
         self._next_health = self._next_stale = now
         self._serial = 0
-        self._newest: wire.StateMessage | None = None
+        self._unanswered = False  # the monitor has accepted a state since the last answer
+        self._full_batches = 0
         # msgpack interns keys. Names that were freed with each message make Python rebuild its
         # table of strings every few thousand ticks, which stalls the loop and takes 2 MiB. Holding
         # the last state keeps them alive.
         self._names_in_use: Mapping[str, Any] = {}
         self._may_have_joined_late = True
+        self._states_before_joining = 0  # whose time is not yet counted as unseen
+        self._phase: str | None = None  # the last that needs no event
+        self._suspect: Mapping[str, str] | None = None
         self._alarms: dict[str, Alarm] = {}
         self._announced_at: dict[str, float] = {}
         self._dormant: dict[str, ChannelSnapshot] = {}  # what the flying pack could not restore
+        self._dormant_since = self._missions_since = 0.0  # on the flight's clock
 
     def receive(self, payloads: Sequence[bytes], now: float) -> None:
-        """Take in a batch of state messages, oldest first, and keep the newest state."""
+        """Take in a batch of state messages, oldest first."""
         self._now = now
-        counters = self.counters
+        counters, link = self.counters, self.link
         counters.received += len(payloads)
-        unread = _skippable(payloads) if len(payloads) >= FULL_BATCH else 0
+        self._full_batches = self._full_batches + 1 if len(payloads) >= FULL_BATCH else 0
+        unread = _skippable(payloads) if self._full_batches > FLOOD_BATCHES else 0
         counters.drained += unread
         for payload in payloads[unread:]:
             try:
@@ -75,31 +104,30 @@ class Service:
             except wire.WireError:
                 counters.malformed += 1
                 continue
+            queued = self._unanswered
             if self._max_age and abs(time.time() - state.timestamp) > self._max_age:
                 counters.expired += 1
-            elif self.link.admit(state.seq, state.timestamp, hash(payload), now, unread):
-                if self._newest is not None:
-                    counters.drained += 1
-                    self.link.has_gap = True
-                self._newest, unread = state, 0
+            elif link.admit(state.seq, state.timestamp, hash(payload), now, unread, queued):
+                self._accept(state)
+                unread = 0
 
     def answer(self) -> None:
         """Publish the estimate for the newest state, if one is waiting."""
-        if self._newest is None:
+        if not self._unanswered:
             return
-        (seq, timestamp, state, valid, phase), self._newest = self._newest, None
-        if self._may_have_joined_late:
-            self._may_have_joined_late = False
-            if seq > LATE_JOIN_SEQ:
-                self._mark_missions_incomplete()
-        if self.link.has_gap:
-            self.link.has_gap = False
-            self.monitor.mark_gap()
-        estimate = self.monitor.update(state, timestamp, valid=valid, phase=phase, seq=seq)
+        self._unanswered, link = False, self.link
+        estimate = self.monitor.answer(link.seq, link.confirmed)
         self._publish(wire.ESTIMATE, wire.estimate_message(estimate))
-        self._names_in_use = state
-        self._count(estimate)
-        self._announce_alarms(estimate)
+        counters, compute_us = self.counters, estimate.compute_us
+        counters.answered += 1
+        counters.unconfirmed += not link.confirmed
+        counters.misses += compute_us > self.monitor.budget.microseconds
+        self.timing.record(compute_us)
+        for name, channel in estimate.channels.items():
+            if channel.status or channel.alarm is not self._alarms.get(name):
+                self._count_faults(estimate)
+                self._announce_alarms(estimate)
+                break
 
     def publish_due(self, now: float) -> None:
         """Publish a stale estimate and a health message, each if it is due."""
@@ -143,18 +171,28 @@ class Service:
         event = {"timestamp": self.timestamp(), "kind": kind, "text": text, **details}
         self._publish(wire.EVENT, event)
 
-    def snapshots(self) -> dict[str, ChannelSnapshot]:
-        return snapshot(self.monitor, self._dormant)
+    def flight(self) -> Flight:
+        times = self.monitor.clock.timestamp, float(self.link.sender.latest)
+        timestamp, old_until = (time if isfinite(time) else None for time in times)
+        return Flight(self._snapshots(), timestamp, old_until)
 
-    def resume(self, snapshots: Mapping[str, ChannelSnapshot]) -> None:
-        """Continue a flight after a restart. States were missed, so its missions are incomplete."""
-        self._dormant = restore(self.monitor, snapshots)
-        self._mark_missions_incomplete()
+    def resume(self, flight: Flight) -> None:
+        """Continue a flight after a restart. The time up to the next state is unseen."""
+        self._dormant = restore(self.monitor, flight.channels, 0.0)
+        self._miss(0.0)
+        self.monitor.mark_gap()
+        if flight.timestamp is not None:
+            self.monitor.clock.timestamp, self._may_have_joined_late = flight.timestamp, False
+        if flight.old_until is not None:
+            self.link.resume(flight.old_until, wary=flight.has_alarm)
 
     def swap(self, monitor: Monitor) -> None:
         """Hand the flight to a fresh monitor, between two ticks."""
-        self._dormant = restore(monitor, self.snapshots())
-        self.monitor = monitor
+        self.answer()
+        monitor.take_over(self.monitor)
+        flown = monitor.clock.duration
+        self._dormant = restore(monitor, self._snapshots(), flown - self._missions_since)
+        self.monitor, self._dormant_since, self._phase = monitor, flown, None
 
     def reset_counters(self) -> None:
         self.counters.reset()
@@ -162,7 +200,9 @@ class Service:
 
     def reset_mission(self, channel_name: str | None) -> None:
         """Start the mission of one channel, or of all, anew."""
-        self._may_have_joined_late = self._may_have_joined_late and channel_name is not None
+        if channel_name is None:
+            self._may_have_joined_late, self._states_before_joining = False, 0
+            self._missions_since = self.monitor.clock.duration
         for name, channel in self.monitor.channels.items():
             if channel.mission and channel_name in (None, name):
                 channel.mission.reset()
@@ -174,33 +214,63 @@ class Service:
         self.monitor.reset()
         self.link.reset(self._now)
         self.reset_counters()
-        self._may_have_joined_late = False
+        self._may_have_joined_late, self._states_before_joining = False, 0
         self._alarms, self._dormant = {}, {}
+        self._dormant_since = self._missions_since = 0.0
+        self._unanswered, self._phase, self._suspect = False, None, None
+
+    def _accept(self, message: wire.StateMessage) -> None:
+        """The one way in for a state that the link admits, be it answered or drained."""
+        seq, timestamp, state, valid, phase = message
+        monitor, link, self._names_in_use = self.monitor, self.link, state
+        if self._unanswered:
+            self.counters.drained += 1
+            monitor.defer()
+        if link.has_gap:
+            link.has_gap = False
+            monitor.mark_gap()
+        monitor.accept(state, timestamp, valid, phase, link.elapsed)
+        self._unanswered, sample = True, monitor.sample
+        if self._may_have_joined_late or self._states_before_joining:
+            self._count_late_join(seq)
+        if phase != self._phase and valid:
+            self._announce_unknown_phase(phase)
+        if sample.suspect or self._suspect:
+            self._announce_faults(sample.suspect)
+
+    def _count_late_join(self, seq: int) -> None:
+        """The states before the first are unseen. Their time is known once the pace is."""
+        if self._may_have_joined_late and seq > LATE_JOIN_SEQ:
+            self._states_before_joining = seq
+        self._may_have_joined_late = False
+        if self._states_before_joining:
+            seconds = min(self._states_before_joining * self.monitor.clock.step, MAX_SECONDS)
+            self._miss(seconds)
+            if seconds:
+                self._states_before_joining = 0
+
+    def _snapshots(self) -> dict[str, ChannelSnapshot]:
+        dormant_for = self.monitor.clock.duration - self._dormant_since
+        return snapshot(self.monitor, self._dormant, dormant_for)
 
     def _publish(self, topic: bytes, message: wire.Message) -> None:
         message["serial"] = self._serial
         self._serial += 1
         self._send(topic, message)
 
-    def _mark_missions_incomplete(self) -> None:
-        for channel in self.monitor.channels.values():
-            if channel.mission:
-                channel.mission.mark_incomplete()
+    def _miss(self, seconds: float) -> None:
+        for mission in self.monitor.missions:
+            mission.miss(seconds)
 
-    def _count(self, estimate: Estimate) -> None:
-        counters = self.counters
-        counters.answered += 1
-        counters.misses += estimate.compute_us > self.monitor.budget.microseconds
-        self.timing.record(estimate.compute_us)
-        statuses = [channel.status for channel in estimate.channels.values()]
-        if any(statuses):
-            counters.degraded += Status.DEGRADED in statuses
-            counters.outside += Status.OUTSIDE in statuses
-            counters.invalid += Status.INVALID in statuses
+    def _count_faults(self, estimate: Estimate) -> None:
+        statuses = {channel.status for channel in estimate.channels.values()}
+        self.counters.degraded += _DEGRADED in statuses
+        self.counters.outside += _OUTSIDE in statuses
+        self.counters.invalid += _INVALID in statuses
 
     def _announce_alarms(self, estimate: Estimate) -> None:
         for name, channel in estimate.channels.items():
-            alarm, previous = channel.alarm, self._alarms.get(name, Alarm.UNKNOWN)
+            alarm, previous = channel.alarm, self._alarms.get(name, _UNKNOWN)
             if alarm is not previous:
                 self._alarms[name] = alarm
                 self.checkpoint_due = True
@@ -211,11 +281,33 @@ class Service:
                     "alarm", text, channel=name, alarm=alarm, previous=previous, seq=estimate.seq
                 )
 
+    def _announce_unknown_phase(self, phase: str | None) -> None:
+        """A misspelt phase would switch channels off in silence."""
+        specs = [channel.spec for channel in self.monitor.channels.values()]
+        known = {phase_key(name) for spec in specs for name in spec.settings.phases}
+        if known and phase is not None and phase_key(phase) not in known:
+            if not self._may_announce("phase"):
+                return
+            text = f"no channel lists the phase {reprlib.repr(phase)}"
+            self.announce("phase", text, phase=phase[:_LONGEST_PHASE])
+        self._phase = phase
+
+    def _announce_faults(self, suspect: Mapping[str, str] | None) -> None:
+        for name, fault in (suspect or {}).items():
+            if fault != (self._suspect or {}).get(name) and self._may_announce(f"{fault} {name}"):
+                self.announce("field", f"{name} {_FAULT_TEXT[fault]}", field=name, fault=fault)
+        self._suspect = suspect
+
     def _link_changed(self, change: str) -> None:
-        recent = self._now - self._announced_at.get(change, -inf) < HEALTH_PERIOD
-        if not (recent and change in ("restart", "time_jump")):
-            self._announced_at[change] = self._now
+        if change in ("up", "stale") or self._may_announce(change):
             self.announce("link", _LINK_EVENT_TEXT[change], change=change)
+
+    def _may_announce(self, subject: str) -> bool:
+        """True at most once a second, for events that each state could bring."""
+        if self._now - self._announced_at.get(subject, -inf) < HEALTH_PERIOD:
+            return False
+        self._announced_at[subject] = self._now
+        return True
 
 
 def _skippable(payloads: Sequence[bytes]) -> int:

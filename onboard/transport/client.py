@@ -13,6 +13,8 @@ from onboard.transport.keys import KeyFileError, KeyPair, read_key_pair, read_pu
 Socket = zmq.Socket[bytes]
 Context = zmq.Context[Socket]
 
+_EXAMPLE = f"an address looks like {wire.PUBLISH_ADDRESS}"
+
 
 class AddressError(ValueError):
     """An address that a socket cannot use. The message names the address and the cause."""
@@ -43,6 +45,12 @@ def load_credentials(key: Path | None, monitor_key: Path | None) -> Credentials 
     return Credentials(read_key_pair(key), read_public_key(monitor_key))
 
 
+def has_good_port(address: str) -> bool:
+    """ZeroMQ itself reads port 70000 as 4464, and 56o1 as 56."""
+    port = address.rpartition(":")[2]
+    return port == "*" or (port.isascii() and port.isdecimal() and float(port) < 65536)
+
+
 def connect(
     context: Context,
     kind: int,
@@ -50,11 +58,18 @@ def connect(
     credentials: Credentials | None = None,
     options: Mapping[int, int | bytes] | None = None,
 ) -> Socket:
-    """A socket connected to the monitor. A SUB hears every topic unless `options` names one."""
+    """A socket connected to the monitor. A SUB hears every topic unless `options` names one.
+
+    A PUB keeps no states for a monitor that is away.
+    """
+    if address.startswith("tcp://") and not has_good_port(address):
+        raise AddressError(f"cannot connect to {address}: its port is not 1 to 65535; {_EXAMPLE}")
     socket = context.socket(kind)
     defaults: dict[int, int | bytes] = {zmq.LINGER: 0, zmq.IPV6: "[" in address}
     if kind == zmq.SUB:
         defaults[zmq.SUBSCRIBE] = b""
+    if kind == zmq.PUB:
+        defaults[zmq.IMMEDIATE] = 1
     for option, value in {**defaults, **(options or {})}.items():
         socket.set(option, value)
     if credentials:
@@ -63,10 +78,8 @@ def connect(
         socket.connect(address)
     except zmq.ZMQError as error:
         socket.close()
-        raise AddressError(
-            f"cannot connect to {address}: {zmq.strerror(error.errno or 0)}; "
-            "an address looks like tcp://127.0.0.1:5602"
-        ) from None
+        cause = zmq.strerror(error.errno or 0)
+        raise AddressError(f"cannot connect to {address}: {cause}; {_EXAMPLE}") from None
     return socket
 
 

@@ -131,6 +131,10 @@ def estimate_message(estimate: Estimate) -> Message:
         message["valid"] = False
     if phase is not None:
         message["phase"] = phase
+    if estimate.suspect:
+        message["suspect"] = estimate.suspect
+    if estimate.unconfirmed:
+        message["unconfirmed"] = True
     return message
 
 
@@ -173,6 +177,8 @@ def _channel_map(channel: ChannelEstimate) -> Message:
     if complete is not None:
         fields["pf_mission"] = pf_mission
         fields["mission_complete"] = complete
+        fields["pf_mission_upper"] = channel.pf_mission_upper
+        fields["mission_unseen_s"] = channel.mission_unseen_s
     if headroom is not None:
         fields["headroom"] = by_field = {}
         for name, (up, down, up_edge, down_edge, time) in headroom.items():

@@ -4,6 +4,8 @@ import math
 import struct
 from statistics import NormalDist
 
+import numpy as np
+
 from onboard.monitor.monitor import Monitor
 from onboard.monitor.solver import Solution
 from onboard.pack.reader import Pack
@@ -58,6 +60,7 @@ class RampSolver:
     def __init__(self, spec, clock):
         self.spec, self.clock = spec, clock
         self.accumulator = PeakAccumulator() if spec.settings.mission else None
+        self.upper_accumulator = None
 
     def run(self, values, tier, warning):
         self.clock.now += COSTS[tier] * self.clock.slowdown
@@ -77,8 +80,9 @@ class RampSolver:
 
 def spec(name="spar", *, index="beta", digest="first", fields=FIELDS, nan_from=None, **settings):
     training = {} if nan_from is None else {"nan_from": nan_from}
+    stored = {"check_states": np.full((1, len(fields)), 1.0), "check_index": np.array([6.0])}
     return ChannelSpec(
-        name, index, fields, ("bending",), Settings(**settings), "table", {}, training, digest
+        name, index, fields, ("bending",), Settings(**settings), "table", stored, training, digest
     )
 
 

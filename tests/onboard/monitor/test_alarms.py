@@ -25,7 +25,14 @@ def test_first_frame_is_judged_at_once(worst, alarm):
 
 
 def test_persistence_ignores_a_blip():
-    assert alarms([4, 1, 1, 4, 1, 1, 1], raise_after=3) == "NNNNNNW"
+    assert alarms([4, 1, 1, 4, 4, 4, 1, 1, 1], raise_after=3) == "NNNNNNNNW"
+
+
+@pytest.mark.parametrize(
+    ("cycle", "expected"), [([5, -2, -2], "NNNNWWWWW"), ([5, 5, -2], "NNNNNNNNW")]
+)
+def test_a_danger_that_comes_and_goes_raises_the_alarm(cycle, expected):
+    assert alarms(cycle * 3, raise_after=3) == expected
 
 
 def test_frames_in_warning_count_toward_caution():

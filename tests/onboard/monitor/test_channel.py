@@ -1,12 +1,13 @@
 """Where a channel gives numbers, and which, on the real kernels."""
 
+import pickle
+
 import numpy as np
 import pytest
 from scipy import stats
 from support.linear_packs import changed, linear, pack, sampled
 
-from onboard import Alarm, Monitor, PackError, Status
-from onboard.monitor.solver import ChannelSolver
+from onboard import Alarm, ChannelEstimate, Monitor, PackError, Status
 from onboard.pack.spec import Field, Tier
 
 LOAD = Field("load", 0.0, 4.0)
@@ -88,9 +89,33 @@ def test_a_lower_tier_does_not_hide_a_bound_below_the_band():
     assert channel.update({"s": 0.3}, 0.0, None, Tier.TABLE).status == Status.CLIPPED
 
 
+def test_the_upper_mission_is_at_the_worst_point_of_the_box():
+    fly = flying(linear(WIDE_INTERVAL, mission=True))
+    fly(s=4.2)
+    found = fly(s=5.0)
+    expected = stats.norm.sf([4.2, 2.2])
+    assert [found.pf_mission, found.pf_mission_upper] == pytest.approx(expected, rel=0.01)
+    assert fly(s=0.3).pf_mission_upper >= stats.norm.sf(-1.7)
+
+
 def test_the_upper_mission_bounds_a_corner_that_is_worst_at_no_single_state():
-    solver = ChannelSolver(linear([[0, 0], [1, -1], [-1, 1]], mission=True))
-    for state in ([4.0, 9.0], [9.0, 4.0]):
-        solver.solve(state, Tier.FULL, 2.0)
-    assert solver.accumulator.pf == pytest.approx(2 * stats.norm.sf(4), rel=0.02)
-    assert solver.upper_accumulator.pf == pytest.approx(2 * stats.norm.sf(3), rel=0.02)
+    fly = flying(linear([[0, 0], [1, -1], [-1, 1]], mission=True))
+    fly(s=4.0, t=9.0)
+    found = fly(s=9.0, t=4.0)
+    expected = 2 * stats.norm.sf([4, 3])
+    assert [found.pf_mission, found.pf_mission_upper] == pytest.approx(expected, rel=0.02)
+
+
+def test_an_estimate_keeps_its_length_and_its_further_fields():
+    found = flying(linear(WIDE_INTERVAL, mission=True))(s=3.0)
+    assert len(found) == 18
+    assert ChannelEstimate(*found) == ChannelEstimate(**found._asdict()) == found
+    for copy in (found._replace(beta=None), pickle.loads(pickle.dumps(found))):
+        assert (copy.pf_mission_upper, copy.mission_unseen_s) == (found.pf_mission_upper, 0)
+    assert flying(linear())(s=3.0).pf_mission_upper is None
+
+
+def test_a_monitor_that_misses_the_stored_answers_does_not_start():
+    spec = changed(linear(), check_states=[[3.0], [4.0]], check_index=[3.0, 3.9])
+    with pytest.raises(PackError, match=r"misses 1 of its 2 stored answers, by up to 0\.1"):
+        flying(spec)

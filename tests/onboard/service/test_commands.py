@@ -2,7 +2,9 @@
 
 import math
 from concurrent.futures import Future
+from dataclasses import replace
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -16,6 +18,7 @@ from onboard.service.commands import Commands
 from onboard.transport import wire
 
 pytestmark = pytest.mark.usefixtures("clock")
+WRONG_ANSWER = {"check_states": np.array([[3.0, 0.0]]), "check_index": np.array([3.5])}
 
 
 class ManualBackground:
@@ -162,7 +165,11 @@ def test_states_are_answered_at_every_step_of_a_swap(packs):
 
 @pytest.mark.parametrize(
     ("specs", "cause"),
-    [([spec(nan_from=5.0)], "no finite answer"), ([spec(f"{n}") for n in range(101)], "too small")],
+    [
+        ([spec(nan_from=5.0)], "no finite answer"),
+        ([replace(spec(), arrays=WRONG_ANSWER)], "misses 1 of its 1 stored answers"),
+        ([spec(f"{n}") for n in range(101)], "too small"),
+    ],
 )
 def test_pack_that_fails_validation_leaves_the_old_one_flying(packs, specs, cause):
     rig, packs["new.bwp"] = CommandRig(), ramp.pack(*specs)

@@ -6,7 +6,7 @@ import pytest
 from support.ramp import ServiceRig, spec
 
 from onboard import Alarm, Status
-from onboard.service.service import FULL_BATCH
+from onboard.service.service import FLOOD_BATCHES, FULL_BATCH
 from onboard.transport import wire
 
 pytestmark = pytest.mark.usefixtures("clock")
@@ -42,21 +42,20 @@ def test_state_that_comes_hundreds_of_frames_late_is_not_a_restart():
     [
         (range(10), {"timestamp": 50.0}, 0),
         (range(10), {"beta": 3.5}, 0),
-        (range(200), {}, 0),
         (range(100, 103), {}, 0),
-        (range(10), {}, 2),
+        (range(10, 13), {}, 2),
     ],
-    ids=["clock goes on", "other values", "long after", "joined late", "the same flight at once"],
+    ids=["clock goes on", "other values", "joined late", "joined a little late"],
 )
 def test_sender_that_restarts_its_sequence_is_followed(flown, extras, first_answer):
     rig = ServiceRig()
     answered(rig, flown)
     assert answered(rig, range(5), **extras) == list(range(first_answer, 5))
     assert rig.counters.restarts == 1
-    assert link_events(rig) == ["up", "restart"]
+    assert link_events(rig)[:2] == ["up", "restart"]
 
 
-def test_after_silence_any_state_is_a_restart():
+def test_after_silence_any_state_is_answered():
     rig = ServiceRig()
     answered(rig, [0])
     rig.wait(0.6)
@@ -125,17 +124,22 @@ def test_frozen_sender_goes_stale_and_stays_so():
 
 def test_backlog_is_drained_to_the_newest_good_state():
     rig = ServiceRig()
-    assert rig.deliver(*map(rig.frame, [0, 1, 3, 2]), b"junk")["seq"] == 3
+    answered(rig, [0, 1])
+    assert rig.deliver(*map(rig.frame, [2, 3, 5, 4]), b"junk")["seq"] == 5
     assert counted(rig) == {"drained": 2, "reordered": 1, "malformed": 1, "lost": 1}
 
 
-def test_flood_is_accounted_for_without_being_read():
-    rig = ServiceRig()
-    answered(rig, [0])
-    flood = [*map(rig.frame, range(1, 101)), *[b"junk"] * (FULL_BATCH - 100)]
-    assert rig.deliver(*flood)["seq"] == 100
-    assert counted(rig) == {"drained": 99, "malformed": FULL_BATCH - 100}
-    assert (rig.counters.received, rig.counters.answered) == (FULL_BATCH + 1, 2)
+@pytest.mark.parametrize(("batches", "read"), [(FLOOD_BATCHES, True), (FLOOD_BATCHES + 1, False)])
+def test_a_burst_is_read_in_full_and_a_flood_is_only_accounted_for(batches, read):
+    rig = ServiceRig(spec(mission=True))
+    answered(rig, [0, 1])
+    for first in range(2, 100 * batches, 100):
+        junk = [b"junk"] * (FULL_BATCH - 100)
+        assert rig.deliver(*map(rig.frame, range(first, first + 100)), *junk)["seq"] == first + 99
+    assert counted(rig) == {"drained": 99 * batches, "malformed": len(junk) * batches}
+    assert rig.counters.received == FULL_BATCH * batches + 2
+    rig.service.monitor.catch_up(1.0)
+    assert rig.service.health()["channels"]["spar"]["mission_complete"] is read
 
 
 @pytest.mark.parametrize(
@@ -143,7 +147,7 @@ def test_flood_is_accounted_for_without_being_read():
     [
         ([[0], [1], [1], [2]], True),
         ([[0], [2]], False),
-        ([[0], [1, 2]], False),
+        ([[0], [1, 2]], True),
         ([[70], [0]], False),
         ([[5000]], False),
     ],

@@ -137,15 +137,50 @@ def test_mission_and_alarm_survive_kill_9(tmp_path):
     spec = next(spec for spec in read_pack(MISSION_PACK).channels if spec.settings.mission)
     state = {field.name: 0.3 * field.lower + 0.7 * field.upper for field in spec.fields}
     options = ("--checkpoint", path := tmp_path / "flight.bwc")
+
+    def saved_pf():
+        return read_checkpoint(path).channels[spec.name].mission.nominal.pf
+
     with RunningMonitor(MISSION_PACK, *options) as first:
         first.command("set-thresholds", channel=spec.name, caution=6, warning=6)
         before = first.ask(state)[spec.name]
-        until(lambda: read_checkpoint(path)[spec.name].mission.pf == before["pf_mission"])
+        until(lambda: saved_pf() == before["pf_mission"])
     with RunningMonitor(MISSION_PACK, *options) as second:
         after = second.command("ping")["health"]["channels"][spec.name]
         assert (after["alarm"], after["pf_mission"]) == (Alarm.WARNING, before["pf_mission"])
         assert after["mission_complete"] is False
         assert second.ask(state)[spec.name]["pf_mission"] == before["pf_mission"] > 0
+
+
+def test_the_queue_of_a_sender_that_outlived_the_monitor_is_never_normal(ramp_pack):
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        zmq.Context() as context,
+        context.socket(zmq.PUB) as sender,
+    ):
+        sender.linger, address = 0, f"ipc://{folder}/state"
+        sender.connect(address)
+        with RunningMonitor(ramp_pack, "--state", address) as first:
+            first.states = sender
+            first.ask(loaded(6))
+        for _ in range(1600):
+            first.send(loaded(6))
+        with RunningMonitor(ramp_pack, "--state", address) as second:
+            counters = until(lambda: (found := second.counters())["answered"] and found)
+    assert counters["unconfirmed"] == counters["answered"]
+
+
+def test_drained_states_are_made_up_between_states():
+    spec = next(spec for spec in read_pack(MISSION_PACK).channels if spec.settings.mission)
+    state = {field.name: (field.lower + field.upper) / 2 for field in spec.fields}
+    with RunningMonitor(MISSION_PACK, "--stale-ms", 1e9) as running:
+        running.ask(state)
+        running.command("reset-flight")
+        for _ in range(900):
+            running.send(state)
+        assert running.answer(running.seq, PATIENCE * 1000)
+        until(lambda: running.command("ping")["health"]["channels"][spec.name]["mission_complete"])
+        assert running.counters()["drained"] > 0
 
 
 def test_systemd_hears_ready_watchdog_and_a_clean_stop(ramp_pack):

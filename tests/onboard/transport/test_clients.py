@@ -29,6 +29,12 @@ def output_of(*command):
     ).stdout
 
 
+def mistyped(address):
+    """Addresses that ZeroMQ would read as this one."""
+    host, _, port = address.rpartition(":")
+    return [f"{host}:{int(port) + 65536}", f"{address}x"]
+
+
 @pytest.fixture
 def ground(monkeypatch, capsys):
     def ground(*arguments):
@@ -63,6 +69,14 @@ def test_c_client(running, tmp_path):
     command = (client, running.ready["state"], running.ready["publish"], "heat=0")
     assert output_of(*command, "load=4") == "spar status=0 alarm=1 beta=3 pf=0.0013499\n"
     assert output_of(*command, "load=11") == "spar status=3 alarm=1\n"
+    for address in mistyped(command[1]):
+        assert subprocess.run([client, address, command[2]], capture_output=True).returncode == 2
+
+
+def test_a_mistyped_port_is_refused(running, ground):
+    for address in mistyped(running.ready["commands"]):
+        code, text = ground("send", "--commands", address, "ping")
+        assert (code, "its port is not" in text) == (2, True)
 
 
 def test_send_prints_the_acknowledgement(running, ground):
