@@ -75,7 +75,8 @@ class FrameBuilder:
             self._frames += 1
 
     def _take_estimate(self, time: float, message: Message) -> None:
-        readings = {name: read_channel(value) for name, value in named(message.get("channels"))}
+        channels = named(message.get("channels"))
+        readings = {name: read_channel(value, message) for name, value in channels}
         if not readings:
             self.malformed += 1
             return
@@ -105,7 +106,7 @@ class FrameBuilder:
     def _close(self, time: float, extra: Sequence[Row]) -> Frame:
         blackout = self._blackout(time)
         self._log_link(time, blackout.fault if blackout else "")
-        readings = self._readings or {name: read_channel(None) for name in self._descriptions}
+        readings = self._readings or {name: read_channel(None, {}) for name in self._descriptions}
         if blackout:
             readings = {name: tiles.without_numbers(old) for name, old in readings.items()}
             for name in readings:

@@ -25,6 +25,13 @@ def margin(value: float) -> str:
     return quantity(value, rounding=ROUND_FLOOR, digits=3)
 
 
+def unseen(seconds: float | None) -> str:
+    """How much an incomplete mission lacks: three digits, rounded up."""
+    if not seconds or seconds < 0:
+        return "incomplete"
+    return quantity(round(seconds, 9), "s", ROUND_CEILING, digits=3)
+
+
 def quantity(
     value: float | None, unit: str = "", rounding: str = ROUND_HALF_EVEN, digits: int = 4
 ) -> str:

@@ -55,7 +55,7 @@ async def serve(
     application = web.Application(
         [
             ("/news", _Updates, {"source": source, "maps": maps}),
-            ("/(.*)", _Files, {"path": PAGE, "default_filename": "index.html"}),
+            ("/(.*)", _Files, {"path": PAGE}),
         ],
         names={"localhost", host.lower()},
         websocket_max_message_size=MAX_REQUEST_BYTES,
@@ -90,6 +90,13 @@ class _HostChecked(web.RequestHandler):
 
 
 class _Files(_HostChecked, web.StaticFileHandler):
+    def validate_absolute_path(self, root: str, absolute_path: str) -> str:
+        """The page's own files by name, wherever an install made of symbolic links keeps them."""
+        files = {file.name: file for file in PAGE.iterdir()}
+        if (name := self.path or "index.html") not in files:
+            raise web.HTTPError(403 if ".." in name else 404)
+        return str(files[name])
+
     def get_content_type(self) -> str:
         """Windows may register scripts as plain text, which a browser refuses to run."""
         return "text/javascript" if self.path.endswith(".js") else super().get_content_type()

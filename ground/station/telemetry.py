@@ -55,6 +55,8 @@ class ChannelReading(NamedTuple):
     alarm: Alarm
     span: Span | None
     message: Message
+    suspect: Any = None  # this and the next are the whole estimate's
+    unconfirmed: bool = False
 
     @property
     def level(self) -> str:
@@ -66,7 +68,7 @@ class ChannelReading(NamedTuple):
         return "normal" if self.span and self.alarm is Alarm.NORMAL else "unknown"
 
 
-def read_channel(value: Any) -> ChannelReading:
+def read_channel(value: Any, estimate: Message) -> ChannelReading:
     """A channel whose status is not known, or promises a number that is not there, is invalid."""
     message = mapping(value)
     code = message.get("status")
@@ -74,7 +76,8 @@ def read_channel(value: Any) -> ChannelReading:
     span = None
     if status < Status.OUTSIDE and (span := _span(message)) is None:
         status = Status.INVALID
-    return ChannelReading(status, alarm_of(message.get("alarm")), span, message)
+    doubts = estimate.get("suspect"), estimate.get("unconfirmed") is True
+    return ChannelReading(status, alarm_of(message.get("alarm")), span, message, *doubts)
 
 
 def _span(message: Message) -> Span | None:
@@ -109,7 +112,9 @@ def read_description(value: Any) -> Description:
     fields = {}
     for name, entry in named(message.get("fields")):
         if bounds := _interval(mapping(entry).get("lower"), mapping(entry).get("upper")):
-            fields[name] = Field(name, *bounds, text(entry.get("unit")))
+            listed = entry["values"] if type(entry.get("values")) is list else ()
+            values = tuple(value for value in listed if number(value) is not None)
+            fields[name] = Field(name, *bounds, text(entry.get("unit")), values or None)
     return Description(
         index=text(message.get("index")),
         band=(type(band) is list and len(band) == 2 and _interval(*band)) or Settings.band,

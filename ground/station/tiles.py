@@ -8,6 +8,7 @@ from ground.station import rounding
 from ground.station.slices import SEVERITY
 from ground.station.telemetry import ChannelReading, Description, Span, mapping, named, number, text
 from onboard.estimate import Status
+from onboard.pack.spec import Field
 from onboard.transport.wire import Message
 
 FAULTS = {Status.OUTSIDE: "OUTSIDE ENVELOPE", Status.INVALID: "INVALID", Status.STALE: "STALE"}
@@ -110,21 +111,37 @@ def _bounds(span: Span, worst_edge: str, best_edge: str) -> str:
 
 def _note(reading: ChannelReading, description: Description, state: Mapping[str, float]) -> str:
     if reading.status is Status.OUTSIDE:
-        return "; ".join(
-            f"{name} is not in {rounding.quantity(field.lower)} to "
-            f"{rounding.quantity(field.upper, field.unit)}"
+        outside = [
+            _not_in_envelope(field)
             for name, field in description.fields.items()
-            if name in state and not field.lower <= state[name] <= field.upper
-        )
+            if name in state and field.admit(state[name]) is None
+        ]
+        known = description.fields and description.fields.keys() <= state.keys()
+        return "; ".join(outside) or ("Training supports no number here" if known else "")
     if reading.status is Status.INVALID:
-        missing = [name for name in description.fields if name not in state]
-        return f"No number for {', '.join(missing)}" if missing else "The state is not trusted"
+        if missing := [name for name in description.fields if name not in state]:
+            return f"No number for {', '.join(missing)}"
+        faults = [
+            f"{name} {'is stuck' if fault == 'stuck' else 'has jumped'}"
+            for name, fault in named(reading.suspect)
+            if name in description.fields
+        ]
+        return "; ".join(faults) or "The state is not trusted"
+    if reading.unconfirmed and reading.span:
+        return "This state may be an old one"
     return {
         Status.DEGRADED: "Degraded: a coarser answer, with wider bounds",
         Status.CLIPPED: "Clipped at the edge of the trained band",
         Status.STALE: "No state is reaching the monitor",
         Status.INACTIVE: "Does not apply in this phase" if description.enabled else "Disabled",
     }.get(reading.status, "")
+
+
+def _not_in_envelope(field: Field) -> str:
+    if field.values:
+        return f"{field.name} is not one of its trained values"
+    lower, upper = rounding.quantity(field.lower), rounding.quantity(field.upper, field.unit)
+    return f"{field.name} is not in {lower} to {upper}"
 
 
 def _rows(
@@ -150,10 +167,19 @@ def _probabilities(message: Message, edge: str, worst_edge: str) -> list[tuple[s
     shown, worst = PF_SIGNS[edge] + pf, PF_SIGNS[worst_edge] + upper
     rows = [("pf", shown if upper in (pf, rounding.NONE) else f"{shown}, worst {worst}")]
     if "mission_complete" in message or "pf_mission" in message:
-        mission = rounding.probability(number(message.get("pf_mission")))
-        gaps = message.get("mission_complete") is not True
-        rows.append(("Mission pf", f"≥ {mission}, incomplete" if gaps else mission))
+        rows += _mission(message)
     return rows
+
+
+def _mission(message: Message) -> list[tuple[str, str]]:
+    keys = ("pf_mission", "pf_mission_upper")
+    pf, upper = (rounding.probability(number(message.get(key))) for key in keys)
+    shown = pf if upper in (pf, rounding.NONE) else f"{pf}, worst {upper}"
+    complete = message.get("mission_complete") is True
+    if "mission_unseen_s" not in message:  # from an earlier release of the monitor
+        return [("Mission pf", shown if complete else f"≥ {shown}, incomplete")]
+    unseen = "none" if complete else rounding.unseen(number(message["mission_unseen_s"]))
+    return [("Mission pf", shown if complete else f"≥ {shown}"), ("Mission unseen", unseen)]
 
 
 def _headroom(room: Message, unit: str) -> str:

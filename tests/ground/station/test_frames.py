@@ -40,6 +40,32 @@ def has_no_figure(tile):
     return not any(character.isdigit() for character in "".join(shown))
 
 
+def test_a_tile_has_the_missions_bound_and_what_it_did_not_see():
+    found = channel(pf_mission=1.3e-5, mission_complete=False)
+    rows = dict(tile_of(found._replace(pf_mission_upper=0.0139, mission_unseen_s=1.234))["rows"])
+    assert (rows["Mission pf"], rows["Mission unseen"]) == ("≥ 1.3e-5, worst 0.014", "1.24 s")
+    found = found._replace(mission_complete=True, pf_mission_upper=1.3e-5, mission_unseen_s=0.0)
+    rows = dict(tile_of(found)["rows"])
+    assert (rows["Mission pf"], rows["Mission unseen"]) == ("1.3e-5", "none")
+
+
+@pytest.mark.parametrize(
+    ("status", "more", "note"),
+    [
+        (Status.INVALID, {"suspect": {"load": "stuck"}}, "load is stuck"),
+        (Status.OK, {"unconfirmed": True}, "This state may be an old one"),
+        (Status.OUTSIDE, {}, "Training supports no number here"),
+    ],
+)
+def test_a_tile_says_why_a_state_inside_the_envelope_is_not_known_to_be_safe(status, more, note):
+    display = Display()
+    display.hear(0.0, "health", health())
+    found = channel(4.0 if status is Status.OK else None, Alarm.UNKNOWN, status=status)
+    display.hear(0.05, "estimate", estimate(spar=found) | more)
+    (tile,) = display.picture(0.1)["tiles"]
+    assert (tile["word"], tile["note"]) == ("UNKNOWN", note)
+
+
 def test_a_tile_has_everything_that_the_operator_acts_on():
     found = channel(
         2.5,
@@ -56,7 +82,8 @@ def test_a_tile_has_everything_that_the_operator_acts_on():
     assert tile["thresholds"] == {"caution": 3.0, "warning": 2.0}
     assert dict(tile["rows"]) == {
         "pf": "3.2e-5, worst 0.013",
-        "Mission pf": "≥ 0.02, incomplete",
+        "Mission pf": "≥ 0.02",
+        "Mission unseen": "incomplete",
         "Governing mode": "bending",
         "Headroom, load": "↑12.3 (↓40.0) kN",
         "Time to warning": "7.29 s",

@@ -2,10 +2,13 @@ import asyncio
 
 import numpy as np
 import pytest
+from support.linear_packs import pack as packed
+from support.linear_packs import sampled
 from support.running_monitor import write_ramp_pack
 
 from ground.station.reliability_map import COLUMNS, ROWS, Maps
 from onboard.pack.reader import read_pack
+from onboard.pack.spec import Field
 
 LIMITS = {"caution": 3.5, "warning": 2.5}
 
@@ -29,6 +32,14 @@ def test_the_map_is_the_worst_case_with_the_thresholds_in_force(pack):
     by_load = np.clip(7 - np.linspace(0, 10, ROWS), 0, 6) - 0.125
     assert np.array(found.values) == pytest.approx(np.tile(by_load, (COLUMNS, 1)).T, abs=1e-3)
     assert (found.x["label"], found.y["label"], found.thresholds) == ("heat, K", "load, kN", LIMITS)
+
+
+def test_the_map_has_no_number_where_the_channel_has_none():
+    fields = [Field("load", 0.0, 1.0), Field("flap", 0.0, 4.0, values=(0.0, 4.0))]
+    spec = sampled(fields, [[0, 1], [0, 4]], lambda *_: [4, 4], error=[0, 0, 0, 1000])
+    values = np.array(look_up(flown := packed(spec), ["spar", "flap", "load"], flown.digest).values)
+    assert set(values[:, : COLUMNS // 2].flat) == set(values[0]) == {4}
+    assert set(values[1:, COLUMNS // 2 + 1 :].flat) == {None}
 
 
 def test_a_pack_that_is_not_flying_gives_no_map(pack):

@@ -2,6 +2,8 @@
 
 import asyncio
 import json
+import os
+import shutil
 import socket
 from contextlib import closing
 from http.client import HTTPConnection
@@ -15,12 +17,14 @@ from support.running_monitor import ANY_PORT, PATIENCE
 from tornado.httpclient import HTTPClientError, HTTPRequest
 from tornado.websocket import websocket_connect
 
+import ground
 from ground.cli import main
 from ground.station import launch
 from ground.station.recording import Recording
 from onboard.transport import wire
 
 SAMPLE = Path(__file__).parents[2] / "samples" / "recording-v1.mcap"
+CACHES = shutil.ignore_patterns("__pycache__")
 
 
 @pytest.fixture(scope="module")
@@ -56,6 +60,15 @@ def test_the_page_is_on_loopback_and_may_load_nothing_from_elsewhere(playing):
     assert page.status == 200
     assert "default-src 'self'" in page.getheader("Content-Security-Policy")
     assert get(playing, "/../server.py").status == 403
+
+
+def test_an_install_made_of_symbolic_links_serves_its_page(tmp_path, monkeypatch):
+    source = Path(ground.__file__).parent
+    shutil.copytree(source, tmp_path / "ground", copy_function=os.symlink, ignore=CACHES)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    (tmp_path / "ground/station/page/only-here.js").symlink_to(source / "station/page/main.js")
+    with launch(None, arguments=(str(SAMPLE),)) as station:
+        assert [get(station.url, path).status for path in ("/", "/only-here.js")] == [200, 200]
 
 
 def test_another_sites_name_or_origin_is_refused(playing):
