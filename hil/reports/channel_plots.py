@@ -137,4 +137,7 @@ def mission_plot(trace: Trace, channel: str) -> figure:
     plot.line(times[rows], now[rows], color=BLUE, line_width=2, legend_label="in this state")
     label = "at any moment so far (pf_mission)"
     plot.line(times[rows], mission[rows], color=PURPLE, line_width=2, legend_label=label)
+    if (track.mission_upper > track.mission).any():
+        label, style = "its bound over the intervals", {"color": RED, "line_dash": "dashed"}
+        plot.line(times[rows], track.mission_upper[rows], line_width=2, legend_label=label, **style)
     return plot

@@ -6,8 +6,9 @@ import numpy as np
 from bokeh.models import Range1d
 
 from ground.report.page import ColouredCell, Page, Tone
+from ground.station import rounding
 from hil.reports import channel_plots, flight_plots, timing_plots
-from hil.reports.summary import PERCENTILES, LatencySummary, timing
+from hil.reports.summary import PERCENTILES, LatencySummary, missions, timing
 from hil.rig.harness import Run
 from hil.verification.verdict import ReportRow, Verdict
 
@@ -35,11 +36,7 @@ def run_page(verdict: Verdict) -> Page:
     page.heading("The flight")
     for row in flight_plots.state_plots(trace, run.units, span):
         page.figures(row)
-    missions = [name for name, track in trace.tracks.items() if (track.mission > 0).any()]
-    page.figures(*(channel_plots.mission_plot(trace, name) for name in missions))
-    for name in missions:
-        if run.health["channels"].get(name, {}).get("mission_complete") is False:
-            page.notice(f"{name} did not see all of the flight, so its pf_mission may be too low.")
+    _add_missions(page, run)
     _add_separation(page, run)
     if measured:
         _add_timing(page, run, measured, span)
@@ -90,6 +87,31 @@ def _add_errors(page: Page, verdict: Verdict) -> None:
         )
         trace = verdict.run.trace
         page.figures(*(channel_plots.error_plot(trace, *entry) for entry in references.items()))
+
+
+def _add_missions(page: Page, run: Run) -> None:
+    if not (found := missions(run.health)):
+        return
+    page.heading("The mission")
+    page.text(
+        "The probability of failure at any moment of the flight, with interval inputs at their "
+        "midpoints, and its bound over them. Both leave out any time that went unseen."
+    )
+    rows = [
+        (
+            name,
+            rounding.probability(mission["pf_mission"]),
+            rounding.probability(mission["pf_mission_upper"]),
+            "none" if mission["mission_complete"] else rounding.unseen(mission["mission_unseen_s"]),
+        )
+        for name, mission in found.items()
+    ]
+    page.table(("Channel", "pf_mission", "pf_mission_upper", "Unseen"), rows)
+    flown = [name for name, track in run.trace.tracks.items() if (track.mission > 0).any()]
+    page.figures(*(channel_plots.mission_plot(run.trace, name) for name in flown))
+    for name, mission in found.items():
+        if not mission["mission_complete"]:
+            page.notice(f"{name} did not see all of the flight, so its pf_mission may be too low.")
 
 
 def _add_separation(page: Page, run: Run) -> None:

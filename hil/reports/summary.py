@@ -9,6 +9,7 @@ from ground.arrays import Array
 from hil.rig.trace import Trace
 from hil.verification.campaign import CONFIDENCE, Campaign
 from hil.verification.verdict import Verdict
+from onboard.transport.wire import Message
 
 VERSION = 1
 PERCENTILES = {"p50": 50, "p99": 99, "p99.9": 99.9, "max": 100}
@@ -55,6 +56,16 @@ def _percentiles(values: Array) -> dict[str, float]:
     return dict(zip(PERCENTILES, found.round(1).tolist(), strict=True))
 
 
+def missions(health: Message) -> dict[str, Message]:
+    """Each channel's mission. A key is None if the monitor is too old to publish it."""
+    keys = ("pf_mission", "pf_mission_upper", "mission_unseen_s", "mission_complete")
+    return {
+        name: {key: channel.get(key) for key in keys}
+        for name, channel in health["channels"].items()
+        if "pf_mission" in channel
+    }
+
+
 def summarise(verdict: Verdict) -> dict[str, Any]:
     run, trace = verdict.run, verdict.run.trace
     measured = timing(trace, run.health["budget_us"])
@@ -81,6 +92,7 @@ def summarise(verdict: Verdict) -> dict[str, Any]:
             for check in verdict.checks
         ],
         "timing": measured and vars(measured),
+        "missions": missions(run.health),
         "counters": run.health["counters"],
         "notes": run.notes,
     }

@@ -3,7 +3,7 @@
 import hashlib
 from array import array
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from math import isfinite, nan
 from typing import Any, NamedTuple
 
@@ -14,6 +14,7 @@ from ground.arrays import Array, Indices, Mask
 from hil.rig.device import DeviceLost
 from hil.scenario.sources.source import Frame
 from onboard.estimate import Status
+from onboard.pack.spec import phase_key
 from onboard.transport import wire
 
 
@@ -48,6 +49,7 @@ class Track:
     best: Array
     error: Array
     mission: Array
+    mission_upper: Array
 
     @property
     def symbol(self) -> str:
@@ -98,11 +100,11 @@ class Trace:
     def applies(self, channel: str) -> Mask:
         """The frames in one of the channel's phases whose true state has all of its fields."""
         description = self.tracks[channel].description
-        phases, fields = description["phases"], description["fields"]
+        phases, names = set(map(phase_key, description["phases"])), description["fields"]
         return np.array(
             [
-                (not phases or frame.phase is None or frame.phase in phases)
-                and all(isfinite(frame.state.get(name, nan)) for name in fields)
+                (not phases or frame.phase is None or phase_key(frame.phase) in phases)
+                and all(isfinite(frame.state.get(name, nan)) for name in names)
                 for frame in self.frames
             ]
         )
@@ -138,9 +140,12 @@ def build_trace(
         estimate = read_estimate(payload)
         answers.append(_frame_answered(estimate, frames))
         compute.append(estimate.get("compute_us", nan))
+        for channel in estimate["channels"].values():
+            channel.pop("mission_unseen_s", None)  # a gap may be timed on the monitor's own clock
         digest.update(wire.encode({"frame": answers[-1], "channels": estimate["channels"]}))
         for name, row in rows.items():
             row.extend(_numbers(estimate["channels"].get(name, {})))
+    shape = -1, len(fields(Track)) - 1
     return Trace(
         lockstep=lockstep,
         rate=rate,
@@ -150,7 +155,7 @@ def build_trace(
         received=np.array([time for time, _ in received]),
         answered_frame=np.array(answers, dtype=np.intp),
         compute_us=np.array(compute),
-        tracks={n: Track(channels[n], *np.reshape(row, (-1, 7)).T) for n, row in rows.items()},
+        tracks={n: Track(channels[n], *np.reshape(row, shape).T) for n, row in rows.items()},
         digest=digest.hexdigest()[:16],
     )
 
@@ -164,7 +169,8 @@ def _frame_answered(estimate: wire.Message, frames: Sequence[Frame]) -> int:
 
 def _numbers(channel: Mapping[str, Any]) -> list[float]:
     if "eta" in channel:
-        keys = ("status", "alarm", "eta", "eta", "eta", "eta_error", "pf_mission")
+        keys = ("status", "alarm", "eta", "eta", "eta", "eta_error")
     else:
-        keys = ("status", "alarm", "beta", "beta_lower", "beta_upper", "beta_error", "pf_mission")
-    return [nan if (value := channel.get(key)) is None else value for key in keys]
+        keys = ("status", "alarm", "beta", "beta_lower", "beta_upper", "beta_error")
+    values = map(channel.get, (*keys, "pf_mission", "pf_mission_upper"))
+    return [nan if value is None else value for value in values]

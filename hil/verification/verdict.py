@@ -62,7 +62,8 @@ class Verdict:
     @property
     def failed_a_requirement(self) -> bool:
         """Whether the run went to its end, and a requirement that it put to the test failed."""
-        failed = any(c.outcome == "fail" and c.finding.exercised for c in self.checks)
+        findings = [check.finding for check in self.checks if check.outcome == "fail"]
+        failed = any(finding.exercised and finding.judged for finding in findings)
         return failed and all(check.kind != "run" for check in self.checks)
 
     @property

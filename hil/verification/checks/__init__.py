@@ -31,8 +31,8 @@ def check_requirement(
         return _OF_THE_TRACE[type(requirement)](requirement, trace)
     reference = references[requirement.channel]
     if not (frames := reference.select_frames(requirement.covers(trace.times))):
-        return Finding(False, "the channel applies to no frame in this span")
+        return Finding(False, "the channel applies to no frame in this span", judged=False)
     try:
         return _AGAINST_THE_TRUE_MODEL[type(requirement)](requirement, trace, reference, frames)
     except NotConverged as error:
-        return Finding(False, str(error))
+        return Finding(False, str(error), judged=False)

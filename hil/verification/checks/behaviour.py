@@ -15,7 +15,7 @@ from onboard.estimate import Alarm, Status
 def reaches(required: Reaches, trace: Trace) -> Finding:
     met = _meets(required, trace.tracks[required.channel]) & (trace.state_times >= required.start)
     if not met.any():
-        return Finding(False, "it never was")
+        return Finding(False, "it never was", judged=bool(trace.times[-1] >= required.start))
     delay = float(trace.received[met][0] - required.start)
     return Finding(delay <= required.within + TIME_ROUNDING, f"after {delay:.3f} s", delay)
 
@@ -23,7 +23,7 @@ def reaches(required: Reaches, trace: Trace) -> Finding:
 def stays(required: Stays, trace: Trace) -> Finding:
     track, judged = trace.tracks[required.channel], required.covers(trace.state_times)
     if not judged.any():
-        return Finding(False, "no estimate was heard in this span")
+        return Finding(False, "no estimate was heard in this span", judged=False)
     violations = np.flatnonzero(judged & ~_meets(required, track))
     if not violations.size:
         return Finding(True, f"in all {judged.sum():,} estimates", 0)

@@ -7,7 +7,7 @@ from hil.scenario.requirements import Answers, Latency, MissRate
 from hil.verification.checks.finding import Finding
 
 _UNPACED = Finding(None, "not measured in lockstep")
-_NOTHING_DELIVERED = Finding(False, "no state was delivered in this span")
+_NOTHING_DELIVERED = Finding(False, "no state was delivered in this span", judged=False)
 
 
 def latency(required: Latency, trace: Trace) -> Finding:

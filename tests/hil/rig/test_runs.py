@@ -90,6 +90,12 @@ def test_a_run_that_needed_no_alarm_is_no_pass_nor_the_failure_that_it_must_be(
     assert "not put to the test" in missed["detail"]
 
 
+def test_an_empty_span_is_not_the_failure_that_a_scenario_must_be(tmp_path, pack):
+    late = '{ kind = "stays", channel = "spar", alarm = "normal", start = 5 }'
+    write_scenario(tmp_path, f"must_fail = true\nrequirements = [{late}]", CALM)
+    assert bench("suite", tmp_path, "--lockstep", "-o", tmp_path) == 1
+
+
 def test_a_warning_outlasts_a_cut_link_and_a_kill(tmp_path, pack):
     text = """
     faults = [
