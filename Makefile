@@ -2,13 +2,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test test-all lint bench clean
 
 demo: .venv/.has-hil
 	$(BIN)/betawatch-hil demo
 
 test: .venv/.has-dev
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest -n auto --maxprocesses 4 -m "not heavy"
+
+test-all: test .venv/.has-heavy
+	$(BIN)/pytest -m heavy
 
 lint: .venv/.has-dev
 	$(BIN)/ruff check

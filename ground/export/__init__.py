@@ -1,0 +1,1 @@
+"""A pack in the forms that other tools take."""
