@@ -183,6 +183,6 @@ class FrameBuilder:
 def _event_level(event: Message) -> str:
     if event.get("kind") == "alarm":
         return telemetry.alarm_of(event.get("alarm")).name.lower()
-    if event.get("change") == "stale":
+    if event.get("change") in ("stale", "frozen", "unconfirmed") or event.get("kind") == "field":
         return "unknown"
     return "caution" if event.get("ok") is False else "inactive"

@@ -124,12 +124,15 @@ class Monitor:
         sample.finite, sample.trusted, sample.suspect = finite, trusted, suspect
         sample.valid, sample.phase = valid, phase
 
-    def answer(self, seq: int | None, confirmed: bool = True) -> Estimate:
-        """The estimate for the last state accepted. Unless `confirmed`, it can clear no alarm."""
+    def answer(self, seq: int | None, confirmed: bool = True, hurry: bool = False) -> Estimate:
+        """The estimate for the last state accepted. Unless `confirmed`, it can clear no alarm.
+
+        Some of the backlog is solved first, unless there is a `hurry`.
+        """
         start = perf_counter()
         sample, budget, estimates = self.sample, self.budget, {}
         spent = planned = 0.0
-        if self.behind:
+        if self.behind and not hurry:
             self.catch_up(min(_CATCH_UP_SHARE * budget.spare(), _LONGEST_CATCH_UP))
             spent = planned = perf_counter() - start
         for position, name, channel, costs in self._order:

@@ -16,8 +16,6 @@ from onboard.service.link import Link
 from onboard.transport import wire
 
 HEALTH_PERIOD = 1.0  # s
-FULL_BATCH = 256  # messages read at once
-FLOOD_BATCHES = 8  # full ones in a row hold twice a sender's default queue; more are a flood
 # Of each batch of a flood, only this many of the newest well-formed messages are decoded. More than
 # one, because the last may be a duplicate or out of order.
 DECODED_PER_FULL_BATCH = 8
@@ -75,8 +73,8 @@ class Service:
         self._now = self._started_at = now
         self._next_health = self._next_stale = now
         self._serial = 0
+        self._flooded = False
         self._unanswered = False  # the monitor has accepted a state since the last answer
-        self._full_batches = 0
         # msgpack interns keys. Names that were freed with each message make Python rebuild its
         # table of strings every few thousand ticks, which stalls the loop and takes 2 MiB. Holding
         # the last state keeps them alive.
@@ -90,13 +88,12 @@ class Service:
         self._dormant: dict[str, ChannelSnapshot] = {}  # what the flying pack could not restore
         self._dormant_since = self._missions_since = 0.0  # on the flight's clock
 
-    def receive(self, payloads: Sequence[bytes], now: float) -> None:
-        """Take in a batch of state messages, oldest first."""
-        self._now = now
+    def receive(self, payloads: Sequence[bytes], now: float, flood: bool = False) -> None:
+        """Take in a batch of state messages, oldest first. Of a `flood`, most are not read."""
+        self._now, self._flooded = now, flood
         counters, link = self.counters, self.link
         counters.received += len(payloads)
-        self._full_batches = self._full_batches + 1 if len(payloads) >= FULL_BATCH else 0
-        unread = _skippable(payloads) if self._full_batches > FLOOD_BATCHES else 0
+        unread = _skippable(payloads) if flood else 0
         counters.drained += unread
         for payload in payloads[unread:]:
             try:
@@ -116,7 +113,7 @@ class Service:
         if not self._unanswered:
             return
         self._unanswered, link = False, self.link
-        estimate = self.monitor.answer(link.seq, link.confirmed)
+        estimate = self.monitor.answer(link.seq, link.confirmed, self._flooded)
         self._publish(wire.ESTIMATE, wire.estimate_message(estimate))
         counters, compute_us = self.counters, estimate.compute_us
         counters.answered += 1

@@ -6,7 +6,6 @@ import pytest
 from support.ramp import ServiceRig, spec
 
 from onboard import Alarm, Status
-from onboard.service.service import FLOOD_BATCHES, FULL_BATCH
 from onboard.transport import wire
 
 pytestmark = pytest.mark.usefixtures("clock")
@@ -129,17 +128,16 @@ def test_backlog_is_drained_to_the_newest_good_state():
     assert counted(rig) == {"drained": 2, "reordered": 1, "malformed": 1, "lost": 1}
 
 
-@pytest.mark.parametrize(("batches", "read"), [(FLOOD_BATCHES, True), (FLOOD_BATCHES + 1, False)])
-def test_a_burst_is_read_in_full_and_a_flood_is_only_accounted_for(batches, read):
+@pytest.mark.parametrize("flood", [False, True])
+def test_a_burst_is_read_in_full_and_a_flood_is_only_accounted_for(flood):
     rig = ServiceRig(spec(mission=True))
     answered(rig, [0, 1])
-    for first in range(2, 100 * batches, 100):
-        junk = [b"junk"] * (FULL_BATCH - 100)
-        assert rig.deliver(*map(rig.frame, range(first, first + 100)), *junk)["seq"] == first + 99
-    assert counted(rig) == {"drained": 99 * batches, "malformed": len(junk) * batches}
-    assert rig.counters.received == FULL_BATCH * batches + 2
+    rig.service.receive([*map(rig.frame, range(2, 102)), *[b"junk"] * 150], rig.now, flood)
+    assert rig.deliver()["seq"] == 101
+    assert counted(rig) == {"drained": 99, "malformed": 150}
+    assert (rig.counters.received, rig.counters.answered) == (252, 3)
     rig.service.monitor.catch_up(1.0)
-    assert rig.service.health()["channels"]["spar"]["mission_complete"] is read
+    assert rig.service.health()["channels"]["spar"]["mission_complete"] is not flood
 
 
 @pytest.mark.parametrize(
