@@ -12,7 +12,6 @@ from onboard.transport.sockets import Sockets
 # Shorter than the state socket's receive timeout, so that every idle turn does the housekeeping.
 HOUSEKEEPING_PERIOD = 0.008  # s
 FULL_BATCH = 256  # messages read at once
-FLOOD_BATCHES = 8  # full ones in a row hold twice a sender's default queue; more are a flood
 MAX_DRAIN_TIME = 0.005  # s: even under an endless flood, a state is answered this often
 BURST_PAUSE = 0.02  # s: a state after a longer pause may be the oldest of a burst
 BACKLOG_WAIT = 0.002  # s for a sender's backlog to show itself behind the first state after silence
@@ -35,7 +34,6 @@ class Loop:
         self._checkpointer = checkpointer
         self._systemd = SystemdNotifier(os.environ)
         self._running = True
-        self._full_batches = 0  # since the state socket was last empty
 
     def run(self) -> None:
         """Serve until `stop`."""
@@ -45,8 +43,6 @@ class Loop:
         while self._running:
             # Looking for a backlog before the wait, not after it, keeps that off the round trip.
             backlog = sockets.state_is_waiting()
-            if not backlog:
-                self._full_batches = 0
             first = sockets.receive_states(1, wait=not service.monitor.behind)
             now = monotonic()
             if first:
@@ -77,8 +73,7 @@ class Loop:
         """Read the backlog for a bounded time, and return the clock's last reading."""
         while True:
             batch, now = self._sockets.receive_states(FULL_BATCH, wait=False), monotonic()
-            self._full_batches += len(batch) == FULL_BATCH
-            self._service.receive(batch, now, flood=self._full_batches > FLOOD_BATCHES)
+            self._service.receive(batch, now)
             if len(batch) < FULL_BATCH or now - began > MAX_DRAIN_TIME:
                 return now
 

@@ -16,9 +16,12 @@ from onboard.service.link import Link
 from onboard.transport import wire
 
 HEALTH_PERIOD = 1.0  # s
+# Long batches are read in full up to a burst of twice a sender's default queue, and then at a rate
+# that takes about a tenth of a processor. More is a flood, in which a fresh answer comes first.
+MAX_BURST, BURST_RATE = 2048, 5000.0  # messages, and messages a second
 # Of each batch of a flood, only this many of the newest well-formed messages are decoded. More than
 # one, because the last may be a duplicate or out of order.
-DECODED_PER_FULL_BATCH = 8
+DECODED_IN_A_FLOOD = 8
 # A first seq above this means that the flight began without the monitor. A few states are always
 # lost while the sockets connect.
 LATE_JOIN_SEQ = 100
@@ -73,7 +76,7 @@ class Service:
         self._now = self._started_at = now
         self._next_health = self._next_stale = now
         self._serial = 0
-        self._flooded = False
+        self._flooded, self._allowance_full_at = False, now
         self._unanswered = False  # the monitor has accepted a state since the last answer
         # msgpack interns keys. Names that were freed with each message make Python rebuild its
         # table of strings every few thousand ticks, which stalls the loop and takes 2 MiB. Holding
@@ -88,12 +91,13 @@ class Service:
         self._dormant: dict[str, ChannelSnapshot] = {}  # what the flying pack could not restore
         self._dormant_since = self._missions_since = 0.0  # on the flight's clock
 
-    def receive(self, payloads: Sequence[bytes], now: float, flood: bool = False) -> None:
-        """Take in a batch of state messages, oldest first. Of a `flood`, most are not read."""
-        self._now, self._flooded = now, flood
+    def receive(self, payloads: Sequence[bytes], now: float) -> None:
+        """Take in a batch of state messages, oldest first. Of a flood, most are not read."""
+        self._now = now
         counters, link = self.counters, self.link
         counters.received += len(payloads)
-        unread = _skippable(payloads) if flood else 0
+        self._flooded = len(payloads) > DECODED_IN_A_FLOOD and not self._may_read(len(payloads))
+        unread = _skippable(payloads) if self._flooded else 0
         counters.drained += unread
         for payload in payloads[unread:]:
             try:
@@ -216,6 +220,14 @@ class Service:
         self._dormant_since = self._missions_since = 0.0
         self._unanswered, self._phase, self._suspect = False, None, None
 
+    def _may_read(self, count: int) -> bool:
+        """Take `count` messages from the allowance for bursts, a token bucket, if it has them."""
+        full_at = max(self._allowance_full_at, self._now) + count / BURST_RATE
+        if full_at - self._now > MAX_BURST / BURST_RATE:
+            return False
+        self._allowance_full_at = full_at
+        return True
+
     def _accept(self, message: wire.StateMessage) -> None:
         """The one way in for a state that the link admits, be it answered or drained."""
         seq, timestamp, state, valid, phase = message
@@ -309,7 +321,7 @@ class Service:
 
 def _skippable(payloads: Sequence[bytes]) -> int:
     """How many of a flood's oldest messages to skip, because enough good ones follow them."""
-    wanted = DECODED_PER_FULL_BATCH
+    wanted = DECODED_IN_A_FLOOD
     for position in range(len(payloads) - 1, 0, -1):
         try:
             wire.decode_state(payloads[position])

@@ -6,6 +6,7 @@ import pytest
 from support.ramp import ServiceRig, spec
 
 from onboard import Alarm, Status
+from onboard.service.service import BURST_RATE, MAX_BURST
 from onboard.transport import wire
 
 pytestmark = pytest.mark.usefixtures("clock")
@@ -132,10 +133,11 @@ def test_backlog_is_drained_to_the_newest_good_state():
 def test_a_burst_is_read_in_full_and_a_flood_is_only_accounted_for(flood):
     rig = ServiceRig(spec(mission=True))
     answered(rig, [0, 1])
-    rig.service.receive([*map(rig.frame, range(2, 102)), *[b"junk"] * 150], rig.now, flood)
-    assert rig.deliver()["seq"] == 101
-    assert counted(rig) == {"drained": 99, "malformed": 150}
-    assert (rig.counters.received, rig.counters.answered) == (252, 3)
+    rig.deliver(*[b"junk"] * (MAX_BURST - 1))
+    rig.now += 0.0 if flood else 100 / BURST_RATE
+    assert rig.deliver(*map(rig.frame, range(2, 102)), b"junk")["seq"] == 101
+    assert counted(rig) == {"drained": 99, "malformed": MAX_BURST}
+    assert (rig.counters.received, rig.counters.answered) == (MAX_BURST + 102, 3)
     rig.service.monitor.catch_up(1.0)
     assert rig.service.health()["channels"]["spar"]["mission_complete"] is not flood
 

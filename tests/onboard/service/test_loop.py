@@ -6,7 +6,6 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
-from unittest.mock import Mock
 
 import pytest
 import zmq
@@ -16,7 +15,6 @@ from support.running_monitor import ANY_PORT, PATIENCE, RunningMonitor, until, w
 from onboard import Alarm, Status
 from onboard.pack.reader import read_pack
 from onboard.service.checkpoint import read_checkpoint
-from onboard.service.loop import FLOOD_BATCHES, Loop
 from onboard.transport import wire
 from onboard.transport.sockets import MAX_FRAME_BYTES
 
@@ -89,24 +87,6 @@ def test_flood_ends_on_the_newest_state_with_every_frame_counted(running):
     assert counters["received"] == sum(counters[name] for name in OUTCOMES) >= 20_000
     assert counters["drained"] > 0 == counters["lost"]
     flooder.close()
-
-
-def test_a_flood_is_recognised_across_the_answers_that_interrupt_it(monkeypatch):
-    monkeypatch.setattr("onboard.service.loop.MAX_DRAIN_TIME", -1.0)
-    monkeypatch.delenv("NOTIFY_SOCKET", raising=False)
-    sockets, service, floods = Mock(authenticator=None), Mock(), []
-    sockets.receive_states = lambda limit, wait: [b""] * limit
-    sockets.receive_command.return_value = None
-    loop = Loop(sockets, service, Mock(), None)
-
-    def receive(batch, now, flood=False):
-        floods.extend([flood] * (len(batch) > 1))
-        if len(floods) > FLOOD_BATCHES:
-            loop.stop()
-
-    service.receive = receive
-    loop.run()
-    assert floods == [False] * FLOOD_BATCHES + [True]
 
 
 def test_subscriber_that_never_reads_stalls_nobody(running):

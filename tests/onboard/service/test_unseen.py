@@ -48,7 +48,8 @@ def test_drained_states_are_unseen_until_there_is_time_for_them(rig):
 
 
 def test_what_the_backlog_cannot_hold_stays_unseen(rig):
-    rig.service.receive([rig.frame(seq) for seq in range(3, MAX_STATES + 54)], rig.now)
+    for seq in range(3, MAX_STATES + 54):
+        rig.service.receive([rig.frame(seq)], rig.now)
     rig.service.monitor.catch_up(10.0)
     assert unseen(deliver(rig)) == pytest.approx(0.5)
 
