@@ -39,7 +39,7 @@ class Search:
         self.sites = [BoxPoint(start, recipe.pool(space.problem.dimension, rng), r) for r in roles]
         self.current = 0  # the point of the box that is being learnt
         self.chosen = self.blind_rounds = 0
-        self.nearly_settled = self.audited = False
+        self.nearly_settled = self.audited = self.just_probed = False
         self.safeguards = Safeguards(space, rng)
         self.estimates: list[float] = []
         self.pool_error = np.inf  # the sampling CoV of the worst case's pool
@@ -62,14 +62,17 @@ class Search:
         wanted = self.safeguards.retries(classifier, pool)
         if self.recipe.safeguarded:
             self.safeguards.observe(surrogate, samples)
+            offsets, probes = self.sites[0].offsets, samples.x[:0]
             settled &= self.chosen >= batch > 1 or (confirming and self.chosen >= _LEAST_CHOSEN)
             if not len(wanted) and (settled or error < _PROBE_ERROR):
-                wanted = self.safeguards.probes(classifier, worst, samples, self.sites[0].offsets)
+                wanted = probes = self.safeguards.probes(classifier, worst, samples, offsets)
             if settled and not len(wanted):
-                wanted = self.safeguards.follow_ups(samples, self.sites[0].offsets)
+                wanted = self.safeguards.follow_ups(samples, offsets)
             swing = np.ptp(self.estimates[-max(len(self.estimates) // 4, 1) :]) / worst.scale
             if settled and not len(wanted) and swing > _STEADY and not self.audited:
                 wanted, self.audited = self.safeguards.audits(worst), True
+            # Remote probes can bend the whole fit, so a call on the limit state comes after them.
+            settled, self.just_probed = settled and not self.just_probed, bool(len(probes))
         if settled and not len(wanted):
             return Review(step, True, wanted)
         usual = batch * max(calls // _CALLS_PER_EXTRA // batch, 1)
