@@ -66,7 +66,8 @@ def build_directions(spec: ChannelSpec, surrogate: Surrogate, name: str, cases: 
     """
     if name not in spec.arrays or not cases:
         return no_directions()
-    envelope = np.array([(f.lower, f.upper) for f in spec.fields]).reshape(-1, 2).T
+    ends = [(f.coordinate(f.lower), f.coordinate(f.upper)) for f in spec.fields]
+    envelope = np.array(ends).reshape(-1, 2).T
     dimension, top = len(surrogate.gradient), spec.settings.band[1]
     rows = spec.arrays[name].astype(float)
     affordable = MAX_SHAPE_BYTES // shape_bytes(1, dimension, top, cases * len(surrogate.mode))

@@ -63,6 +63,7 @@ MAX_RANK = 48  # shapes of one branch in directional sampling: the time of a tic
 MAX_SHAPE_BYTES = 1 << 30  # the sampling shapes, if each branch needed the highest rank
 # Far beyond any real value, and far enough below overflow to leave room for products.
 _MAX_MAGNITUDE = {"f4": 1e9, "f8": 1e100, "i4": 1 << 20}
+_ASINH_ROUNDING = 1e-14  # relative: two maths libraries may differ in the last bits
 _MAX_KNOTS = 1025  # of one field; a tick searches them in order
 _UNIT_LENGTH_TOLERANCE = 1e-4  # directions are stored in single precision
 
@@ -138,7 +139,8 @@ def _check_table(spec: ChannelSpec, sizes: dict[str, int]) -> None:
     _require(math.prod(counts) == sizes["nodes"], "the table does not match its knots")
     pieces = np.split(spec.arrays["knots"], np.cumsum(counts, dtype=int))
     for field, knots in zip(spec.fields, pieces, strict=False):
-        spans = knots[0] == field.lower and knots[-1] == field.upper
+        ends = [field.coordinate(field.lower), field.coordinate(field.upper)]
+        spans = np.allclose(knots[[0, -1]], ends, _ASINH_ROUNDING if field.knee else 0.0, 0.0)
         _require(spans and (np.diff(knots) > 0).all(), f"{field.name}'s knots do not span it")
         as_listed = field.values in (None, tuple(knots.tolist()))
         _require(as_listed, f"{field.name}'s knots are not its values")

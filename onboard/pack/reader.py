@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 import struct
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from onboard.pack.history import HistorySpec, merge
 from onboard.pack.layout import ARRAYS, check_channel
 from onboard.pack.spec import ChannelSpec, Field, Settings
 
@@ -63,10 +64,21 @@ def parse_pack(content: bytes) -> Pack:
             raise ValueError(f"it should have 1 to {MAX_CHANNELS} channels")
         channels = tuple(_channel(_typed(entry, dict, "a channel"), data) for entry in entries)
         _require_distinct([channel.name for channel in channels], "channel")
+        check_shared_history(channels)
         provenance = _get(manifest, "provenance", dict)
     except (ValueError, RecursionError, OverflowError) as error:
         raise PackError(f"not a valid pack: {error}") from None
     return Pack(content[-CHECKSUM_BYTES:].hex(), version, len(content), provenance, channels)
+
+
+def check_shared_history(channels: Sequence[ChannelSpec]) -> None:
+    """A name means one thing in the whole pack."""
+    derived = merge(entry for channel in channels for entry in channel.history)
+    for channel in channels:
+        read = {name for entry in channel.history for name in entry.inputs}
+        read |= {field.name for field in channel.fields}
+        if clash := (read - {entry.name for entry in channel.history}) & derived.keys():
+            raise ValueError(f"{min(clash)!r} is both a history field and one that is sent")
 
 
 def _unwrap(content: bytes) -> tuple[bytes, bytes, int]:
@@ -111,6 +123,8 @@ def _channel(entry: dict[str, Any], data: bytes) -> ChannelSpec:
             arrays=arrays,
             training=_get(entry, "training", dict),
             digest=digest.hexdigest(),
+            history=_history(entry, fields),
+            nominal=_nominal(entry, fields),
         )
         _require_distinct([field.name for field in fields], "field")
         check_channel(spec)
@@ -125,11 +139,52 @@ def _field(entry: dict[str, Any]) -> Field:
     values = None
     if "values" in entry:
         values = tuple(_number(value, "values") for value in _get(entry, "values", list))
-    limits = {key: _number(entry[key], key) for key in ("stuck_after", "max_rate") if key in entry}
+    limits = _numbers(entry, ("stuck_after", "max_rate", "knee"))
     if min(limits.values(), default=1) <= 0:
-        raise ValueError("stuck_after and max_rate should be positive")
+        raise ValueError("stuck_after, max_rate and knee should be positive")
+    if "knee" in limits and values:
+        raise ValueError("a field with values has no knee")
     name = _label(entry.get("name"), "a field's name")
     return Field(name, lower, upper, unit and _label(unit), values, **limits)
+
+
+def _history(channel: dict[str, Any], fields: tuple[Field, ...]) -> tuple[HistorySpec, ...]:
+    entries = _typed(channel.get("history", []), list, "history")
+    specs = [_history_field(_typed(entry, dict, "a history field")) for entry in entries]
+    names = [spec.name for spec in specs]
+    _require_distinct(names, "history field")
+    for position, spec in enumerate(specs):
+        if not any(field.name == spec.name and not field.values for field in fields):
+            raise ValueError(f"the history field {spec.name!r} is not among its fields")
+        if set(spec.inputs) & set(names[position:]):
+            raise ValueError(f"the history field {spec.name!r} reads itself or a later one")
+    if any(field.knee and field.name not in names for field in fields):
+        raise ValueError("only a history field has a knee")
+    return tuple(specs)
+
+
+def _history_field(entry: dict[str, Any]) -> HistorySpec:
+    tokens = _get(entry, "program", list)
+    spec = HistorySpec(
+        _label(entry.get("name"), "a history field's name"),
+        _choice(entry, "kind", ("rainflow", "lag")),
+        _get(entry, "source", str),
+        tuple(_label(t) if type(t) is str else _number(t, "a constant") for t in tokens),
+        **_numbers(entry, ("exponent", "gate", "time_constant", "initial")),
+    )
+    try:
+        spec.check()
+    except ValueError as error:
+        raise ValueError(f"the history field {spec.name!r}: {error}") from None
+    return spec
+
+
+def _nominal(channel: dict[str, Any], fields: tuple[Field, ...]) -> dict[str, float]:
+    given = _typed(channel.get("nominal", {}), dict, "nominal")
+    nominal = _numbers(given, [field.name for field in fields])
+    if any(f.name in nominal and f.admit(nominal[f.name]) is None for f in fields):
+        raise ValueError("a nominal value is outside the envelope")
+    return nominal
 
 
 def _settings(entry: dict[str, Any], fields: tuple[Field, ...]) -> Settings:
@@ -187,6 +242,11 @@ def _number(value: Any, what: str) -> float:
     if type(value) not in (int, float) or not abs(value) < 1e100:
         raise ValueError(f"{what} should be a finite number")
     return float(value)
+
+
+def _numbers(entry: dict[str, Any], keys: Sequence[str]) -> dict[str, float]:
+    """Those of these keys that are there."""
+    return {key: _number(entry[key], key) for key in keys if key in entry}
 
 
 def _range(entry: dict[str, Any], key: str) -> tuple[float, float]:

@@ -3,9 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
+from math import asinh, sinh
 from typing import Any, Literal
 
 from numpy.typing import NDArray
+
+from onboard.pack.history import HistorySpec
 
 _SINGLE_ROUNDING = 2.0**-23  # relative: a sender may hold a discrete value as a float 32
 
@@ -34,6 +37,14 @@ class Field:
     values: tuple[float, ...] | None = None  # rising: all that a discrete field can be
     stuck_after: float | None = None  # s without a change
     max_rate: float | None = None  # in its unit per second
+    knee: float | None = None  # if set, the channel's arrays hold asinh(value / knee)
+
+    def coordinate(self, value: float) -> float:
+        """A value as the channel's arrays, and its solver, have it."""
+        return value if self.knee is None else asinh(value / self.knee)
+
+    def value_at(self, coordinate: float) -> float:
+        return coordinate if self.knee is None else self.knee * sinh(coordinate)
 
     def admit(self, value: float) -> float | None:
         """The point of the envelope that `value` stands for, or None if it is outside."""
@@ -72,6 +83,14 @@ class ChannelSpec:
     arrays: Mapping[str, NDArray[Any]] = field(repr=False)
     training: Mapping[str, Any] = field(default_factory=dict, repr=False)
     digest: str = ""
+    history: tuple[HistorySpec, ...] = ()  # those of `fields` that the monitor works out
+    nominal: Mapping[str, float] = field(default_factory=dict)  # where a life is judged
+
+    @property
+    def inputs(self) -> tuple[Field, ...]:
+        """The fields that the vehicle sends."""
+        derived = {entry.name for entry in self.history}
+        return tuple(field for field in self.fields if field.name not in derived)
 
     @property
     def error_limit(self) -> float:
