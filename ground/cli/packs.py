@@ -25,6 +25,7 @@ _TRAINING_KEYS = (
     "verification_calls",
     "tolerance",
     "error",
+    "assurance",
     "stopped_at_max_calls",
     "tables",
 )

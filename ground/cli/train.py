@@ -32,7 +32,7 @@ def train(
     from ground.training.pipeline import try_training
 
     with training_progress() as progress:
-        result = try_training(studies, output, seed, running, progress)
+        result, _ = try_training(studies, output, seed, running, progress)
     if as_json:
         totals = {"calls": result.calls, "verification_calls": result.verification_calls}
         paths = {key: str(at) for key in ("path", "provisional") if (at := getattr(result, key))}
@@ -78,6 +78,8 @@ def _show(result: TrainingResult) -> None:
                 f"method {c.method}, largest error {c.error:.3f} (tolerance {c.tolerance:g})",
                 soft_wrap=True,
             )
+        if c.assurance and (c.failure is None or result.provisional):
+            stdout.print(f"{c.name}: {c.assurance}", soft_wrap=True)
         for warning in c.warnings:
             stderr.print(f"warning: {c.name}: {warning}", soft_wrap=True)
     if result.path:

@@ -1,4 +1,7 @@
-"""Model selection: Kriging of one response, in whichever configuration cross-validates best."""
+"""Model selection: Kriging of one response, in whichever configuration cross-validates best.
+
+`analyze`, `train` and tables of runs all choose their surrogates here, by one loss.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -6,13 +9,16 @@ from functools import cached_property
 
 import numpy as np
 
-from ground.arrays import Array
-from ground.surrogates.kriging import Kriging, Trend, fit_kriging
+from ground.arrays import Array, Indices
+from ground.surrogates.kriging import Kriging, Trend, fit_kriging, spread
 from ground.surrogates.kriging.correlation import Family
-from ground.surrogates.warps import soft_log
+from ground.surrogates.kriging.rough import Groups
+from ground.surrogates.warps import InputWarp, LogWarp
 
-_RESELECT_GROWTH = 1.15  # of the samples, between comparisons of all configurations, which are slow
 _ITERATIONS, _WARM_ITERATIONS = 40, 15  # of the likelihood search; θ moves little in one round
+_TRIAL_ITERATIONS = 6  # enough to tell whether another warp of one input is better
+_QUICK_FIT = 350  # points above which a warm search takes fewer steps, each costing their cube
+_MOST_WARPED = 12  # inputs whose warps are tried one by one, those that matter most
 _RECENT = 6  # predictions that judge the variance: more are steadier, but recall a worse model
 _LARGEST_RESIDUAL = 5.0  # standard deviations: one surprise must not outweigh all that follows
 
@@ -25,32 +31,72 @@ class KrigingConfig:
     trend: Trend = "constant"
     ridges: int = 0
     logarithmic: bool = False
+    rough: tuple[Groups, ...] = ()
+    noisy: bool = False
+    handicap: float = 1.0  # how many times smaller its errors must be for it to be chosen
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Comparing all configurations is slow, so in between only the leaders are refitted."""
+
+    growth: float = 1.15  # of the samples, between comparisons
+    leaders: int = 2
 
 
 @dataclass(frozen=True, eq=False)
-class LogWarp:
-    """Logarithms of the inputs and the response. The *latent* value is what Kriging then models."""
+class Data:
+    """What to fit. `distances` are each point's from the limit state, in units of β, if known."""
 
-    knees: Array  # for each input, the size below which it stays linear; 0 if it always does
-    sign: float  # that of the response, or 0 to leave the response as it is
+    x: Array
+    y: Array
+    distances: Array | None = None
 
-    def inputs(self, x: Array) -> Array:
-        return soft_log(x, self.knees) if self.knees.any() else x
+    def __getitem__(self, rows: Indices) -> "Data":
+        distances = None if self.distances is None else self.distances[rows]
+        return Data(self.x[rows], self.y[rows], distances)
 
-    def latent(self, y: Array) -> Array:
-        return np.log(np.maximum(self.sign * y, 1e-300)) if self.sign else y
+    @property
+    def slack(self) -> Array | None:
+        """The relative variance by which a point may be missed. It is steep in the distance, so
+        that a kink or a pole far from the limit state does not spoil the fit there."""
+        return None if self.distances is None else np.minimum(self.distances / 2, 30) ** 4
 
-    def response(self, latent: Array) -> Array:
-        return self.sign * np.exp(np.minimum(latent, 300)) if self.sign else latent
+    @property
+    def weights(self) -> Array:
+        """How much each point's error counts in the loss."""
+        return np.ones(len(self.y)) if self.distances is None else 1 / (1 + self.distances**2)
 
 
 @dataclass(frozen=True, eq=False)
 class WarpedKriging:
-    """One configuration fitted to the responses `y`. It predicts the latent value."""
+    """One configuration fitted to some data. It predicts the latent value."""
 
     kriging: Kriging
+    config: KrigingConfig
     warp: LogWarp
-    y: Array
+    data: Data
+
+    @property
+    def y(self) -> Array:
+        return self.data.y
+
+    @property
+    def pieces(self) -> list["WarpedKriging"]:
+        return [self]
+
+    @property
+    def noise(self) -> float:
+        """The standard deviation by which single calls scatter."""
+        return float(np.sqrt(self.nugget(0.0)))
+
+    def nugget(self, slack: Array | float) -> Array:
+        """The variance by which a call with this slack may be missed."""
+        k = self.kriging
+        return np.asarray(k.variance * (k.noise + k.slack * slack))
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        return self.kriging.leave_one_out()
 
     def mean(self, x: Array) -> Array:
         return self.kriging.mean(self.warp.inputs(x))
@@ -60,20 +106,28 @@ class WarpedKriging:
         mean, variance = self.kriging.predict(self.warp.inputs(x))
         return mean, np.sqrt(variance)
 
+    def covariance(self, x: Array) -> Array:
+        """The posterior covariance among rows."""
+        warped = self.warp.inputs(x)
+        return self.kriging.covariance(warped, warped)
+
     def correlation(self, x: Array) -> Array:
-        """The posterior correlation among rows."""
-        warped, deviation = self.warp.inputs(x), self.predict(x)[1]
-        scaled = self.kriging.covariance(warped, warped) / deviation / deviation[:, None]
+        deviation = self.predict(x)[1]
+        scaled = self.covariance(x) / deviation / deviation[:, None]
         np.fill_diagonal(scaled, 1.0)
         return np.clip(scaled, -1, 1)
 
     @cached_property
     def loss(self) -> float:
-        """−2 ln of the leave-one-out density of y, plus 2 for each ridge parameter as in AIC."""
+        """−2 ln of the leave-one-out density of y, plus 2 for each ridge parameter as in AIC.
+
+        It includes the Jacobian of the response's warp, so that warps can be compared.
+        """
         errors, variances = self.kriging.leave_one_out()
-        jacobian = 2 * self.warp.latent(self.y).sum() if self.warp.sign else 0.0
+        jacobian = 2 * (self.warp.log_slope(self.y) + np.log(self.config.handicap))
         penalty = 0 if self.kriging.ridges is None else 2 * self.kriging.ridges.size
-        return float((np.log(variances) + errors**2 / variances).sum() + jacobian + penalty)
+        terms = np.log(variances) + errors**2 / variances + jacobian
+        return float(self.data.weights @ terms + penalty)
 
     def left_out(self) -> Array:
         """The response at each call, as the other calls predict it."""
@@ -95,15 +149,15 @@ class Selection:
     residuals: Array  # of the latest samples, each as predicted before it was known
 
     @property
-    def leaders(self) -> list[KrigingConfig]:
-        """The best two configurations among those that were fitted to all the samples."""
-        current = [config for config, fit in self.fits.items() if len(fit.y) == len(self.best.y)]
-        return sorted(current, key=lambda config: self.fits[config].loss)[:2]
+    def ranking(self) -> list[KrigingConfig]:
+        """The configurations that were fitted to all the samples, the best first."""
+        current = [config for config, fit in self.fits.items() if fit.data is self.best.data]
+        return sorted(current, key=lambda config: self.fits[config].loss)
 
     @property
     def runner_up(self) -> "Selection":
         """With the second best fit in place of the best, if there is one."""
-        return replace(self, best=self.fits[self.leaders[-1]])
+        return replace(self, best=self.fits[self.ranking[:2][-1]])
 
     @property
     def inflation(self) -> float:
@@ -118,38 +172,97 @@ def select_kriging(
     warp: LogWarp,
     previous: Selection | None,
     rng: np.random.Generator,
+    distances: Array | None = None,
+    schedule: Schedule = Schedule(),
 ) -> Selection:
-    """Fit the rows so far, which extend those of `previous`.
-
-    Between comparisons of all configurations, only the leaders are refitted, from their last θ.
-    """
+    """Fit the rows so far. Each search starts from the same configuration's fit in `previous`."""
     earlier, residuals, compared_at = {}, np.empty(0), len(y)
-    candidates = _suitable(configs, warp, *x.shape)
+    data, candidates = Data(x, y, distances), _suitable(configs, warp, *x.shape)
     if previous:
-        if (known := len(previous.best.y)) == len(y):
+        if (known := len(previous.best.y)) == len(y) and distances is None:
             return previous
         earlier, latest = dict(previous.fits), previous.best.residuals(x[known:], y[known:])
         residuals = np.append(previous.residuals, latest)[-max(_RECENT, len(latest)) :]
-        if len(y) < _RESELECT_GROWTH * previous.compared_at:
-            candidates, compared_at = previous.leaders, previous.compared_at
-    afresh, fits = compared_at == len(y), {}
+        if len(y) < schedule.growth * previous.compared_at:
+            candidates, compared_at = previous.ranking[: schedule.leaders], previous.compared_at
+    afresh, fits = not previous or len(y) >= schedule.growth * previous.compared_at, {}
+    warm = max(round(_WARM_ITERATIONS * min(_QUICK_FIT / len(y), 1) ** 2), 1)
     for config in candidates if np.ptp(y) else configs[:1]:
-        own = warp if config.logarithmic else LogWarp(np.zeros(0), 0.0)
-        kriging = fit_kriging(
-            own.inputs(x),
-            own.latent(y),
-            rng,
-            trend=config.trend,
-            previous=earlier[config].kriging if config in earlier else None,
-            starts=(1 + config.ridges) * afresh,
-            iterations=(_ITERATIONS if afresh else _WARM_ITERATIONS) if np.ptp(y) else 0,
-            family=config.family,
-            ridges=config.ridges,
-            restricted=True,
-        )
-        fits[config] = WarpedKriging(kriging, own, y)
+        own = warp if config.logarithmic else LogWarp(np.zeros(0))
+        starts, iterations = (1 + config.ridges, _ITERATIONS) if afresh else (0, warm)
+        if config in earlier and len(y) > _QUICK_FIT:
+            starts = 0
+        fits[config] = fit_config(data, config, own, earlier.get(config), rng, starts, iterations)
     best = min(fits.values(), key=lambda fit: fit.loss)
     return Selection(best, earlier | fits, compared_at, residuals)
+
+
+def select_warp(
+    data: Data,
+    config: KrigingConfig,
+    input_options: Sequence[Sequence[InputWarp]],
+    response_knees: Sequence[float],
+    rng: np.random.Generator,
+    start: WarpedKriging | None = None,
+) -> WarpedKriging:
+    """The fit with the best warp. Each input's options start with none, then its logarithm.
+
+    For each warp of the response, the search starts from no input warped or all, and then changes
+    one input at a time while the loss falls. From `start` it is quicker and more local.
+    """
+
+    def best_of(warps: list[LogWarp], origin: WarpedKriging | None, steps: int) -> WarpedKriging:
+        fits = [fit_config(data, config, w, origin, rng, int(not origin), steps) for w in warps]
+        return min(fits, key=lambda fit: fit.loss)
+
+    def descend(best: WarpedKriging) -> WarpedKriging:
+        for axis in sorted(np.argsort(-best.kriging.influence, kind="stable")[:_MOST_WARPED]):
+            others = [o for o in input_options[axis] if o != best.warp.of_input(axis)]
+            if warps := [best.warp.with_input(axis, other) for other in others]:
+                best = min(best, best_of(warps, best, _TRIAL_ITERATIONS), key=lambda fit: fit.loss)
+        return best
+
+    ends = [[options[:2][i] for options in input_options] for i in (0, -1)]
+    if start:
+        ends[0] = [start.warp.of_input(axis) for axis in range(len(input_options))]
+        warps = [LogWarp.of(inputs, knee) for knee in response_knees for inputs in ends]
+        return descend(best_of(warps, start, _WARM_ITERATIONS))
+    fresh = (
+        best_of([LogWarp.of(e, knee) for e in ends], None, _ITERATIONS) for knee in response_knees
+    )
+    return min(map(descend, fresh), key=lambda fit: fit.loss)
+
+
+def fit_config(
+    data: Data,
+    config: KrigingConfig,
+    warp: LogWarp,
+    previous: WarpedKriging | None,
+    rng: np.random.Generator,
+    starts: int = 0,
+    iterations: int = 0,
+) -> WarpedKriging:
+    """One fit, from `starts` fresh guesses and from `previous`, which may have another warp."""
+    x, start = warp.inputs(data.x), previous.kriging if previous else None
+    if previous and start and len(warp.knees):  # θ carries over in standard deviations
+        same = (warp.knees == previous.warp.knees) & (warp.shifts == previous.warp.shifts)
+        start = replace(start, scale=np.where(same, start.scale, spread(x)))
+    kriging = fit_kriging(
+        x,
+        warp.latent(data.y),
+        rng,
+        trend=config.trend,
+        previous=start,
+        starts=starts,
+        iterations=iterations if np.ptp(data.y) else 0,
+        slack=data.slack,
+        noisy=config.noisy,
+        family=config.family,
+        ridges=config.ridges,
+        rough=config.rough,
+        restricted=True,
+    )
+    return WarpedKriging(kriging, config, warp, data)
 
 
 def _suitable(
@@ -158,10 +271,11 @@ def _suitable(
     """Given two points for each coefficient, a quadratic trend replaces the lower ones.
 
     Those can win on left-out points, yet away from the calls they fall back to a safe level and
-    so understate pf.
+    so understate pf. A logarithmic configuration that would equal a plain one is left out too.
     """
     quadratic = KrigingConfig(trend="quadratic")
     enough = quadratic in configs and count >= (dimension + 1) * (dimension + 2)
     excluded = (KrigingConfig(), KrigingConfig(trend="linear")) if enough else (quadratic,)
-    warps = warp.sign or warp.knees.any()
-    return [each for each in configs if each not in excluded and (warps or not each.logarithmic)]
+    idle = not (warp.sign or warp.knees.any())
+    twins = [replace(each, logarithmic=True) for each in configs if idle and not each.logarithmic]
+    return [each for each in configs if each not in (*excluded, *twins)]

@@ -1,23 +1,31 @@
 """The space that a channel is trained over: variables, interval box and state envelope."""
 
+import itertools
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ground.arrays import Array
+from ground.arrays import Array, Mask
 from ground.reliability.intervals.region import Region
 from ground.reliability.quasi_random import sobol
 from ground.study import Study, Transform
 from ground.study.fuzzy import threshold
+from ground.surrogates.warps import InputWarp
 from onboard.kernels.surrogate import SPLINE_Z_LIMIT
 
+_STEP = 1e-5  # of a forward difference in z
 _SPLINE_KNOTS = 161  # ⅛ apart in z, where a cubic follows any smooth marginal closely
 
 
 @dataclass(frozen=True, eq=False)
 class InputSpace:
-    """A *point* is a row of u, interval offsets and state. Its *inputs* are what the model sees:
-    the variables' physical values, then the state. The last u is the fuzzy one, if there is one.
+    """A *point* is a row of u, interval offsets and state. The last u is the fuzzy one, if there
+    is one. Its *inputs* are what a surrogate sees: the variables' physical values, then the state.
+
+    Where a variable's law depends on the state, its input is the value that it would have in the
+    middle of the envelope. That stands for the same u, so the tick needs only one law.
     """
 
     study: Study
@@ -39,9 +47,31 @@ class InputSpace:
         """A row of lower ends and a row of upper ends."""
         return np.array([field.range for field in self.study.state.values()]).reshape(-1, 2).T
 
-    @property
+    @cached_property
     def region(self) -> Region:
         return Region.of(self.study.interval_groups)
+
+    @property
+    def discrete(self) -> Mask:
+        return np.array([bool(field.values) for field in self.study.state.values()], dtype=bool)
+
+    @cached_property
+    def random_columns(self) -> list[int]:
+        """Where the variables that have a distribution stand among all."""
+        return [list(self.study.variables).index(name) for name in self.study.random]
+
+    @property
+    def width(self) -> int:
+        """How many leading columns of a point the index measures: u for β, offsets for η."""
+        return self.dimension or len(self.study.intervals)
+
+    def radius(self, points: Array) -> Array:
+        """The distance of points from the origin, in the measure of the index."""
+        leading = points[:, : self.width]
+        return np.linalg.norm(leading, axis=1) if self.dimension else self.region.scale(leading)
+
+    def state_of(self, points: Array) -> Array:
+        return self.split(points)[2]
 
     def split(self, points: Array) -> list[Array]:
         """u, offsets and state."""
@@ -54,17 +84,65 @@ class InputSpace:
         values = np.empty((len(points), len(self.study.variables)))
         cases, which = np.unique(offsets, axis=0, return_inverse=True)
         for i, case in enumerate(cases):
-            columns = self.study.transform(case).to_physical(
-                u[which == i, : len(self.study.random)]
-            )
-            values[which == i] = np.column_stack([columns[name] for name in self.study.variables])
+            values[which == i] = self.variables(self.study.transform(case), u[which == i])
         return np.hstack([values, states])
+
+    def model_inputs(self, points: Array) -> Array:
+        """What the true model is given: `inputs`, but with each law at the point's state."""
+        inputs, study = self.inputs(points), self.study
+        if study.state_dependent:
+            for row, (u, offsets, state) in zip(inputs, map(self.split, points), strict=True):
+                at = dict(zip(study.state, state.tolist(), strict=True))
+                row[: len(study.variables)] = self.variables(study.transform(offsets, at), u[None])
+        return inputs
+
+    def variables(self, transform: Transform, u: Array) -> Array:
+        """The variables' values, a column each."""
+        columns = transform.to_physical(u[:, : len(self.study.random)])
+        return np.column_stack([columns[name] for name in self.study.variables])
+
+    def variable_slopes(self, transform: Transform, u: Array) -> tuple[Array, Array]:
+        """The variables' values, and the derivative of each by its own correlated normal."""
+        z = u[:, : len(self.study.random)] @ transform.cholesky.T
+        x, slopes = self.variables(transform, u), np.zeros((len(u), len(self.study.variables)))
+        for i, column, marginal in zip(
+            self.random_columns, z.T, transform.marginals.values(), strict=True
+        ):
+            slopes[:, i] = (marginal.from_normal(column + _STEP) - x[:, i]) / _STEP
+        return x, slopes
 
     def states(self, count: int, rng: np.random.Generator, overhang: float = 0.08) -> Array:
         """Evenly spread states. Those in the overhang land on the faces, where errors peak."""
         lower, upper = self.envelope
-        unit = sobol(count, len(lower), rng) * (1 + 2 * overhang) - overhang
-        return np.clip(lower + (upper - lower) * unit, lower, upper)
+        unit = sobol(count, len(lower), rng)
+        states = np.clip(
+            lower + (upper - lower) * (unit * (1 + 2 * overhang) - overhang), lower, upper
+        )
+        for axis, field in enumerate(self.study.state.values()):
+            if field.values:
+                states[:, axis] = np.take(
+                    field.values, (unit[:, axis] * len(field.values)).astype(int)
+                )
+        return states
+
+    def corners(self, most: int, rng: np.random.Generator) -> Array:
+        """The envelope's corners in a random order, or `most` of them."""
+        corners = np.array(list(itertools.product(*self.envelope.T)))
+        return rng.permutation(corners)[:most]
+
+    def unit(self, states: Array) -> Array:
+        """States scaled to run from 0 to 1 over the envelope."""
+        lower, upper = self.envelope
+        return (states - lower) / (upper - lower)
+
+    def named_states(self, given: Sequence[Mapping[str, float]], rng: np.random.Generator) -> Array:
+        """A state for each of `given`. The fields that one leaves out are spread evenly."""
+        states = self.states(len(given), rng)
+        for state, values in zip(states, given, strict=True):
+            state[:] = [
+                values.get(name, x) for name, x in zip(self.study.state, state, strict=True)
+            ]
+        return states.clip(*self.envelope)  # a table of runs may have narrowed it
 
     def describe(self, state: Array) -> str:
         fields = self.study.state.items()
@@ -80,10 +158,30 @@ class InputSpace:
         variables = np.array([np.min(ends, axis=(0, 1)), np.max(ends, axis=(0, 1))])
         return np.hstack([variables, self.envelope])
 
+    def warp_options(self, cases: Array) -> list[list[InputWarp]]:
+        """For each input: no warp, then its logarithm if it keeps its sign.
+
+        A load that is affine in a state field has a logarithm whose origin lies somewhere outside
+        the field's range, so a few such origins are offered too.
+        """
+        found = []
+        far, near = self.extent(7.0, cases).T, self.extent(2.5, cases).T
+        for name, (low, high), (near_low, near_high) in zip(self.names, far, near, strict=True):
+            options, span = [(0.0, 0.0)], high - low
+            if low * high > 0:
+                options.append((0.0, max(1e-3 * min(abs(low), abs(high)), 1e-9 * span)))
+            elif near_low * near_high >= 0:
+                options.append((0.0, 0.05 * (near_high - near_low)))
+            if name in self.study.state:
+                origins = (low - 0.1 * span, low - 0.4 * span, high + 0.2 * span)
+                options += [(origin, 1e-3 * span) for origin in origins]
+            found.append(options)
+        return found
+
     def case_arrays(self, cases: Array) -> dict[str, Array]:
         """The pack's `mixing` and `marginals` at these interval offsets."""
         study, z = self.study, self._spline_knots()
-        rows = [list(study.variables).index(name) for name in study.random]
+        rows = self.random_columns
         mixing = np.zeros((len(cases), len(study.variables), self.dimension))
         marginals = np.empty((len(cases), len(study.variables), len(z), 2))
         for i, case in enumerate(cases):
@@ -103,7 +201,7 @@ class InputSpace:
         )
 
     def _spline_knots(self) -> Array:
-        straight = all(v.dist in (None, "normal") for v in self.study.variables.values())
+        straight = all(law.is_normal for law in self.study.transform().marginals.values())
         return np.linspace(
             -SPLINE_Z_LIMIT, SPLINE_Z_LIMIT, 2 if straight and not self.fuzzy else _SPLINE_KNOTS
         )
@@ -118,4 +216,9 @@ _STENCIL = (-1e-3, 0.0, 1e-3)
 
 
 def _spline(before: Array, at: Array, after: Array) -> Array:
-    return np.stack([at, (after - before) / (_STENCIL[2] - _STENCIL[0])], axis=-1).clip(-1e60, 1e60)
+    """Values and slopes at even knots. A slope is held to three times the chord on either side,
+    which keeps the cubic monotone in a heavy tail (Fritsch and Carlson 1980)."""
+    slopes = (after - before) / (_STENCIL[2] - _STENCIL[0])
+    chords = np.abs(np.diff(at)) * (at.shape[-1] - 1) / (2 * SPLINE_Z_LIMIT)
+    most = 3 * np.minimum(*(np.insert(chords, end, np.inf, -1) for end in (0, chords.shape[-1])))
+    return np.stack([at, slopes.clip(-most, most)], axis=-1).clip(-1e60, 1e60)

@@ -1,13 +1,18 @@
-"""Logarithm-like changes of coordinate, in which a response may be much nearer to linear."""
+"""Logarithm-like changes of coordinate, in which a response may be much nearer to linear.
+
+Structural responses are often near power laws, which are linear in logarithms.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ground.arrays import Array
-from ground.surrogates.space import InputSpace
+
+InputWarp = tuple[float, float]
+"""The shift and the knee of one input."""
 
 
 def soft_log(x: Array, knee: ArrayLike) -> Array:
@@ -17,45 +22,58 @@ def soft_log(x: Array, knee: ArrayLike) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Warps:
-    """soft_log(x − shift, knee) for each input."""
+class LogWarp:
+    """Logarithms of the inputs and the response. The *latent* value is what Kriging then models.
 
-    shift: Array
-    knee: Array
+    A response may be rows of a capacity and a demand. Its latent value is then the difference of
+    theirs, which has the sign of g and is ln(capacity / demand) well above the knee.
+    """
+
+    knees: Array  # for each input, the size below which it stays linear; 0 if it always does
+    sign: float = 0.0  # that of the response, for its true logarithm
+    response_knee: float = 0.0  # or this, for its soft one
+    shifts: Array | float = 0.0  # the origin of each input's logarithm
 
     @classmethod
-    def of(cls, pairs: Sequence[tuple[float, float]]) -> "Warps":
-        return cls(*np.array(pairs, dtype=float).T.copy())
+    def of(cls, inputs: Sequence[InputWarp], response_knee: float) -> "LogWarp":
+        shifts, knees = np.array(inputs, dtype=float).T.copy()
+        return cls(knees, 0.0, response_knee, shifts)
 
-    def __call__(self, x: Array) -> Array:
-        return soft_log(x - self.shift, self.knee)
+    def of_input(self, axis: int) -> InputWarp:
+        return float(np.broadcast_to(self.shifts, self.knees.shape)[axis]), float(self.knees[axis])
 
-    def __getitem__(self, axis: int) -> tuple[float, float]:
-        return self.shift[axis], self.knee[axis]
+    def with_input(self, axis: int, warp: InputWarp) -> "LogWarp":
+        inputs = [warp if i == axis else self.of_input(i) for i in range(len(self.knees))]
+        return replace(LogWarp.of(inputs, self.response_knee), sign=self.sign)
 
-    def slopes(self, x: Array) -> Array:
-        return np.where(self.knee > 0, 1 / (np.hypot(x - self.shift, self.knee) + 1e-300), 1.0)
+    def part(self, axes: slice) -> "LogWarp":
+        """The warp of some of the inputs."""
+        shifts = np.broadcast_to(self.shifts, self.knees.shape)
+        return replace(self, knees=self.knees[axes], shifts=shifts[axes])
 
-    def changed(self, axis: int, pair: tuple[float, float]) -> "Warps":
-        return Warps.of([pair if i == axis else self[i] for i in range(len(self.knee))])
+    def inputs(self, x: Array) -> Array:
+        return soft_log(x - self.shifts, self.knees) if self.knees.any() else x
 
+    def input_slopes(self, x: Array) -> Array:
+        return np.where(self.knees > 0, 1 / (np.hypot(x - self.shifts, self.knees) + 1e-300), 1.0)
 
-def candidate_warps(space: InputSpace, cases: Array) -> list[list[tuple[float, float]]]:
-    """For each input: no warp, then its logarithm if it keeps its sign.
+    def latent(self, y: Array) -> Array:
+        if y.ndim == 2:
+            return self.latent(y[:, 0]) - self.latent(y[:, 1])
+        if self.sign:
+            return np.log(np.maximum(self.sign * y, 1e-300))
+        return soft_log(y, self.response_knee) if self.response_knee else y
 
-    A load that is affine in a state field has a logarithm whose origin lies somewhere outside the
-    field's range, so a few such origins are offered too.
-    """
-    candidates = []
-    far, near = space.extent(7.0, cases).T, space.extent(2.5, cases).T
-    for name, (low, high), (near_low, near_high) in zip(space.names, far, near, strict=True):
-        options, span = [(0.0, 0.0)], high - low
-        if low * high > 0:
-            options.append((0.0, max(1e-3 * min(abs(low), abs(high)), 1e-9 * span)))
-        elif near_low * near_high >= 0:
-            options.append((0.0, 0.05 * (near_high - near_low)))
-        if name in space.study.state:
-            origins = (low - 0.1 * span, low - 0.4 * span, high + 0.2 * span)
-            options += [(origin, 1e-3 * span) for origin in origins]
-        candidates.append(options)
-    return candidates
+    def response(self, latent: Array) -> Array:
+        """The inverse of `latent`, for a single response."""
+        if self.sign:
+            return self.sign * np.exp(np.minimum(latent, 300))
+        knee = self.response_knee
+        return knee * np.sinh(np.clip(latent, -300, 300)) if knee else latent
+
+    def log_slope(self, y: Array) -> Array:
+        """ln of the change in the response, or in the demand, for a unit of the latent value."""
+        if self.sign:
+            return self.latent(y)
+        y = y[:, 1] if y.ndim == 2 else y
+        return np.log(np.hypot(y, self.response_knee)) if self.response_knee else np.zeros(len(y))

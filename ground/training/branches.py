@@ -5,8 +5,9 @@ Kriging with a Gaussian correlation wants smooth responses. `c - abs(x)` fails w
 """
 
 import ast
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 from ground.study import Mode, Study
 from ground.study.expressions import Expression
@@ -30,6 +31,8 @@ def split_modes(study: Study, positive: Collection[str]) -> list[Branch]:
     for i, mode in enumerate(study.modes):
         parts = _parts(mode.g.tree, positive, lowest=True)
         room = LIMITS["branches"] - len(branches) - (len(study.modes) - i - 1)
+        if any(i in modes and len(modes) > 2 for modes in study.cut_sets):
+            room = 1  # the cut sets in branches would multiply
         for part in parts if len(parts) <= room else [mode.g.tree]:
             match part:
                 case ast.BinOp(capacity, ast.Sub(), demand):
@@ -37,6 +40,14 @@ def split_modes(study: Study, positive: Collection[str]) -> list[Branch]:
                 case _:
                     branches.append(Branch(i, Expression.of(part), Expression.parse("0")))
     return branches
+
+
+def cut_sets_of(study: Study, branches: Sequence[Branch]) -> list[tuple[int, ...]]:
+    """The cut sets in branches: one for each way to pick a branch of every mode in a set."""
+    own = [
+        [b for b, each in enumerate(branches) if each.mode == m] for m in range(len(study.modes))
+    ]
+    return [picked for modes in study.cut_sets for picked in product(*(own[m] for m in modes))]
 
 
 def split_sides(mode: Mode) -> list[Expression]:

@@ -1,67 +1,67 @@
-"""Sharing the allowed model calls between learning and verification."""
+"""Sharing the allowed model calls between learning, exploration and verification."""
 
 from dataclasses import dataclass
 
 from ground.errors import BudgetSpent, InputError
-from ground.models.evaluator import Evaluator
 from ground.training.evaluation import TrainingEvaluator
+from ground.training.exploration import exploration_calls
 
-MAX_POINTS = 1024  # fitting costs their cube, and a tick their number
-_FEWEST = 10  # points to learn from, and again to verify on; fewer show nothing
-_USELESS = 6.0  # an error as wide as the usual band
+MAX_POINTS = 1024  # in a fit: it costs their cube, and a tick their number
+FEWEST = 10  # points to learn from, and again to verify on; fewer show nothing
 
-
-def worth_tabulating(evaluator: Evaluator) -> float:
-    """The largest error of a channel that is built. Under `--max-calls` one that misses its
-    tolerance is still the best so far."""
-    return evaluator.study.training.tolerance if evaluator.max_calls is None else _USELESS
+_EXPLORATION_SHARE = 0.3  # of a limit on calls, before learning has had its share
+_UNLIMITED = 10**9
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class TrainingBudget:
-    """The study's `max_calls` caps the training points. `--max-calls` caps every call."""
+    """In points, each of which takes a call for every time node.
+
+    The study's `max_calls` caps the points that are learnt from. `--max-calls` caps every call.
+    """
 
     true_model: TrainingEvaluator
+    wanted_checks: int = 0  # for the next verification
 
     def __post_init__(self) -> None:
-        if min(self._reserve, self.points(0)) < _FEWEST:
-            study, least = (
-                self.true_model.space.study,
-                3 * _FEWEST * self.true_model.calls_per_point,
-            )
+        study = self.true_model.space.study
+        self.wanted_checks = study.training.verification_calls
+        self.unexplored = self.first_exploration
+        if min(self._reserve, self.learning(0)) < FEWEST - 1:
+            least = 3 * FEWEST * self.true_model.calls_per_point
             raise InputError(f"{study.path}: allow at least {least} calls to train and verify")
 
     @property
+    def left(self) -> int:
+        return self.true_model.affordable(_UNLIMITED)
+
+    @property
+    def first_exploration(self) -> int:
+        wanted = exploration_calls(self.true_model.space.study)
+        return min(wanted, int(_EXPLORATION_SHARE * self._cap))
+
+    @property
+    def spare(self) -> int:
+        """What is left beyond the next verification and any exploration still to come."""
+        return max(self.left - self._reserve - self.unexplored, 0)
+
+    @property
     def checks(self) -> int:
-        """How many points to verify on now. A few calls are kept back for those that fail."""
-        wanted = self.true_model.space.study.training.verification_calls
-        if self._cap is None:
-            return wanted
-        if (affordable := self._left - self._left // 10 - 1) < _FEWEST / 2:
+        """How many points to verify on now. A few calls are kept back for failed runs."""
+        if (affordable := self.left - self.left // 10 - 1) < FEWEST / 2:
             raise BudgetSpent
-        return min(wanted, affordable)
+        return min(self.wanted_checks, affordable)
 
-    def points(self, taken: int) -> int:
-        """How many training points there may be in all, when `taken` are in hand."""
+    def learning(self, taken: int) -> int:
+        """How many more points may be learnt from, when `taken` have been."""
         most = min(self.true_model.space.study.training.max_calls, MAX_POINTS)
-        if self._cap is None:
-            return most
-        return min(most, taken + self._left - self._reserve)
-
-    def can_go_on(self, taken: int) -> bool:
-        """Whether a verification that fails could be learned from, and then made again."""
-        return self.points(taken) > taken + self.checks
+        return max(min(most - taken, self.spare), 0)
 
     @property
     def _reserve(self) -> int:
-        wanted, cap = self.true_model.space.study.training.verification_calls, self._cap
-        return wanted if cap is None else min(wanted + wanted // 9 + 2, cap // 3)
+        return min(self.wanted_checks + self.wanted_checks // 9 + 2, self._cap // 3)
 
     @property
-    def _left(self) -> int:
-        return (self.true_model.evaluator.remaining or 0) // self.true_model.calls_per_point
-
-    @property
-    def _cap(self) -> int | None:
+    def _cap(self) -> int:
         calls = self.true_model.evaluator.max_calls
-        return None if calls is None else calls // self.true_model.calls_per_point
+        return _UNLIMITED if calls is None else calls // self.true_model.calls_per_point

@@ -1,4 +1,4 @@
-"""Lines for directional sampling, concentrated toward the failure regions of a whole envelope.
+"""Directions for directional sampling, concentrated toward the failure regions of a whole envelope.
 
 Directions are those of a mixture of unit normals about some centres. Relative to the uniform
 law, the density of direction a under centre c is exp(−‖c‖²/2) E[exp(R a·c)], with R a χ radius.
@@ -11,16 +11,17 @@ from ground.arrays import Array
 from ground.reliability.quasi_random import sobol
 from ground.training.mpp_search import MppSearch
 
+_STARTS = 8  # of the search at each state; a region that none finds is sampled only thinly
 _CENTRES = 64  # and as many again at the origin, so that no direction is neglected
 
 
-def find_centres(mpp_search: MppSearch, rng: np.random.Generator) -> Array:
-    """MPPs of every mode and case, drawn by how much they matter and sorted along their spread."""
-    beta, u = mpp_search.design_points(mpp_search.published_cases(rng), 6, rng)
+def find_centres(search: MppSearch, rng: np.random.Generator) -> Array:
+    """MPPs of every target and case, drawn by their share of pf and sorted along their spread."""
+    beta, u = search.design_points(search.published_cases(rng), _STARTS, rng)
     radius = np.linalg.norm(u, axis=-1)
     nearest = radius.min(axis=-1, keepdims=True)
     weight = np.exp(-(radius**2 - nearest**2) / 4) * ~(beta < 0.5)
-    weight *= np.where(radius < mpp_search.band[1] + 0.5, 1.0, 1e-3)
+    weight *= np.where(radius < search.band[1] + 0.5, 1.0, 1e-3)
     u, weight = u.reshape(-1, u.shape[-1]), weight.ravel() + 1e-12
     order = np.argsort(u @ np.linalg.svd(u * np.sqrt(weight)[:, None], full_matrices=False)[2][0])
     marks = (np.arange(_CENTRES) + 0.5) / _CENTRES * weight.sum()

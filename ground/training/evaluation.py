@@ -2,54 +2,68 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ground.arrays import Array, Mask
-from ground.errors import BudgetSpent, TrainingError
+from ground.errors import BudgetSpent
 from ground.models.evaluator import Evaluator, Responses
 from ground.models.failed_runs import name_region
 from ground.surrogates.space import InputSpace
+from ground.training.calls import Calls, Purpose
 
 _RETRIES = 4  # a solver that crashes in 5% of its runs fails five tries once in 3 million
 _NUDGE = 2e-3  # in u, or of a field's range: enough for a new mesh, too little to move β
 _EDGE_STEPS = 8  # places a region's edge to an eighth of the way from the centre
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class TrainingEvaluator:
-    """`read` turns the model's responses into the columns to learn, [point, part, column].
+    """Calls the true model, and keeps every call.
 
-    With `[time]`, each column is taken at the node where its first part less its second is least.
+    `read` turns the model's responses into readings, [point, part, column]. With `[time]`, each
+    column is taken at the node where its first part less its second is least.
     """
 
     space: InputSpace
     evaluator: Evaluator
     read: Callable[[Responses], Array]
     rng: np.random.Generator
+    calls: Calls = field(default_factory=Calls.none)
 
-    def __call__(self, points: Array) -> tuple[Array, Array]:
-        """The points really used and their readings.
+    def __call__(self, points: Array, purpose: Purpose, retries: int = _RETRIES) -> Calls:
+        """The calls just made, with the points really used.
 
-        A failed call is tried again a little to the side. NaN remains where every try failed.
+        A failed run is tried again a little to the side. NaN remains where every try failed.
         """
-        used, readings = points.copy(), self._at(self.space.inputs(points))
-        for _ in range(_RETRIES):
+        used, readings = points.copy(), self._at(self.space.model_inputs(points))
+        for _ in range(retries):
             failed = ~np.isfinite(readings).all(axis=(1, 2))
             if not failed.any() or (len(points) > 8 and failed.all()):
                 break
-            used[failed] = self._nudged(points[failed])
-            readings[failed] = self._at(self.space.inputs(used[failed]))
+            if (affordable := self.affordable(int(failed.sum()))) == 0:
+                break
+            rows = np.flatnonzero(failed)[:affordable]
+            used[rows] = self._nudged(points[rows])
+            readings[rows] = self._at(self.space.model_inputs(used[rows]))
         readings[~np.isfinite(readings).all(axis=(1, 2))] = np.nan
-        return used, readings
+        new = Calls(used, readings, np.full(len(used), purpose))
+        self.calls = self.calls.plus(new)
+        return new
 
-    def no_answer(self, failed: Array, answered: Array) -> TrainingError:
-        """The error for inputs at which the model keeps failing."""
+    def affordable(self, points: int) -> int:
+        """`points`, or as many as the limit on calls still allows."""
+        return self.evaluator.affordable(points * self.calls_per_point) // self.calls_per_point
+
+    def describe_failed_runs(self, rows: Mask) -> str:
+        """Where the model keeps failing, from those of the calls that are marked."""
+        inputs = self.space.model_inputs(self.calls.points)
+        failed, answered = inputs[rows], inputs[self.calls.answered]
         axes = list(range(failed.shape[1]))
         if len(answered):
             with suppress(BudgetSpent):
-                axes, tried, fails = self._explore(failed[0], np.median(answered, axis=0))
+                axes, tried, fails = self._find_edge(failed[0], np.median(answered, axis=0))
                 failed = np.vstack([failed, tried[fails]])
                 answered = np.vstack([answered, tried[~fails]])
         names = [self.space.names[axis] for axis in axes]
@@ -59,7 +73,7 @@ class TrainingEvaluator:
             f"{len(failed) + len(answered)} points), and that cannot count as safe. Mend the "
             "model there, narrow [state], or lower the top of [monitor] band."
         )
-        return TrainingError("\n".join([advice, *self.evaluator.warnings()]))
+        return "\n".join([advice, *self.evaluator.warnings()])
 
     def batch(self, known: int) -> int:
         """How many points to ask for next. Late in learning, one point changes little."""
@@ -78,7 +92,7 @@ class TrainingEvaluator:
     def calls_per_point(self) -> int:
         return self.space.study.time.nodes if self.space.study.time else 1
 
-    def _explore(self, failed: Array, centre: Array) -> tuple[list[int], Array, Mask]:
+    def _find_edge(self, failed: Array, centre: Array) -> tuple[list[int], Array, Mask]:
         """The inputs that matter to one failure; and points that find its edge along them."""
 
         def moved(axis: int, share: float) -> Array:
@@ -124,12 +138,8 @@ class TrainingEvaluator:
         u, offsets, states = self.space.split(points)
         lower, upper = self.space.envelope
         u = u + _NUDGE * self.rng.standard_normal(u.shape)
-        states = states + _NUDGE * (upper - lower) * self.rng.uniform(-1, 1, states.shape)
+        spans = np.where(self.space.discrete, 0.0, upper - lower)
+        states = states + _NUDGE * spans * self.rng.uniform(-1, 1, states.shape)
         if not u.size:
             offsets = offsets * (1 - _NUDGE * self.rng.random(offsets.shape))
         return np.hstack([u, offsets, np.clip(states, lower, upper)])
-
-
-def as_rows(points: Array, readings: Array) -> Array:
-    """The evaluator's answer as the learning loop keeps it."""
-    return np.hstack([points, readings.reshape(len(points), -1)])

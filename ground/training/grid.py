@@ -1,24 +1,31 @@
-"""Choosing the knots of a channel's table."""
+"""The grid of a channel's table, and the choice of its knots."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
+from scipy.interpolate import make_interp_spline
 
-from ground.arrays import Array, Mask
-from onboard.kernels.reliability import ABOVE_BAND
+from ground.arrays import Array, Indices, Mask
+from ground.surrogates.space import InputSpace
+from ground.training.error_bound import WITHHELD
 from onboard.kernels.table import interpolate, locate
 from onboard.monitor.engine import build_grid
 
-_SCAN_POINTS = {1: 1025, 2: 129}  # by the number of fields; 65 for more
+_SINGLE_LINE_POINTS = 1025
+_BESIDE_BAND = 0.3  # errors this far outside the band still move its edge
+_OUTLINE_CELLS = 32  # across a field's range, where a withheld region has an edge
+_OUTLINE_THRIFT = 32  # an outline alone leaves this factor on the nodes to the index
 _MOST_KNOTS = 513  # the tick scans an axis's knots one by one
 
 
 @dataclass(frozen=True, eq=False)
 class Knots:
     axes: list[Array]
+    discrete: Mask
 
     @property
     def nodes(self) -> Array:
@@ -40,6 +47,35 @@ class Knots:
             row[:] = [interpolate(grid, table, column) for column in range(len(row))]
         return found
 
+    def cell_samples(self, rng: np.random.Generator) -> Array:
+        """A state in the middle half of each cell. A discrete field has a cell at each value."""
+        pairs = list(zip(self.axes, self.discrete, strict=True))
+        starts = Knots([a if fixed else a[:-1] for a, fixed in pairs], self.discrete).nodes
+        widths = Knots([0 * a if fixed else np.diff(a) for a, fixed in pairs], self.discrete).nodes
+        return starts + widths * rng.uniform(0.3, 0.7, starts.shape)
+
+    def largest_around(self, by_cell: Array) -> Array:
+        """For each node, the largest value of the cells that meet there."""
+        values = by_cell.reshape(
+            [len(a) - (not fixed) for a, fixed in zip(self.axes, self.discrete, strict=True)]
+        )
+        for axis in np.flatnonzero(~self.discrete).tolist():
+            ends = [(int(a == axis), int(a == axis)) for a in range(values.ndim)]
+            values = sliding_window_view(np.pad(values, ends), 2, axis).max(axis=-1)
+        return values.ravel()
+
+    def raised(self, values: Array, states: Array, least: Array) -> Array:
+        """`values`, with nodes raised until they interpolate to `least` at these states. The
+        nearest node alone is raised if that is by far, so that few cells are touched."""
+        grid, values = build_grid(self.axes), values.copy()
+        for state, wanted in zip(np.ascontiguousarray(states), least, strict=True):
+            locate(grid, state)
+            corners = grid.corners[grid.weights > 0]
+            if wanted >= WITHHELD:
+                corners = grid.corners[[grid.weights.argmax()]]
+            values[corners] = np.maximum(values[corners], wanted)
+        return values
+
     def spread(self, values: Array, known: Mask) -> Array:
         """`values` at the known nodes, and elsewhere the nearest known node's."""
         if known.all() or not known.any():
@@ -49,46 +85,82 @@ class Knots:
         return values.reshape(shape)[tuple(nearest)].ravel()
 
 
-def choose_knots(
-    measure: Callable[[Array], Array],
-    envelope: Array,
-    scan_states: Array,
-    band: tuple[float, float],
-    target: float,
-    most_nodes: int,
-) -> Knots:
-    """Knots at which interpolating `measure` errs by about `target`, if the nodes suffice.
+@dataclass(frozen=True, eq=False)
+class Scans:
+    """An index along lines through the envelope, parallel to each field in turn."""
 
-    The error of linear interpolation goes as h² f″. Each axis is scanned through the scan states;
-    its knots follow √|f″|, and the axis with the largest error gains knots first.
-    """
-    fields = len(envelope[0])
-    if not fields:
-        return Knots([])
-    points, scan_states = (
-        _SCAN_POINTS.get(fields, 65),
-        scan_states if fields > 1 else scan_states[:1],
-    )
-    fine = np.linspace(envelope[0], envelope[1], points).T
-    scans = np.tile(scan_states[None, :, None, :], (fields, 1, points, 1))
-    for axis in range(fields):
-        scans[axis, :, :, axis] = fine[axis]
-    values = measure(scans.reshape(-1, fields)).reshape(fields, len(scan_states), points, -1)
-    matters = (np.abs(values - np.mean(band)) < (band[1] - band[0]) / 2 + 0.5)[:, :, 1:-1]
-    curvature = (np.abs(np.diff(values, 2, axis=2)) * matters).max(axis=(1, 3))
-    density = np.sqrt(ndimage.uniform_filter1d(curvature, 9, axis=1, mode="nearest").clip(0)) + 1e-6
-    density += 0.5 * density.mean(axis=1, keepdims=True)
-    density = np.pad(density, ((0, 0), (1, 0)), mode="edge")
-    effort = np.pad(density.cumsum(axis=1), ((0, 0), (1, 0)))
-    roughness = (effort[:, -1] / 1.5) ** 2 / 8
+    space: InputSpace
+    positions: list[Array]  # for each field
+    values: list[Array]  # for each field: [position, line and output]
+    required: list[Indices]  # the positions that must be knots
 
-    counts = np.full(fields, 2)
-    widest = (np.abs(np.diff(values, axis=2))[:, :, 1:] * matters).max(axis=(1, 2, 3))
-    fewest = 1 + widest * (points - 1) / ABOVE_BAND  # so that no cell spans the band's margin
-    while (errors := roughness / (counts - 1) ** 2 + target * (counts < fewest)).sum() > target:
-        fits = [math.prod(counts) // n * (n + 1) <= most_nodes and n < _MOST_KNOTS for n in counts]
-        if not any(fits):
-            break
-        counts[np.where(fits, errors, -1).argmax()] += 1
-    marks = [np.linspace(0, total, n) for total, n in zip(effort[:, -1], counts, strict=True)]
-    return Knots([np.interp(*axis) for axis in zip(marks, effort, fine, strict=True)])
+    @classmethod
+    def through(
+        cls, space: InputSpace, measure: Callable[[Array], Array], states: Array, points: int
+    ) -> "Scans":
+        """Lines through `states`, with about so many points on each."""
+        fields = list(space.study.state.values())
+        if not fields:
+            return cls(space, [], [], [])
+        if len(fields) == 1:
+            states, points = states[:1], _SINGLE_LINE_POINTS
+        fixed = [np.array(field.values or (*field.range, *field.breaks)) for field in fields]
+        positions = [
+            own if field.values else np.union1d(own, np.linspace(*field.range, points))
+            for field, own in zip(fields, fixed, strict=True)
+        ]
+        lines = [np.repeat(states[None], len(along), axis=0) for along in positions]
+        for axis, (line, along) in enumerate(zip(lines, positions, strict=True)):
+            line[:, :, axis] = along[:, None]
+        found = measure(np.concatenate(lines).reshape(-1, len(fields)))
+        values = np.split(
+            found.reshape(-1, len(states) * found.shape[1]), np.cumsum([*map(len, positions)])
+        )
+        required = [np.searchsorted(*pair) for pair in zip(positions, fixed, strict=True)]
+        return cls(space, positions, values[:-1], required)
+
+    def knots(self, target: float, most_nodes: int, around: Array | None = None) -> Knots:
+        """Knots at which interpolation errs by about `target`, if the nodes suffice.
+
+        Each new knot goes where the error is largest, which puts knots on kinks. `around` are
+        states whose outline the table has to follow too.
+        """
+        chosen = [np.unique(rows) for rows in self.required]
+        if around is not None and len(around):
+            chosen = self._with_outline(chosen, around, most_nodes)
+        errors = [self._errors(axis, rows) for axis, rows in enumerate(chosen)]
+        while sum(worst := [along.max() for along in errors]) > target:
+            counts = [len(rows) for rows in chosen]
+            fits = [
+                math.prod(counts) // n * (n + 1) <= most_nodes and n < _MOST_KNOTS for n in counts
+            ]
+            if not (gains := np.where(fits, worst, 0.0)).any():
+                break
+            axis = int(gains.argmax())
+            chosen[axis] = np.union1d(chosen[axis], errors[axis].argmax())
+            errors[axis] = self._errors(axis, chosen[axis])
+        axes = [along[rows] for along, rows in zip(self.positions, chosen, strict=True)]
+        return Knots(axes, self.space.discrete)
+
+    def _errors(self, axis: int, rows: Indices) -> Array:
+        """The largest error at each position, as far as it shows in or beside the band."""
+        along, values = self.positions[axis], self.values[axis]
+        straight = make_interp_spline(along[rows], values[rows], k=1)(along)
+        low, high = np.add(self.space.study.monitor.band, [-_BESIDE_BAND, _BESIDE_BAND])
+        errors = np.abs(straight.clip(low, high) - values.clip(low, high)).max(axis=1)
+        errors[rows] = 0.0
+        return errors
+
+    def _with_outline(self, chosen: list[Indices], states: Array, most_nodes: int) -> list[Indices]:
+        """Even knots over each field's values among these states, unless they span the field."""
+        cells = [np.unique(unit) for unit in np.floor(_OUTLINE_CELLS * self.space.unit(states).T)]
+        axes = [a for a, own in enumerate(cells) if len(own) < 0.9 * _OUTLINE_CELLS]
+        axes = [a for a in axes if not self.space.discrete[a]]
+        most = int((most_nodes / _OUTLINE_THRIFT) ** (1 / max(len(axes), 1)))
+        for axis in axes:
+            edges = cells[axis][:, None] + np.arange(-1, 3)  # with a cell to spare on each side
+            edges = np.unique(edges.clip(0, _OUTLINE_CELLS)) / _OUTLINE_CELLS
+            edges = edges[np.linspace(0, len(edges) - 1, min(most, len(edges))).astype(int)]
+            rows = np.round(edges * (len(self.positions[axis]) - 1)).astype(int)
+            chosen[axis] = np.union1d(chosen[axis], rows)
+        return chosen

@@ -1,190 +1,163 @@
 """Active learning of a channel's surrogate over its variables and its envelope together."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from typing import Generic, TypeVar
 
 import numpy as np
 from scipy import special
 
-from ground.arrays import Array
+from ground.arrays import Array, Indices, Mask
+from ground.errors import TrainingError
 from ground.learning.loop import Review, Samples, learn
-from ground.models.evaluator import Evaluator, Responses
 from ground.reliability.quasi_random import sobol
-from ground.surrogates.space import InputSpace
-from ground.surrogates.warps import candidate_warps
-from ground.training.branch_fit import BranchFit, BranchFitter
-from ground.training.branches import Branch, split_modes
+from ground.training.budget import MAX_POINTS
+from ground.training.calls import Purpose
+from ground.training.channel_model import ChannelModel
 from ground.training.check_points import CheckPoints
-from ground.training.evaluation import TrainingEvaluator, as_rows
-from ground.training.mpp_search import MppSearch
+from ground.training.error_bound import roughness
+from ground.training.evaluation import TrainingEvaluator
+from ground.training.residuals import Residuals
+from ground.training.response_fit import SMOOTH, ResponseFit, ResponseFitter, rough_config
 from ground.training.results import Reporter
 from ground.training.stopping import StoppingCriterion
-from onboard.monitor.engine import build_surrogate
+
+Model = TypeVar("Model", bound=ChannelModel)
 
 _SEARCH_STATES = 96  # fresh ones each round, so that the rounds together fill the envelope
+_NOISE_SIGMAS = 3.0  # of a call's scatter, which are not held against the surrogate
+_ROUGH_FROM = 120  # calls; fewer cannot tell a kink from a bend
 
 
-def branch_evaluator(
-    space: InputSpace, evaluator: Evaluator, rng: np.random.Generator
-) -> tuple[list[Branch], TrainingEvaluator]:
-    """The branches, and an evaluator for each one's capacity, demand and standard deviation."""
-    study = space.study
-    least = space.extent(8.0, space.region.trial_points(np.random.default_rng(0)))[0]
-    values = dict(zip(space.names, least, strict=True)) | dict(study.constants)
-    branches = split_modes(study, [name for name, value in values.items() if value > 0])
-
-    def read(responses: Responses) -> Array:
-        defined = np.where(np.isnan(responses.g).any(axis=1), np.nan, 0.0)
-        unsure = evaluator.uncertainty(responses)
-        values = responses.values
-        parts = [
-            [b.capacity(values) + defined, b.demand(values) + defined, unsure[:, b.mode]]
-            for b in branches
-        ]
-        return np.transpose(parts, (2, 1, 0))
-
-    return branches, TrainingEvaluator(space, evaluator, read, rng)
-
-
-@dataclass(frozen=True, eq=False)
-class ChannelModel:
-    """The fitted branches of a channel."""
-
-    space: InputSpace
-    branches: Sequence[Branch]
-    fits: Sequence[BranchFit]
-
-    def arrays(self, cases: Array) -> dict[str, Array]:
-        """The pack's surrogate arrays, at these interval offsets."""
-        rows = [fit.arrays() for fit in self.fits]
-        modes = np.array([branch.mode for branch in self.branches])
-        scales = np.array([fit.response.scale for fit in self.fits])
-        thresholds = self.space.thresholds()[modes] / scales[:, None, None]
-        return {
-            **{name: np.array([row[name] for row in rows]) for name in rows[0]},
-            **self.space.case_arrays(cases),
-            "thresholds": thresholds if self.space.fuzzy else thresholds[:0],
-            "mode": modes,
-        }
-
-    def mpp_search(self, cases: Array, states: Array) -> MppSearch:
-        return MppSearch(build_surrogate(self.arrays(cases)), states, self.space.study.monitor.band)
-
-    def deviations(self, check_points: CheckPoints, inputs: Array) -> Array:
-        """Kriging's own standard deviation at each point."""
-        deviation = np.empty(len(inputs))
-        for b, fit in enumerate(self.fits):
-            deviation[check_points.branch == b] = fit.predict(inputs[check_points.branch == b])[1]
-        return deviation
-
-
-class Learner:
-    """Adds true calls where the surrogate's uncertainty moves β the most.
-
-    A sample's y is the point really used, then the branches' capacities, demands and deviations.
-    """
+class Learner(Generic[Model]):
+    """Holds the surrogate and the calls that it is fitted to, and adds calls where its
+    uncertainty moves the index most."""
 
     def __init__(
-        self, space: InputSpace, evaluator: Evaluator, rng: np.random.Generator, report: Reporter
+        self,
+        model: Model,
+        true_model: TrainingEvaluator,
+        rng: np.random.Generator,
+        report: Reporter,
     ) -> None:
-        self.space, self.rng, self.report = space, rng, report
-        self.branches, self.true_model = branch_evaluator(space, evaluator, rng)
-        trial = space.region.trial_points(rng)
-        self.cases = space.region.offsets_inside(trial)
-        warps, marginals = candidate_warps(space, trial), space.study.transform().marginals
-        spreads = np.array([marginals[n].std if n in marginals else 0.0 for n in space.names])
-        modes = space.study.modes
-        self._fitters = [
-            BranchFitter(warps, spreads, modes[b.mode].fuzzy is not None, rng)
-            for b in self.branches
+        self.model, self.true_model, self.rng, self.report = model, true_model, rng, report
+        self.space = space = model.space
+        self.pinned: Indices = np.empty(0, np.intp)
+        self.withheld: Callable[[Array], Mask] = lambda states: np.zeros(len(states), dtype=bool)
+        self.stopping = StoppingCriterion(space.study.training.tolerance)
+        trials = space.region.trial_points(np.random.default_rng(0))
+        self._fitter = ResponseFitter(space.warp_options(trials), rng)
+        self._asked: CheckPoints | None = None
+        self._interrupted = False
+
+    def start(self, most: int) -> None:
+        """Fit a Sobol design out to about the middle of the band, over the whole envelope."""
+        space, count = self.space, min(self.true_model.first_batch, most)
+        unit, top = sobol(count, space.width, self.rng), space.study.monitor.band[1]
+        if space.dimension:
+            spread = np.clip(0.75 * top / np.sqrt(space.dimension), 1.0, 2.5)
+            leading = spread * special.ndtri(0.04 + 0.92 * unit)
+        else:
+            radius = top * self.rng.uniform(0, 0.75, (count, 1))
+            leading = radius * space.region.offsets_inside(4 * unit - 2)
+        states = self.rng.permutation(space.states(count, self.rng, overhang=0))
+        calls = self.true_model(self.model.complete(leading, states, self.rng), Purpose.LEARNING)
+        if calls.answered.sum() < max(count / 4, 4):
+            raise TrainingError(self.true_model.describe_failed_runs(~calls.answered))
+        self.model = self.fit(np.flatnonzero(calls.answered), afresh=True)
+
+    def fit(self, rows: Indices, afresh: bool, rough: bool | None = None) -> Model:
+        """A model of these calls, starting from the present one.
+
+        Rough terms compete if `rough`, and by default if the present model falls short.
+        """
+        model, calls, rows = self.model, self.true_model.calls, rows[-MAX_POINTS:]
+        if rough is None:
+            rough = len(rows) >= _ROUGH_FROM and bool(model.selections) and not self._adequate()
+        configs = [SMOOTH, *[rough_config(self.space)] * rough]
+        everything = model.training_data(calls[rows], np.isin(rows, self.pinned))
+        earlier: Sequence[ResponseFit | None] = model.selections or [None for _ in everything]
+        selections = [
+            self._fitter(data, model.response_knees(r, data.y), configs, previous, afresh)
+            for r, (data, previous) in enumerate(zip(everything, earlier, strict=True))
         ]
-        self._asked: tuple[ChannelModel, CheckPoints, int] | None = None
-        self._stopping = StoppingCriterion(space.study.training.tolerance)
-        self._model: ChannelModel | None = None
-        self._fitted = 0
+        return model.with_fits(selections, calls, rows)
 
-    def initial(self, most: int) -> Samples:
-        """A Sobol design out to about the middle of the band, over the whole envelope."""
-        space = self.space
-        count = min(self.true_model.first_batch, most)
-        unit = sobol(count, space.dimension + len(space.envelope[0]), self.rng)
-        spread = min(0.75 * space.study.monitor.band[1] / np.sqrt(space.dimension), 2.5)
-        u = max(spread, 1.0) * special.ndtri(0.04 + 0.92 * unit[:, : space.dimension])
-        lower, upper = space.envelope
-        states = lower + (upper - lower) * unit[:, space.dimension :]
-        points = np.hstack([u, self.rng.choice(self.cases, count), states])
-        return Samples(points, self.call(points))
-
-    def call(self, points: Array) -> Array:
-        return as_rows(*self.true_model(points))
-
-    def learn(self, samples: Samples, most: int) -> tuple[Samples, ChannelModel, bool]:
-        self._asked = None
-        learned = learn(samples, self.call, self._fit, self._review, most)
-        return learned.samples, learned.surrogate, learned.converged
-
-    def _unpack(self, y: Array) -> tuple[Array, Array]:
-        points, readings = np.split(y, [-3 * len(self.branches)], axis=1)
-        return points, readings.reshape(len(y), 3, -1)
-
-    def _fit(self, samples: Samples, _: ChannelModel | None) -> ChannelModel:
-        if self._model and self._fitted == len(samples.y):
-            return self._model
-        points, readings = self._unpack(samples.y)
-        inputs, good = self.space.inputs(points), ~np.isnan(readings[:, 0, 0])
-        if good.sum() < max(len(good) / 2, 3):
-            raise self.true_model.no_answer(inputs[~good], inputs[good])
-        before = self._model.fits if self._model else [None] * len(self.branches)
-        fits = [
-            fitter(inputs[good], readings[good, 0, b], readings[good, 1, b], before[b])
-            for b, fitter in enumerate(self._fitters)
-        ]
-        self._model, self._fitted = ChannelModel(self.space, self.branches, fits), len(samples.y)
-        return self._model
-
-    def _review(self, model: ChannelModel, samples: Samples) -> Review[float]:
-        points, readings = self._unpack(samples.y)
-        undefined = self._harmless_failed_runs(model, points, readings)
-        self._score_last_batch(points, readings)
-        states = self.space.states(_SEARCH_STATES, self.rng, overhang=0.15)
-        check_points = model.mpp_search(self.cases, states).check_points(self.rng)
-        check_points = check_points[check_points.weight > 1e-3]
-        candidates = check_points.points(self.cases, states)
-        inputs = self.space.inputs(candidates)
-        deviation = model.deviations(check_points, inputs)
-        uncertainty = check_points.predicted_errors(deviation)
-
-        error, converged = self._stopping.assess(uncertainty, len(points))
-        self.report(f"{self.true_model.evaluator.calls} calls, error in β about {error:.3f}")
-
-        short = check_points.shortlist(deviation)
-        covariances = [fit.covariance(np.vstack([inputs[short], undefined])) for fit in model.fits]
-        count = self.true_model.batch(len(points))
-        chosen = short[check_points[short].diverse(covariances, check_points.branch[short], count)]
-        self._asked = (model, check_points[chosen], len(points))
-        return Review(error, converged, candidates[chosen])
-
-    def _score_last_batch(self, points: Array, readings: Array) -> None:
-        """New calls were held out from the surrogate that asked for them, at its worst places."""
-        if self._asked is None:
+    def try_pieces(self) -> None:
+        """Split each branch that falls short into smooth pieces, if that helps."""
+        model, residuals = self.model, self.residuals()
+        if not self.space.dimension or len(model.fitted) < _ROUGH_FROM:
             return
-        model, check_points, known = self._asked
-        new = len(points) - known
-        check_points, inputs = check_points[np.arange(new)], self.space.inputs(points[-new:])
-        misses = [
-            fit.response(*readings[-new:, :2, b].T) - fit.predict(inputs)[0]
-            for b, fit in enumerate(model.fits)
-        ]
-        self._stopping.add(
-            check_points.errors(np.array(misses)[check_points.branch, np.arange(new)])
-        )
+        errors = residuals.typical_errors(residuals.fitted, 0.98)
+        short = errors > self.space.study.training.tolerance / 2
+        pairs = zip(model.selections, short, strict=True)
+        fits = [self._fitter.in_pieces(fit) if wanted else fit for fit, wanted in pairs]
+        self.model = model.with_fits(fits, self.true_model.calls, model.fitted)
 
-    def _harmless_failed_runs(self, model: ChannelModel, points: Array, readings: Array) -> Array:
-        """The inputs with no answer, provided that none of them could be counted as safe."""
-        inputs, failed = self.space.inputs(points), np.isnan(readings[:, 0, 0])
-        if failed.any():
-            radius = np.linalg.norm(self.space.split(points[failed])[0], axis=1)
-            g = np.min([fit.predict(inputs[failed])[0] for fit in model.fits], axis=0)
-            if ((radius < self.space.study.monitor.band[1]) & (g > -0.5)).any():
-                raise self.true_model.no_answer(inputs[failed], inputs[~failed])
-        return inputs[failed]
+    def residuals(self) -> Residuals:
+        return Residuals.of(self.model, self.true_model.calls)
+
+    def learn(self, most: int) -> bool:
+        """Add up to `most` calls, and return whether the stopping criterion was met.
+
+        A failed run that matters, or a call that the surrogate misses by far beside a hidden
+        region, ends the learning early: it has to be looked into first.
+        """
+        self._asked, self._interrupted = None, False
+        none = Samples(self.true_model.calls.points[:0], np.empty((0, 1)))
+        return learn(none, self._call, lambda *_: self.model, self._review, most).converged
+
+    def failed_runs(self) -> Mask:
+        """The calls with no answer at which failure would count: within the band, and not where
+        the surrogate has the structure failed anyway."""
+        calls = self.true_model.calls
+        matters = ~calls.answered & ~calls.made_for(Purpose.OUTLINE)
+        matters &= self.space.radius(calls.points) < self.space.study.monitor.band[1]
+        if matters.any():
+            matters[matters] = self.model.margins(calls.points[matters]).min(axis=1) > -0.5
+        return matters
+
+    def _adequate(self) -> bool:
+        """Whether smooth Kriging meets the tolerance with room to spare."""
+        residuals = self.residuals()
+        error = residuals.typical_error(residuals.fitted)
+        return self.model.smooth and error < self.space.study.training.tolerance / 10
+
+    def _call(self, points: Array) -> Array:
+        """Call the model, hold the answers against the surrogate that asked, and then refit it."""
+        model, known = self.model, len(self.true_model.calls)
+        made = self.true_model(points, Purpose.LEARNING)
+        assert self._asked is not None
+        asked = self._asked[: len(made)]
+        misses = asked.own(model.true_margins(made) - model.margins(made.points))
+        scatter = _NOISE_SIGMAS * asked.own(model.noise(made.points))
+        self.stopping.add(np.abs(asked.shifts(misses - misses.clip(-scatter, scatter))))
+        usable, states = made.answered, self.space.state_of(self.true_model.calls.points)
+        if self.withheld(states).any():
+            usable = usable & ~self.residuals().severe[known:]
+        self._interrupted = bool(
+            self.failed_runs()[known:].any() or (usable != made.answered).any()
+        )
+        self.model = self.fit(np.append(model.fitted, known + np.flatnonzero(usable)), afresh=False)
+        return misses[:, None]
+
+    def _review(self, model: Model, _: Samples) -> Review[float]:
+        calls = self.true_model.calls
+        states = self.space.states(_SEARCH_STATES, self.rng, overhang=0.15)
+        if self._interrupted or not len(states := states[~self.withheld(states)]):
+            return Review(np.inf, False, calls.points[:0])
+        candidates = model.check_points(states, self.rng)
+        candidates = candidates[candidates.weight > 1e-3]
+        factors = roughness(self.space, calls, self.residuals(), states)[candidates.state]
+        deviation = factors * candidates.own(model.deviations(candidates.points))
+        error, converged = self.stopping.assess(candidates.errors(2 * deviation), len(model.fitted))
+        index = "β" if self.space.dimension else "η"
+        self.report(f"{self.true_model.evaluator.calls} calls, error in {index} about {error:.3f}")
+
+        short = candidates.shortlist(deviation)
+        avoided = calls.points[~calls.answered & ~calls.made_for(Purpose.OUTLINE)][-100:]
+        covariance = model.covariance(np.vstack([candidates.points[short], avoided]))
+        factors = np.append(factors[short], np.ones(len(avoided)))
+        count = self.true_model.batch(len(model.fitted))
+        chosen = candidates[short].diverse(covariance * np.outer(factors, factors), count)
+        self._asked = candidates[short[chosen]]
+        return Review(error, converged, self._asked.points)

@@ -1,7 +1,7 @@
 """From studies to a pack."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -14,14 +14,18 @@ from ground.models.evaluator import Evaluator, open_evaluator
 from ground.models.options import Running
 from ground.study import Study, load_study
 from ground.training.beta_channel import train_beta
+from ground.training.diagnosis import diagnose
 from ground.training.eta_channel import train_eta
 from ground.training.pack_writer import encode_pack
-from ground.training.results import ChannelResult, Reporter, Trained, TrainingResult
+from ground.training.results import ChannelResult, Reporter, TrainingResult
 from ground.training.support import narrower_bands, supported_envelope
+from ground.training.trained import Trained
 from onboard.files import write_atomically
 from onboard.pack.layout import LIMITS
 from onboard.pack.reader import MAGIC, MAX_CHANNELS, parse_pack
-from onboard.pack.spec import ChannelSpec
+
+MAX_VARIABLES = 100
+_USELESS = 0.95  # of the envelope: a channel that gives no number in more is not worth a file
 
 Source = Study | str | PathLike[str]
 Progress = Callable[[str, str], None]  # a channel's name, and what is happening to it
@@ -37,10 +41,11 @@ def train(
 ) -> TrainingResult:
     """Train a channel for each study and write them to one pack.
 
-    If any channel misses its tolerance, this raises `TrainingError` and writes nothing: a pack
-    that silently lacked a channel would be a reassuring silence.
+    If any channel misses its tolerance, this raises `TrainingError` and leaves `output` alone: a
+    pack that silently lacked a channel would be a reassuring silence. Where part of the envelope
+    is good, a provisional pack is written beside it.
     """
-    result = try_training(studies, output, seed, running, progress)
+    result, _ = try_training(studies, output, seed, running, progress)
     if result.path is None:
         raise TrainingError("\n".join(c.failure for c in result.channels if c.failure))
     return result
@@ -52,8 +57,8 @@ def try_training(
     seed: int,
     running: Running | None,
     progress: Progress | None,
-) -> TrainingResult:
-    """As `train`, but a miss is reported in the result."""
+) -> tuple[TrainingResult, list[Trained]]:
+    """As `train`, but a miss is reported in the result. Each channel's training comes with it."""
     sources = [studies] if isinstance(studies, Study | str | PathLike) else list(studies)
     loaded = [s if isinstance(s, Study) else load_study(Path(s)) for s in sources]
     _check(loaded, path := Path(output), seed)
@@ -62,22 +67,26 @@ def try_training(
         report = partial(progress, study.name) if progress else lambda _: None
         with open_evaluator(study, running or Running()) as evaluator:
             outcomes.append(_channel(evaluator, seed, report))
-    channels, specs = tuple(c for c, _ in outcomes), [spec for _, spec in outcomes if spec]
-    if len(specs) < len(loaded):
-        return TrainingResult(None, None, 0, channels)
-    content = encode_pack(specs, seed)
+    channels, trained = tuple(c for c, _ in outcomes), [each for _, each in outcomes if each]
+    result = TrainingResult(None, None, 0, channels)
+    if len(trained) < len(loaded):
+        return result, trained
+    content = encode_pack([each.spec for each in trained], seed)
     digest = parse_pack(content).digest
-    if any(channel.failure for channel in channels):
-        write_atomically(provisional := path.with_suffix(".provisional.bwp"), content)
-        return TrainingResult(None, None, 0, channels, provisional)
-    write_atomically(path, content)
-    return TrainingResult(path, digest, len(content), channels)
+    if not any(channel.failure for channel in channels):
+        write_atomically(path, content)
+        return TrainingResult(path, digest, len(content), channels), trained
+    if any(each.assurance.withheld_share > _USELESS for each in trained):
+        return result, trained
+    write_atomically(provisional := path.with_suffix(".provisional.bwp"), content)
+    return replace(result, provisional=provisional), trained
 
 
 def _channel(
     evaluator: Evaluator, seed: int, report: Reporter
-) -> tuple[ChannelResult, ChannelSpec | None]:
-    """A channel that has both a failure and a spec is the best that `max_calls` allowed."""
+) -> tuple[ChannelResult, Trained | None]:
+    """A channel that has both a failure and its training is provisional: honest everywhere, and
+    good in part."""
     study, tolerance = evaluator.study, evaluator.study.training.tolerance
     try:
         with threadpool_limits(1):  # the same sums in the same order, so the same bytes
@@ -86,35 +95,35 @@ def _channel(
         cause = str(error) or "the calls allowed ran out before it was verified; raise --max-calls"
         failure = f"{study.path}: {study.name} was not exported: {cause}"
         return ChannelResult(study.name, evaluator.calls, 0, tolerance, failure=failure), None
+    verified, fault = trained.verified, None if trained.meets(tolerance) else diagnose(trained)
     result = ChannelResult(
         name=study.name,
-        calls=evaluator.calls - trained.verification_calls,
-        verification_calls=trained.verification_calls,
+        calls=verified.learning_calls,
+        verification_calls=evaluator.calls - verified.learning_calls,
         tolerance=tolerance,
-        error=float(trained.error),
-        converged=trained.converged,
-        warnings=(*trained.warnings, *evaluator.warnings()),
+        method=trained.spec.method,
+        error=trained.error,
+        converged=verified.converged,
+        failure=fault and f"{study.path}: {study.name} was not exported: {fault}",
+        warnings=(*study.warnings, *trained.warnings, *evaluator.warnings()),
+        assurance=trained.assurance,
     )
-    capped = evaluator.max_calls is not None and not trained.converged
-    if trained.spec is None or not trained.error <= tolerance:
-        result = replace(result, failure=_advice(evaluator, trained))
-    if trained.spec is None or (result.failure and not capped):
-        return result, None
     record = {
         "study": {"file": study.path.name, "digest": study.digest},
         "calls": result.calls,
         "verification_calls": result.verification_calls,
         "tolerance": tolerance,
         "error": result.error,
+        "assurance": asdict(trained.assurance),
     }
-    if capped:
+    if evaluator.max_calls is not None and not verified.converged:
         note = "learning stopped at the limit on calls; this is the best pack so far"
         result = replace(result, warnings=(*result.warnings, note))
         record["stopped_at_max_calls"] = evaluator.max_calls
     if evaluator.tables:
         record["tables"] = [table.accuracy() for table in evaluator.tables]
     spec = replace(trained.spec, training=record | dict(trained.spec.training))
-    return replace(result, method=spec.method), spec
+    return result, replace(trained, spec=spec)
 
 
 def _supported(evaluator: Evaluator, seed: int, report: Reporter) -> Trained:
@@ -126,34 +135,14 @@ def _supported(evaluator: Evaluator, seed: int, report: Reporter) -> Trained:
         if len(evaluator.tables) == len(whole.models):
             evaluator.calls = 0  # reading a table again costs nothing
         attempts.append(trained := trainer(evaluator, np.random.default_rng(seed), report))
-        if not trained.error - trained.data_error <= tolerance < trained.error:
+        if trained.meets(tolerance) or not trained.limited_by_data:
             break
-    if trained.error > tolerance:
-        trained = min(attempts, key=lambda attempt: attempt.error)
+    if not trained.meets(tolerance):
+        trained = attempts[0]
     elif len(attempts) > 1:
         top = evaluator.study.monitor.band[1]
         notes.append(f"the table supports a band up to {top:g}; above that the status is clipped")
     return replace(trained, warnings=(*notes, *trained.warnings))
-
-
-def _advice(evaluator: Evaluator, trained: Trained) -> str:
-    study = evaluator.study
-    steps = ["narrow [state] there", "narrow [monitor] band", "loosen [training] tolerance"]
-    if study.random and any(mode.capacity is None for mode in study.modes):
-        steps.insert(0, "state each mode as a capacity and a demand")
-    cause = "If the model has a kink or a jump, make each side a mode of its own. Otherwise try to"
-    if trained.data_error > trained.error / 2:
-        cause = "Most of that is the doubt of the table of runs. Try to"
-        steps = ["add rows to the table there", "add rows further out in the variables", steps[-1]]
-    if not trained.converged:
-        capped = evaluator.max_calls is not None
-        steps.insert(0, "raise --max-calls" if capped else "raise [training] max_calls")
-    return (
-        f"{study.path}: {study.name} was not exported: its error in "
-        f"{'beta' if study.random else 'eta'} reaches {trained.error:.3g}, above the tolerance of "
-        f"{study.training.tolerance:g}, at {trained.worst_state}. {cause} "
-        f"{', '.join(steps[:-1])} or {steps[-1]}."
-    )
 
 
 def _check(studies: list[Study], output: Path, seed: int) -> None:
@@ -176,22 +165,30 @@ def _check(studies: list[Study], output: Path, seed: int) -> None:
 
 def _check_trainable(study: Study) -> None:
     sizes = {
-        "fields": len(study.state),
-        "variables": len(study.variables),
-        "modes": len(study.modes),
+        "state fields": (len(study.state), LIMITS["fields"]),
+        "variables": (len(study.variables), MAX_VARIABLES),
+        "modes": (len(study.modes), LIMITS["modes"]),
     }
-    for what, size in sizes.items():
-        if size > LIMITS[what]:
-            raise InputError(f"{study.path}: a channel takes {LIMITS[what]} {what}, not {size}")
-    if study.system == "parallel" and len(study.modes) > 1:
+    for what, (size, limit) in sizes.items():
+        if size > limit:
+            raise InputError(f"{study.path}: a channel takes {limit} {what}, not {size}")
+    redundant = any(len(modes) > 1 for modes in study.cut_sets)
+    if not study.random and (study.time or redundant or any(mode.fuzzy for mode in study.modes)):
         raise InputError(
-            f"{study.path}: system: a channel's modes are in series; "
-            "write a parallel system as one mode, with max()"
+            f"{study.path}: a channel without random variables takes no [time], fuzzy or cut set "
+            "of several modes; write modes that must all fail as one, with max()"
         )
-    if not study.random and (study.time or any(mode.fuzzy for mode in study.modes)):
+    if study.monitor.mission and (redundant or len(study.variables) > LIMITS["variables"]):
         raise InputError(
-            f"{study.path}: a channel without random variables takes no [time] or fuzzy"
+            f"{study.path}: monitor.mission: needs modes in series and at most "
+            f"{LIMITS['variables']} variables, since the tick must run the surrogate"
         )
+    for name in study.state_dependent:
+        if any(interval.name.startswith(f"{name}.") for interval in study.intervals):
+            raise InputError(
+                f"{study.path}: variables.{name}: train cannot take a law that has both an "
+                "interval and a state's expression; make the interval a variable of its own"
+            )
 
 
 def _check_compatible(study: Study, other: Study) -> None:

@@ -1,30 +1,42 @@
 """What training and verification report."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-
-from onboard.pack.spec import ChannelSpec
 
 Reporter = Callable[[str], None]
 
 
 @dataclass(frozen=True)
-class Trained:
-    """A channel before it is judged against its tolerance. `spec` is None if it fell far short."""
+class Assurance:
+    """What verification showed. The first two shares hold at `confidence`."""
 
-    spec: ChannelSpec | None
-    error: float
-    worst_state: str
-    verification_calls: int
-    converged: bool  # learning met its stopping criterion before the calls ran out
-    warnings: tuple[str, ...] = ()
-    data_error: float = 0.0  # the part of `error` that is the uncertainty of a table of runs
+    confidence: float
+    checks: int  # on the limit state, each the mean of `calls_per_check` fresh calls
+    calls_per_check: int
+    covered_share: float  # of all such checks, whose errors lie within the bound
+    exploration_calls: int  # at even states, in every direction of the variables
+    hidden_share: float  # of the envelope, in which an unknown failure mode could still govern
+    tight_share: float  # of the states in the band, where the bound is within twice the tolerance
+    withheld_share: float  # of the envelope, where the channel gives no number
+    noise: float  # the scatter of single calls, in the index
+
+    def __str__(self) -> str:
+        covered, hidden = math.floor(1e3 * self.covered_share), math.ceil(1e3 * self.hidden_share)
+        text = (
+            f"with {self.confidence:.0%} confidence, the error bound holds at {covered / 10:g}% of "
+            f"states or more ({self.checks} checks), and a hidden mode governs at most "
+            f"{hidden / 10:g}% of the envelope ({self.exploration_calls} points explored)"
+        )
+        withheld = f"; it gives no number in {self.withheld_share:.1%} of the envelope"
+        return text + withheld * (self.withheld_share > 0)
 
 
 @dataclass(frozen=True)
 class ChannelResult:
-    """`error` is the largest error in the index that verification found."""
+    """`calls` were learnt from, and `verification_calls` are all the others. `error` is the
+    largest error in the index that verification found."""
 
     name: str
     calls: int
@@ -35,6 +47,7 @@ class ChannelResult:
     converged: bool = False  # learning met its stopping criterion before the calls ran out
     failure: str | None = None  # why the channel cannot be exported
     warnings: tuple[str, ...] = ()
+    assurance: Assurance | None = None
 
 
 @dataclass(frozen=True)
@@ -45,7 +58,7 @@ class TrainingResult:
     digest: str | None
     bytes: int
     channels: tuple[ChannelResult, ...]
-    provisional: Path | None = None  # the best pack so far, if `max_calls` stopped it short
+    provisional: Path | None = None  # an honest pack, if only part of the envelope is good
 
     @property
     def calls(self) -> int:

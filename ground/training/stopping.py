@@ -7,6 +7,7 @@ import numpy as np
 from ground.arrays import Array
 
 _FEWEST = 8  # held-out calls that must agree before learning stops: two small batches
+_GOOD, _FAIR = 0.2, 0.5  # of the tolerance; verification then finds errors up to twice as large
 
 
 @dataclass
@@ -21,12 +22,19 @@ class StoppingCriterion:
     def add(self, errors: Array) -> None:
         self.errors += errors[~np.isnan(errors)].tolist()
 
+    def restart(self) -> None:
+        """Forget the evidence, when other calls have shown the surrogate up."""
+        self.errors, self.history = [], []
+
     def assess(self, predicted_errors: Array, known: int) -> tuple[float, bool]:
-        """The present error in the index, and whether it leaves the tolerance a safe margin."""
+        """The present error in the index, and whether it leaves the tolerance a safe margin.
+
+        `predicted_errors` are for two standard deviations of Kriging.
+        """
         recent = self.errors[-max(_FEWEST, known // 8) :]
         error = max(float(np.quantile(predicted_errors, 0.999)) / 2, *recent, 0.0)
         self.history.append((known, error))
-        good = error <= self.tolerance / 5 or (error <= self.tolerance / 2 and self._stalled())
+        good = error <= self.tolerance * (_FAIR if self._stalled() else _GOOD)
         return error, good and len(recent) >= _FEWEST
 
     def _stalled(self) -> bool:

@@ -10,6 +10,7 @@ from ground.arrays import Array
 from ground.errors import InputError
 from ground.models.table import RunTable
 from ground.study import Study
+from ground.study.schema import StateField
 
 _EMPTY_CORNER = 2.0  # times as far from the rows as a corner is from rows spread evenly
 
@@ -26,7 +27,7 @@ def supported_envelope(study: Study, tables: Sequence[RunTable]) -> tuple[Study,
                         f"{table.path}: its rows have {name} from {least:g} to {most:g}, "
                         f"outside the range in {study.path}; are the units the same?"
                     )
-                state[name] = state[name].model_copy(update={"range": (lower, upper)})
+                state[name] = within(state[name], lower, upper)
     narrowed = replace(study, state=state)
     for table in tables:
         _require_corners(narrowed, table)
@@ -35,6 +36,14 @@ def supported_envelope(study: Study, tables: Sequence[RunTable]) -> tuple[Study,
         for name, f in state.items()
         if f.range != study.state[name].range
     ]
+
+
+def within(field: StateField, lower: float, upper: float) -> StateField:
+    """The field cut to a range. A discrete one keeps its values, or a table will refuse them."""
+    if field.values:
+        return field
+    breaks = tuple(at for at in field.breaks if lower < at < upper)
+    return field.model_copy(update={"range": (lower, upper), "breaks": breaks})
 
 
 def narrower_bands(study: Study) -> Iterator[Study]:

@@ -1,112 +1,108 @@
-"""Checking a surrogate against true-model calls that it has never seen."""
+"""Measuring a surrogate's error in the index, by true calls that it has never seen."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ground.arrays import Array
-from ground.surrogates.space import InputSpace
-from ground.training.branch_fit import Response
+from ground.arrays import Array, Mask
+from ground.training.calls import Purpose
+from ground.training.channel_model import ChannelModel
 from ground.training.check_points import CheckPoints
 from ground.training.evaluation import TrainingEvaluator
-from ground.training.mpp_search import MppSearch
-from onboard.kernels.surrogate import Surrogate, condition, margin
+from ground.training.residuals import DATA_SIGMAS
 
 _STAGE = 30  # calls between looks at the errors, so that a poor surrogate wastes few
+_NAMED_REPEATS = 2  # checks at each state of `must_check`
 
 
 @dataclass(frozen=True, eq=False)
 class Verification:
-    points: Array
-    readings: Array
+    """One row for each check. A check is the mean of `repeats` calls along one limit state."""
+
     states: Array
-    errors: Array  # in the channel's index; NaN where the model had no answer
-    own: Array  # the surrogate's part of them, without the uncertainty of a table of runs
+    errors: Array  # of the surrogate, in the index
+    data_errors: Array  # of a table of runs behind it
+    noise: Array  # the standard deviation that scatter alone gives the check
 
     @property
     def worst(self) -> float:
-        return float(np.nanmax(self.errors, initial=0.0))
+        return float((self.errors + self.data_errors).max(initial=0.0))
 
     @property
     def worst_own(self) -> float:
-        return float(np.nanmax(self.own, initial=0.0))
+        return float(self.errors.max(initial=0.0))
+
+    @property
+    def worst_state(self) -> Array:
+        return self.states[(self.errors + self.data_errors).argmax()]
 
 
-def check_surrogate(
-    surrogate: Surrogate,
-    responses: Sequence[Response],
-    cases: Array,
-    true_model: TrainingEvaluator,
+def choose_checks(
+    model: ChannelModel,
     count: int,
+    repeats: int,
+    withheld: Callable[[Array], Mask],
     rng: np.random.Generator,
+) -> CheckPoints:
+    """The points that matter most at the states of `must_check`, then a draw over the envelope."""
+    space = model.space
+    named = space.named_states(space.study.training.must_check * _NAMED_REPEATS, rng)
+    states = np.vstack([named, space.states(max(2 * count, 64), rng)])
+    points = model.check_points(states, rng)
+    points = points[~withheld(states)[points.state]]
+    merit = points.weight * (1 + points.on_surface - points.displaced) + 1e-3 * rng.random(
+        len(points)
+    )
+    rows = [np.flatnonzero(points.state == i) for i in range(len(named))]
+    first = points[np.array([own[merit[own].argmax()] for own in rows if len(own)], np.intp)]
+    rest = points[points.state >= len(named)]
+    return CheckPoints.join([first, rest.draw(max(count - len(first), count // 2), repeats, rng)])
+
+
+def verify(
+    model: ChannelModel,
+    checks: CheckPoints,
+    repeats: int,
+    true_model: TrainingEvaluator,
     give_up: float = np.inf,
 ) -> Verification:
-    """One true call at each of `count` fresh states, in stages: once an error is above
-    `give_up`, or the model has no answer, the rest would be wasted.
+    """On the limit state, the true g / ‖∇g‖ is the error in the index. β is a mean over the limit
+    state, so scatter and the small errors beside kinks average out of it. With `repeats` above 1
+    they average out of each check too, while an error that belongs to the state stays.
 
-    Most lie on the surrogate's limit state, where g / ‖∇g‖ is the error in β. The others lie
-    away from it, and look for a failure region that the surrogate lacks.
+    The calls go in stages. Once an error is above `give_up`, the rest would be wasted.
     """
-    space = true_model.space
-    states = space.states(4 * count, rng)
-    check_points = MppSearch(surrogate, states, space.study.monitor.band).check_points(
-        rng, starts=3
-    )
-    check_points = check_points.draw(count, rng)
-    stage = true_model.whole_rounds(max(_STAGE, 4 * true_model.evaluator.batch))
+    size = max(true_model.whole_rounds(max(_STAGE, 4 * true_model.evaluator.batch)) // repeats, 1)
     stages: list[Verification] = []
-    for start in range(0, count, stage):
-        some = check_points[np.arange(start, min(start + stage, count))]
-        points, readings = true_model(some.points(cases, states))
-        stages.append(latest := _compare(surrogate, responses, some, points, readings, space))
-        if latest.worst_own > give_up or np.isnan(latest.errors).any():
+    for start in range(0, len(checks), size):
+        some = checks[start : start + size]
+        some = some[: true_model.affordable(len(some) * repeats) // repeats]
+        if len(some):
+            stages.append(_stage(model, some, repeats, true_model))
+        if not len(some) or stages[-1].worst_own > give_up:
             break
-    return Verification(
-        *(np.concatenate([getattr(s, f.name) for s in stages]) for f in fields(Verification))
-    )
+    columns = ([getattr(stage, f.name) for stage in stages] for f in fields(Verification))
+    return Verification(*map(np.concatenate, columns))
 
 
-def _compare(
-    surrogate: Surrogate,
-    responses: Sequence[Response],
-    check_points: CheckPoints,
-    points: Array,
-    readings: Array,
-    space: InputSpace,
+def _stage(
+    model: ChannelModel, checks: CheckPoints, repeats: int, true_model: TrainingEvaluator
 ) -> Verification:
-    u, _, states = (np.ascontiguousarray(part) for part in space.split(points))
-    misses, unsure = np.empty(len(u)), np.empty(len(u))
-    for i, (case, b) in enumerate(zip(check_points.case, check_points.branch, strict=True)):
-        capacity, demand, deviation = readings[i, :, b]
-        crisp = surrogate._replace(thresholds=surrogate.thresholds[:0])
-        condition(crisp, states[i])
-        true = responses[b](capacity, demand)
-        misses[i] = true - margin(crisp, case, b, u[i])
-        unsure[i] = abs(responses[b](capacity, demand + deviation) - true)
-    errors = check_points.worst_errors(misses, unsure)
-    excused = np.isnan(errors) & (np.linalg.norm(u, axis=1) >= space.study.monitor.band[1])
+    states = model.space.state_of(checks.points)
+    if repeats > 1:
+        checks = model.beside(checks[np.repeat(np.arange(len(checks)), repeats)], true_model.rng)
+    made = true_model(checks.points, Purpose.VERIFICATION)
+    misses = checks.own(model.true_margins(made) - model.margins(made.points))
+    answers = made.answered.reshape(-1, repeats).sum(axis=1)
+
+    def mean(values: Array) -> Array:
+        total = np.where(made.answered, values, 0.0).reshape(-1, repeats).sum(axis=1)
+        return (total / np.maximum(answers, 1))[answers > 0]
+
     return Verification(
-        points, readings, states, np.where(excused, 0.0, errors), check_points.errors(misses)
+        states[answers > 0],
+        np.abs(mean(checks.shifts(misses))),
+        mean(checks.errors(DATA_SIGMAS * checks.own(model.data_deviations(made)))),
+        mean(checks.errors(checks.own(model.noise(made.points)))) / np.sqrt(answers[answers > 0]),
     )
-
-
-def cover(count: int) -> float:
-    """The factor on the largest of `count` held-out errors. That of a hundred is near their 99th
-    percentile; that of fewer is lower and less steady."""
-    return 1.5 * max(100 / count, 1.0) ** 0.3
-
-
-def calibrate(errors: Array, at_checks: Array, at_nodes: Array) -> Array:
-    """The error bound at each node: Kriging's own spread, stretched to cover the held-out errors.
-
-    The spread is right about where errors are larger and overconfident about their size, so it
-    is first evened out.
-    """
-    typical = float(np.median(at_checks)) + 1e-9
-
-    def evened(spread: Array) -> Array:
-        return np.minimum(spread, 3 * typical) + 2 * typical
-
-    stretch = np.nanmax(errors / evened(at_checks), initial=0.0)
-    return cover(len(errors)) * stretch * evened(at_nodes)

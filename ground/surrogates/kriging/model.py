@@ -1,7 +1,8 @@
 """A fitted Kriging model and what it predicts.
 
 With trend basis F, correlations R = L Lᵀ and L⁻¹F = Q T, the mean at x is fᵀb + rᵀw with
-w = R⁻¹(y − F b), and the variance is σ²(1 − ‖L⁻¹r‖² + ‖QᵀL⁻¹r − T⁻ᵀf‖²) (Sacks et al. 1989).
+w = R⁻¹(y − F b), and the variance is σ²(r₀ − ‖L⁻¹r‖² + ‖QᵀL⁻¹r − T⁻ᵀf‖²) (Sacks et al. 1989).
+r₀ is 1 plus the amplitudes of any rough terms. Both are of the response without its noise.
 """
 
 from collections.abc import Iterator
@@ -13,8 +14,8 @@ from scipy import linalg
 
 from ground.arrays import Array
 from ground.surrogates.kriging.correlation import Family, correlations, weighted_sums
-from ground.surrogates.kriging.trend import Trend, basis, derivatives
-from onboard.kernels.correlation import weighted_hessian, weighted_sum
+from ground.surrogates.kriging.rough import RoughTerm
+from ground.surrogates.kriging.trend import Trend, basis, slopes
 
 _BLOCK = 32_768  # correlations handled at a time, so that they stay in the cache
 _MEAN_BLOCK = 2048  # queries at a time, where no correlation is stored
@@ -34,7 +35,7 @@ class Kriging:
     scale: Array
     points: Array  # standardised training inputs
     theta: Array
-    noise: float  # fitted size of the nugget, relative to the process variance
+    slack: float  # the nugget of a point whose slack is 1, relative to the process variance
     trend: Trend
     coefficients: Array  # b
     weights: Array  # w
@@ -45,6 +46,14 @@ class Kriging:
     t: Array
     family: Family = "gaussian"
     ridges: Array | None = None  # columns: oblique directions that add to the distance
+    rough: tuple[RoughTerm, ...] = ()
+    noise: float = 0.0  # the nugget of every point, relative to the process variance
+
+    @property
+    def influence(self) -> Array:
+        """Roughly, the variance of the mean along each input: the trend's, plus σ² min(θ, 1)."""
+        bends = np.minimum(self.theta, 1) * self.variance
+        return slopes(self.coefficients, len(self.theta)) ** 2 + bends
 
     @cached_property
     def scaled_points(self) -> Array:
@@ -59,6 +68,7 @@ class Kriging:
             queries = stretch(inputs, self.theta, self.ridges)
             mean[rows] = basis(self.trend, inputs) @ self.coefficients
             mean[rows] += weighted_sums(self.family, self.scaled_points, self.weights, queries)
+            mean[rows] += sum(term(inputs, self.points) @ self.weights for term in self.rough)
         return mean
 
     def predict(self, x: Array) -> tuple[Array, Array]:
@@ -68,50 +78,30 @@ class Kriging:
         It is reported as no less than that, and never as zero.
         """
         mean, unexplained = np.empty(len(x)), np.empty(len(x))
+        prior = 1 + sum(term.amplitude for term in self.rough)
         for rows, f, r in self._blocks(x):
             mean[rows] = f @ self.coefficients + r @ self.weights
             v, h = self._whiten(f, r)
-            unexplained[rows] = 1 - np.vecdot(v, v) + np.vecdot(h, h)
-        return mean, self.variance * np.maximum(unexplained, 1e-15)
+            unexplained[rows] = prior - np.vecdot(v, v) + np.vecdot(h, h)
+        return mean, self.variance * np.maximum(unexplained, 1e-15 * prior)
 
     def covariance(self, a: Array, b: Array) -> Array:
         """The posterior covariance of each row of `a` with each row of `b`."""
         a, b = self._standardise(a), self._standardise(b)
-        va, ha = self._whiten(basis(self.trend, a), self._correlations(a, self.scaled_points))
-        vb, hb = self._whiten(basis(self.trend, b), self._correlations(b, self.scaled_points))
-        prior = self._correlations(a, np.ascontiguousarray(stretch(b, self.theta, self.ridges).T))
+        va, ha = self._whiten(basis(self.trend, a), self._correlations(a, self.points))
+        vb, hb = self._whiten(basis(self.trend, b), self._correlations(b, self.points))
+        prior = self._correlations(a, b)
         return self.variance * (prior - va @ vb.T + ha @ hb.T)
-
-    def gradient(self, x: Array) -> Array:
-        """The mean's gradient at one point, or at each row."""
-        inputs, root = self._standardise(np.atleast_2d(x)), self._root_theta
-        terms, gradients = np.empty(len(self.weights)), np.empty(inputs.shape)
-        for query, out in zip(np.ascontiguousarray(inputs * root), gradients, strict=True):
-            weighted_sum(self.scaled_points, self.weights, query, terms, out)
-        slope, curvature = derivatives(self.trend, self.coefficients, len(root))
-        return ((gradients * root + slope + inputs @ curvature) / self.scale).reshape(x.shape)
-
-    def hessian(self, x: Array) -> Array:
-        """The mean's Hessian at one point."""
-        root = self._root_theta
-        query, terms = self._standardise(x) * root, np.empty(len(self.weights))
-        hessian = np.empty((len(root), len(root)))
-        weighted_sum(self.scaled_points, self.weights, query, terms, np.empty(len(root)))
-        weighted_hessian(self.scaled_points, query, terms, hessian)
-        _, curvature = derivatives(self.trend, self.coefficients, len(root))
-        return (hessian * np.outer(root, root) + curvature) / np.outer(self.scale, self.scale)
 
     def leave_one_out(self) -> tuple[Array, Array]:
         """Each point's error (true − predicted) and variance when left out (Dubrule 1983)."""
+        return self._left_out
+
+    @cached_property
+    def _left_out(self) -> tuple[Array, Array]:
         projected = self._inverse - self.q @ (self.q.T @ self._inverse)
         precision = np.maximum((projected**2).sum(axis=0), 1e-300)
         return self.weights / precision, self.variance / precision
-
-    @cached_property
-    def _root_theta(self) -> Array:
-        if self.family != "gaussian" or self.ridges is not None:
-            raise ValueError("only the Gaussian correlation without ridges has derivatives")
-        return np.sqrt(self.theta)
 
     @cached_property
     def _inverse(self) -> Array:
@@ -125,7 +115,11 @@ class Kriging:
         return (x - self.centre) / self.scale
 
     def _correlations(self, inputs: Array, points: Array) -> Array:
-        return correlations(self.family, points, stretch(inputs, self.theta, self.ridges))
+        scaled = np.ascontiguousarray(stretch(points, self.theta, self.ridges).T)
+        r = correlations(self.family, scaled, stretch(inputs, self.theta, self.ridges))
+        for term in self.rough:
+            r += term(inputs, points)
+        return r
 
     def _whiten(self, f: Array, r: Array) -> tuple[Array, Array]:
         """Rows of L⁻¹r, which overwrite `r`, and of QᵀL⁻¹r − T⁻ᵀf."""
@@ -137,4 +131,4 @@ class Kriging:
         for start in range(0, len(x), size):
             rows = slice(start, start + size)
             inputs = self._standardise(x[rows])
-            yield rows, basis(self.trend, inputs), self._correlations(inputs, self.scaled_points)
+            yield rows, basis(self.trend, inputs), self._correlations(inputs, self.points)

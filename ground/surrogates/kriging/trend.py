@@ -20,14 +20,9 @@ def basis(trend: Trend, x: Array) -> Array:
     return np.hstack(columns)
 
 
-def derivatives(trend: Trend, coefficients: Array, dimension: int) -> tuple[Array, Array]:
-    """The trend's gradient at the origin and its constant Hessian."""
-    slope, upper = np.zeros(dimension), np.zeros((dimension, dimension))
-    if trend != "constant":
-        slope = coefficients[1 : dimension + 1]
-    if trend == "quadratic":
-        upper[np.triu_indices(dimension)] = coefficients[dimension + 1 :]
-    return slope, upper + upper.T
+def slopes(coefficients: Array, dimension: int) -> Array:
+    """The trend's gradient at the origin."""
+    return coefficients[1 : dimension + 1] if len(coefficients) > 1 else np.zeros(dimension)
 
 
 def supported(trend: Trend, x: Array) -> Trend:

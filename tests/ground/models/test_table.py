@@ -46,11 +46,8 @@ def test_a_table_as_a_spreadsheet_saves_it_gives_the_same_pack(tmp_path):
 
 
 def test_the_band_is_lowered_when_the_design_point_leaves_the_rows(tmp_path):
-    """At q = 5, β is 6.2 and the design point has k = 1.15, while the rows end at 1.07.
-
-    How far the top comes down depends on where the checks fall.
-    """
-    flown = Flown(table_tie(tmp_path, runs(k=(0.93, 1.07), q=(5, 9))), tmp_path)
+    """At q = 5, β is 6.2 and the design point has k = 1.15, while the rows end at 1.1."""
+    flown = Flown(table_tie(tmp_path, runs(k=(0.9, 1.1), q=(5, 9))), tmp_path)
     assert flown(q=5).status is Status.CLIPPED
     assert 3 < flown(q=5).beta <= 5.5 < exact_beta(5)
     assert abs(flown(q=8).beta - exact_beta(8)) < flown(q=8).beta_error

@@ -141,7 +141,6 @@ def test_a_ring_of_design_points_follows_the_rayleigh_law(tmp_path):
 def test_the_two_sided_mechanism_matches_sampling(tmp_path):
     study, points = example("mechanism"), normal_sample(8, 18)
     flown = Flown(study, tmp_path)
-    assert flown.method == "lines"
     for load in np.linspace(*study.state["load"].range, 5):
         expected = failure_probability(study, points, {"load": load})
         assert flown(load=load).pf == pytest.approx(expected, rel=0.1)

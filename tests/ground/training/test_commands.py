@@ -40,7 +40,9 @@ def test_train_inspect_and_verify(run, tmp_path):
     study = study_with(tmp_path, "k * q + 0.1 * math.sin(q)")
     code, out, _ = run("train", study, "-o", "a.bwp", "--json")
     trained = json.loads(out)
-    assert (code, trained["verification_calls"]) == (0, 120)
+    assurance = trained["channels"][0]["assurance"]
+    assert (code, assurance["checks"], assurance["exploration_calls"]) == (0, 120, 600)
+    assert trained["verification_calls"] >= 720
     assert trained["bytes"] == (tmp_path / "a.bwp").stat().st_size
 
     channel = json.loads(run("inspect", "a.bwp", "--json")[1])["channels"]["tie"]

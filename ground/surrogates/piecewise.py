@@ -1,0 +1,214 @@
+"""A margin that is the least of a few smooth pieces, as when a solver reports the largest stress
+over its elements or load cases.
+
+One Kriging model rounds the kinks off. But the gradient differs from piece to piece, so k-means on
+that model's gradients gives a first partition of the calls. Then, by turns, each piece is fitted
+to its own calls, and each call goes to the piece that predicts it best.
+"""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.cluster.vq import kmeans2
+
+from ground.arrays import Array, Indices
+from ground.surrogates.selection import Data, WarpedKriging, fit_config
+from ground.surrogates.warps import LogWarp
+
+_CLUSTERS = 10  # more than there are pieces: spare ones are absorbed, and missing ones never appear
+_CORE = 0.7  # of a cluster's calls, those nearest its centre; beside a kink the gradient misleads
+_NEAR = 5.0  # in β from the limit state, for a call to be clustered
+_SWEEPS, _FREE_SWEEPS = 8, 2  # pieces first grow freely, and only then must not undercut others
+_OWN_SCORE = 4.0  # standard deviations, within which a piece can claim a call
+_TAIL = 4.0  # degrees of freedom of the Student's t by which pieces compete for a call
+_FINE = 0.02  # in β: smaller errors are all alike to the choice of pieces
+_FORGIVEN = 0.15  # of a call's distance from the limit state, by which a piece may undercut it
+_NEW_FLOORS = 8  # for each fit; the worst few usually lift the rest
+_NORMAL_MEDIAN = 0.6745  # of |z| for a standard normal
+
+
+@dataclass(frozen=True, eq=False)
+class _Piece:
+    """`floors` are calls of other pieces, at which this one had predicted less than was found.
+    Each enters its fit loosely, at one unit of β above the call's value."""
+
+    members: Indices
+    floors: Mapping[bytes, tuple[Array, float]]
+    fit: WarpedKriging | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Piecewise:
+    """It predicts the latent value, as a `WarpedKriging` does, by the piece that is least."""
+
+    whole: WarpedKriging  # the one model that it began from, for its warp and configuration
+    data: Data
+    parts: tuple[_Piece, ...]
+
+    @classmethod
+    def found_in(cls, whole: WarpedKriging, rng: np.random.Generator) -> "Piecewise | None":
+        """None if the calls show fewer than two pieces. `whole` needs its data's distances."""
+        data, kriging = whole.data, whole.kriging
+        assert data.distances is not None
+        if len(near := np.flatnonzero(data.distances < _NEAR)) < 4 * _fewest(data):
+            return None
+        x = whole.warp.inputs(data.x[near])
+        slopes = [kriging.mean(x + 0.05 * step) for step in np.diag(kriging.scale)] - kriging.mean(
+            x
+        )
+        slopes = (slopes / (np.linalg.norm(slopes, axis=0) + 1e-300)).T
+        slopes += 1e-6 * rng.standard_normal(slopes.shape)  # k-means++ needs distinct points
+        count = min(_CLUSTERS, len(near) // (2 * _fewest(data)))
+        with warnings.catch_warnings(action="ignore"):  # of an empty one
+            centres, labels = kmeans2(slopes, count, minit="++", rng=rng)
+        gaps = np.linalg.norm(slopes - centres[labels], axis=1)
+        clusters = [labels == label for label in np.unique(labels)]
+        cores = [near[rows & (gaps <= np.quantile(gaps[rows], _CORE))] for rows in clusters]
+        model = cls(whole, data, tuple(_Piece(core, {}) for core in cores))
+        return model._swept(range(_SWEEPS), rng)
+
+    def refitted(self, data: Data, rng: np.random.Generator) -> "Piecewise | None":
+        """The same pieces on other calls. Those that none can claim may begin a new one."""
+        strangers = tuple(replace(part, members=part.members[:0]) for part in self.parts)
+        model = replace(self, data=data, parts=strangers)._reassigned()
+        claimed = np.concatenate([part.members for part in model.parts])
+        rest = _Piece(np.setdiff1d(np.arange(len(data.y)), claimed), {})
+        return replace(model, parts=(*model.parts, rest))._swept(range(_SWEEPS - 2, _SWEEPS), rng)
+
+    @property
+    def warp(self) -> LogWarp:
+        return self.whole.warp
+
+    @cached_property
+    def pieces(self) -> list[WarpedKriging]:
+        return [part.fit for part in self.parts if part.fit]
+
+    @property
+    def noise(self) -> float:
+        """The median of the pieces', since one that still holds strangers takes them for noise."""
+        return float(np.median([piece.noise for piece in self.pieces]))
+
+    def mean(self, x: Array) -> Array:
+        return np.min([piece.mean(x) for piece in self.pieces], axis=0)
+
+    def predict(self, x: Array) -> tuple[Array, Array]:
+        means, deviations = np.stack([piece.predict(x) for piece in self.pieces], axis=1)
+        return means.min(axis=0), deviations[means.argmin(axis=0), np.arange(len(x))]
+
+    def covariance(self, x: Array) -> Array:
+        least, total = np.argmin([p.mean(x) for p in self.pieces], 0), np.zeros((len(x), len(x)))
+        for i in np.unique(least):
+            total[np.ix_(least == i, least == i)] = self.pieces[i].covariance(x[least == i])
+        return total
+
+    def nugget(self, slack: Array | float) -> Array:
+        return np.median([piece.nugget(slack) for piece in self.pieces], axis=0)
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        means, deviations = self._held_out
+        least = means.argmin(axis=0), np.arange(means.shape[1])
+        return self._latent - means[least], deviations[least] ** 2
+
+    @cached_property
+    def _latent(self) -> Array:
+        return self.warp.latent(self.data.y)
+
+    @cached_property
+    def _distances(self) -> Array:
+        assert self.data.distances is not None
+        return self.data.distances
+
+    @cached_property
+    def _unit(self) -> float:
+        """The change in the latent value for a unit of β."""
+        return float(np.median(np.abs(self._latent) / (self._distances + 1e-300)))
+
+    @cached_property
+    def _held_out(self) -> tuple[Array, Array]:
+        """Each piece's mean and standard deviation at every call, leaving out its own."""
+        found = np.stack([self._predicted_by(part) for part in self.parts], axis=1)
+        return found[0], found[1]
+
+    def _predicted_by(self, part: _Piece) -> tuple[Array, Array]:
+        fit, slack = part.fit, self.data.slack
+        assert fit is not None
+        mean, deviation = fit.predict(self.data.x)
+        deviation = np.sqrt(deviation**2 + fit.nugget(0.0 if slack is None else slack))
+        errors, variances = fit.leave_one_out()
+        own = slice(len(part.members))
+        mean[part.members] = self._latent[part.members] - errors[own]
+        deviation[part.members] = np.sqrt(variances[own])
+        calibration = np.median(np.abs(errors) / np.sqrt(variances)) / _NORMAL_MEDIAN
+        return mean, np.hypot(calibration * deviation, 1e-5 * self._unit)
+
+    def _swept(self, sweeps: range, rng: np.random.Generator) -> "Piecewise | None":
+        model = self
+        for sweep in sweeps:
+            if sweep != sweeps[0]:
+                model = model._reassigned()
+            parts = [part for part in model.parts if len(part.members) >= _fewest(self.data)]
+            if len(parts) < 2:
+                return None
+            bounded = sweep >= _FREE_SWEEPS
+            model = replace(model, parts=tuple(model._fitted(p, bounded, rng) for p in parts))
+            model = model._pruned() if bounded else model
+        return model
+
+    def _fitted(self, part: _Piece, bounded: bool, rng: np.random.Generator) -> _Piece:
+        """The piece fitted to its calls, and if `bounded` to floors where it undercuts others."""
+        x, rows, warp = self.data.x, part.members, replace(self.warp, response_knee=0.0)
+        config, own = replace(self.whole.config, rough=()), {row.tobytes() for row in x[rows]}
+        for attempt in range(3):
+            floors = [floor for key, floor in part.floors.items() if key not in own]
+            data = Data(
+                np.vstack([x[rows], *(at for at, _ in floors)]),
+                np.append(self._latent[rows], [value for _, value in floors]),
+                np.append(self._distances[rows], np.full(len(floors), _NEAR)),
+            )
+            fit = fit_config(
+                data, config, warp, part.fit, rng, int(not part.fit), 8 if attempt else 20
+            )
+            part = replace(part, fit=fit)
+            undercut = (
+                (self._latent - fit.mean(x)) / self._unit - _FINE - _FORGIVEN * self._distances
+            )
+            undercut[rows] = 0.0
+            worst = np.argsort(-undercut)[: min(_NEW_FLOORS, int((undercut > 0).sum()))]
+            if not bounded or not len(worst):
+                break
+            new = {x[i].tobytes(): (x[i], self._latent[i] + self._unit) for i in worst}
+            part = replace(part, floors={**part.floors, **new})
+        return part
+
+    def _pruned(self) -> "Piecewise":
+        """Without the pieces that the least of them does as well without."""
+        means, parts = self._held_out[0], list(self.parts)
+
+        def cost(means: Array) -> float:
+            errors = np.abs(self._latent - means.min(axis=0)) / (_FINE * self._unit)
+            return float(self.data.weights**2 @ np.log1p(errors))
+
+        while len(parts) > 2:
+            costs = [cost(np.delete(means, i, axis=0)) for i in range(len(parts))]
+            if min(costs) > cost(means) + 1:
+                break
+            del parts[spare := int(np.argmin(costs))]
+            means = np.delete(means, spare, axis=0)
+        return self if len(parts) == len(self.parts) else replace(self, parts=tuple(parts))
+
+    def _reassigned(self) -> "Piecewise":
+        """Each call with the piece under which it is likeliest, or with none."""
+        means, deviations = self._held_out
+        scores = (self._latent - means) / deviations
+        best = (np.log(deviations) + (_TAIL + 1) / 2 * np.log1p(scores**2 / _TAIL)).argmin(axis=0)
+        claims = (np.abs(scores) < _OWN_SCORE) & (best == np.arange(len(means))[:, None])
+        pairs = zip(self.parts, claims, strict=True)
+        return replace(self, parts=tuple(replace(p, members=np.flatnonzero(c)) for p, c in pairs))
+
+
+def _fewest(data: Data) -> int:
+    """The calls that a piece needs: a linear trend's coefficients, and a few more."""
+    return data.x.shape[1] + 6

@@ -1,0 +1,125 @@
+"""Why a channel misses its tolerance, where, and what to do about it."""
+
+import numpy as np
+
+from ground.arrays import Array
+from ground.surrogates.selection import WarpedKriging
+from ground.surrogates.space import InputSpace
+from ground.training.error_bound import WITHHELD
+from ground.training.hidden_regions import HiddenRegion
+from ground.training.trained import TIGHT, Trained
+
+_SPLIT = (
+    "have the model return each stress or load case as an output, with a mode for each (if the "
+    "component fails only when several do, list those in cut_sets)"
+)
+_SCATTER_SIGMAS = 3.5  # a check's error within this many of its own scatter is put down to that
+
+
+def diagnose(trained: Trained) -> str:
+    """What is withheld, and then the largest error elsewhere if that is too large."""
+    tolerance, findings = trained.verified.model.space.study.training.tolerance, _withheld(trained)
+    if trained.error > tolerance or not findings:
+        findings.append(_inaccuracy(trained))
+    return "\n".join(findings)
+
+
+def _withheld(trained: Trained) -> list[str]:
+    verified, space = trained.verified, trained.verified.model.space
+    findings = [_hidden_mode(r) for r in verified.regions if not r.no_answer and r.harmful.any()]
+    if any(region.no_answer for region in verified.regions):
+        findings.append(verified.true_model.describe_failed_runs(~verified.calls.answered))
+    unexplained = verified.bound.unexplained
+    if len(states := unexplained.states[unexplained.sizes >= WITHHELD]):
+        findings.append(
+            f"{len(states)} true calls contradict the surrogate by far, the first at "
+            f"{space.describe(states[0])}. It may have a failure mode there that has been neither "
+            f"learnt nor outlined. Try to {_steps(trained, [_SPLIT])}."
+        )
+    return findings
+
+
+def _hidden_mode(region: HiddenRegion) -> str:
+    space, inside = region.space, region.inside[region.harmful]
+    pushes = np.abs(region.probe[: len(space.study.random)])
+    names = [space.study.random[i] for i in np.argsort(-pushes)[:1]]
+    return (
+        f"another failure mode governs where {_extent(space, inside)}"
+        + "".join(f", and {name} drives it most" for name in names)
+        + f". It sets in too steeply to be learnt: {len(inside)} true calls there contradict the "
+        f"surrogate. Leave that region out of [state], or {_SPLIT}."
+    )
+
+
+def _extent(space: InputSpace, states: Array) -> str:
+    """The ranges of the fields that these states do not span."""
+    spans, parts = np.ptp(space.unit(states), axis=0), []
+    for (name, field), column, span in zip(space.study.state.items(), states.T, spans, strict=True):
+        if span < 0.8 or len(states) < 8:
+            ends = dict.fromkeys(f"{end:.4g}" for end in (column.min(), column.max()))
+            parts.append(f"{name} is {' to '.join(ends)} {field.unit}".strip())
+    return " and ".join(parts) or f"the state is near {space.describe(states[0])}"
+
+
+def _inaccuracy(trained: Trained) -> str:
+    verified, space = trained.verified, trained.verified.model.space
+    study, checks = space.study, verified.verification
+    index, tolerance = "beta" if study.random else "eta", study.training.tolerance
+    state = trained.table.worst_state if trained.table.error > checks.worst else checks.worst_state
+    finding = (
+        f"its error in {index} reaches {trained.error:.3g}, above the tolerance of {tolerance:g}"
+    )
+    if trained.error <= tolerance:
+        state = trained.states[np.where(trained.in_band, trained.bounds, 0).argmax()]
+        loose = 1 - trained.assurance.tight_share
+        finding = (
+            f"its error bound is over {TIGHT * tolerance:g} at {loose:.0%} of states, and widest"
+        )
+    cause, steps = _cause(trained, state)
+    return f"{finding}, at {space.describe(state)}. {cause} Try to {_steps(trained, steps)}."
+
+
+def _cause(trained: Trained, state: Array) -> tuple[str, list[str]]:
+    verified, space = trained.verified, trained.verified.model.space
+    checks, narrow = verified.verification, "narrow [state] there"
+    if trained.limited_by_data:
+        steps = ["add rows to the table there", "add rows further out in the variables"]
+        return "Most of that is the doubt of the table of runs.", steps
+    if trained.table.error > checks.worst:
+        cause = "The surrogate is good, but the index bends too sharply there for the pack's table."
+        return cause, [narrow, "split the study into several with fewer state fields"]
+    if checks.worst_own < _SCATTER_SIGMAS * checks.noise.max():
+        cause = (
+            f"The model is noisy: neighbouring calls scatter by {trained.assurance.noise:.2g} in "
+            f"the index, and each check averaged only {verified.repeats} of them."
+        )
+        return cause, [
+            "raise [training] verification_calls",
+            "refine the mesh or print more digits",
+        ]
+    if rough := [s.whole.best for s in verified.model.selections if s.whole.best.config.rough]:
+        axis, first = int(np.sum([*map(_kinks, rough)], 0).argmax()), len(space.study.variables)
+        name = space.names[axis]
+        if axis >= first:
+            cause = f"The model has kinks or steps along {name}, as a lookup table has."
+            return cause, [f"give their places as breaks of {name}", narrow]
+        return f"The model has a kink or a jump in the variables, mostly along {name}.", [_SPLIT]
+    steps = [narrow, "narrow [monitor] band"]
+    if space.study.random and any(mode.capacity is None for mode in space.study.modes):
+        steps.insert(0, "state each mode as a capacity and a demand")
+    return f"{len(verified.model.fitted)} calls were too few to learn the model.", steps
+
+
+def _kinks(fit: WarpedKriging) -> Array:
+    """For each input, the size of the rough terms' kinks: a θ^(3/2) for a Matérn 3/2."""
+    sizes = np.zeros(len(fit.kriging.theta))
+    for term in fit.kriging.rough:
+        sizes[term.axes] += fit.kriging.variance * term.amplitude * term.theta[term.axes] ** 1.5
+    return sizes
+
+
+def _steps(trained: Trained, steps: list[str]) -> str:
+    if not trained.verified.converged and not trained.limited_by_data:
+        capped = trained.verified.true_model.evaluator.max_calls is not None
+        steps = ["raise --max-calls" if capped else "raise [training] max_calls", *steps]
+    return f"{', '.join(steps)} or loosen [training] tolerance"

@@ -1,0 +1,71 @@
+"""Calls that look for a failure mode which the surrogate lacks. It has no say in where they go."""
+
+import numpy as np
+
+from ground.arrays import Array
+from ground.study import Study
+from ground.surrogates.space import InputSpace
+from ground.training.channel_model import ChannelModel
+
+CONFIDENCE = 0.95
+
+_CHEAP_CALLS, _COSTLY_CALLS = 600, 60  # 600 meet a mode that governs 1%; see `hidden_share`
+_SHOWING = 0.5  # of the directions, in which a mode that governs is taken to show
+_MOST_AXES = 6  # that one call pushes at once; over more, none would reach its tail
+_RADII = (0.5, 1.05)  # of the band's top: far enough to reach tails, and no farther than matters
+_SCATTER = 0.7  # standard deviations across the direction, so that no variable stays at its median
+_NAMED_REPEATS = 8  # calls at each state of `must_check`
+
+
+def exploration_calls(study: Study) -> int:
+    """How many points the study asks for, or by default as many as its models can afford."""
+    if study.training.exploration_calls is not None:
+        return study.training.exploration_calls
+    return _COSTLY_CALLS if is_costly(study) else _CHEAP_CALLS
+
+
+def is_costly(study: Study) -> bool:
+    """Whether a call starts a program or takes a person's time."""
+    return any(model.command or model.exchange for model in study.models.values())
+
+
+def hidden_share(calls: int) -> float:
+    """The share p of the envelope that a mode could govern and still escape so many calls at
+    uniformly random states: (1 − p · showing)ⁿ = 1 − confidence."""
+    return min((1 - (1 - CONFIDENCE) ** (1 / calls)) / _SHOWING, 1.0) if calls else 1.0
+
+
+def special_states(space: InputSpace, calls: int, rng: np.random.Generator) -> Array:
+    """States to visit besides so many even ones: `must_check`, the corners and any `breaks`.
+
+    Corners get up to a fifth as many calls again, and so do breaks.
+    """
+    study = space.study
+    breaks = [{name: at} for name, field in study.state.items() for at in field.breaks]
+    named = [*study.training.must_check * _NAMED_REPEATS, *(2 * breaks)[: calls // 5]]
+    corners = space.corners(calls // 5 if study.state else 0, rng)
+    return np.vstack([space.named_states(named, rng), corners])
+
+
+def exploration_points(
+    model: ChannelModel, states: Array, start: int, rng: np.random.Generator
+) -> Array:
+    """A point at each state, in the tails of one to a few variables.
+
+    The first of those takes both ends of every variable in turn, counting from `start`.
+    """
+    space, count = model.space, len(states)
+    turns, size = start + np.arange(count), space.width
+    pushed = rng.integers(1, min(size, _MOST_AXES) + 1, (count, 1))
+    ranks = rng.random((count, size))
+    ranks[np.arange(count), turns // 2 % size] = -1
+    direction = rng.standard_normal((count, size)) * (ranks.argsort(1).argsort(1) < pushed)
+    direction[np.arange(count), turns // 2 % size] = np.where(turns % 2, -1.0, 1.0)
+    radius = max(space.study.monitor.band[1], 1.0) * rng.uniform(*_RADII, (count, 1))
+    if space.dimension:
+        direction /= np.linalg.norm(direction, axis=1, keepdims=True)
+        across = _SCATTER * rng.standard_normal(direction.shape) * (direction == 0)
+        leading = radius * direction + across
+    else:
+        leading = radius * space.region.offsets(space.region.surface(direction))
+    return model.complete(rng.permutation(leading), states, rng)

@@ -1,0 +1,152 @@
+"""Outlining the states in which the true model does something that the surrogate does not.
+
+One call that contradicts the surrogate shows that such a region exists, but not how far it
+reaches, and a call that agrees may only have missed the mode. So the variables are set where the
+mode shows most plainly, and held there. Each call then says of its state alone: inside or outside.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from ground.arrays import Array, Mask
+from ground.surrogates.kriging import fit_kriging
+from ground.surrogates.space import InputSpace
+from ground.training.calls import Calls, Purpose
+from ground.training.channel_model import ChannelModel
+from ground.training.evaluation import TrainingEvaluator
+from ground.training.residuals import Residuals
+
+FIRST_CALLS = 32  # at even states, which show whether a region is a small part of the envelope
+
+_MARGIN = 2.0  # a state is cleared only if a call outside is this many times nearer than any inside
+_LEAST_WEIGHT = 0.15  # of a field that seems not to matter, against the one that matters most
+_CANDIDATES = 4096
+_SETTLED = 0.01  # of the envelope: the share still in doubt at which outlining stops
+_HARMFUL = 1.0  # in the index: a difference this near the limit state may move it
+_STEP = 0.5  # of the differences that find the mode's direction; large, so that noise is no harm
+_AWAY = 0.7  # weight of the direction in which the mode gains on the surrogate's own
+
+
+@dataclass(frozen=True, eq=False)
+class HiddenRegion:
+    """States that calls have shown to be inside or outside. The rest go by the nearest of each."""
+
+    space: InputSpace
+    probe: Array  # the variables' part of every call
+    no_answer: bool  # the model has no answer there, as against a different one
+    inside: Array
+    outside: Array
+    harmful: Mask  # of `inside`: whether the difference reaches the limit state within the band
+
+    @property
+    def share(self) -> float:
+        """Of the calls so far."""
+        return len(self.inside) / (len(self.inside) + len(self.outside))
+
+    def covers(self, states: Array) -> Mask:
+        """Where no number can be given."""
+        harmless = np.vstack([self.outside, self.inside[~self.harmful]])
+        return self._distances(states, self.inside[self.harmful]) < _MARGIN * np.minimum(
+            self._distances(states, harmless), 1e9
+        )
+
+    def holds(self, states: Array) -> Mask:
+        """Where the model may differ, harmfully or not."""
+        inside, outside = (self._distances(states, known) for known in (self.inside, self.outside))
+        return inside < _MARGIN * outside
+
+    def next_states(self, count: int, rng: np.random.Generator) -> Array:
+        """States in doubt, each as far as can be from all that are known. None once few are."""
+        states = self.space.states(_CANDIDATES, rng, overhang=0.03)
+        inside, outside = (self._distances(states, known) for known in (self.inside, self.outside))
+        doubtful = (inside < _MARGIN * outside) & (outside < _MARGIN * inside)
+        if doubtful.mean() < _SETTLED:
+            return states[:0]
+        states, gaps = states[doubtful], np.minimum(inside, outside)[doubtful]
+        chosen: list[int] = []
+        scaled = self.space.unit(states) * self._weights
+        while len(chosen) < count and gaps.max() > 0:
+            chosen.append(best := int(gaps.argmax()))
+            gaps = np.minimum(gaps, cdist(scaled, scaled[[best]])[:, 0])
+        return states[chosen]
+
+    def visit(
+        self, states: Array, model: ChannelModel, true_model: TrainingEvaluator
+    ) -> "HiddenRegion":
+        """The region after a call at each of these states."""
+        points = np.hstack([np.tile(self.probe, (len(states), 1)), states])
+        made = true_model(points, Purpose.OUTLINE, retries=0)
+        differs = harmful = ~made.answered
+        if not self.no_answer:
+            residuals, new = Residuals.of(model, true_model.calls), slice(-len(made), None)
+            lowest = np.minimum(residuals.true, residuals.predicted)[new]
+            reaching = np.asarray(((residuals.excess[new] > 0) & (lowest < _HARMFUL)).any(axis=1))
+            kept = made.answered
+            states, differs, harmful = states[kept], residuals.surprising[new][kept], reaching[kept]
+        return replace(
+            self,
+            inside=np.vstack([self.inside, states[differs]]),
+            outside=np.vstack([self.outside, states[~differs]]),
+            harmful=np.append(self.harmful, harmful[differs]),
+        )
+
+    @cached_property
+    def _weights(self) -> Array:
+        """How fast the answer changes along each field, by the lengths of Kriging through it."""
+        x = self.space.unit(np.vstack([self.inside, self.outside]))
+        if min(len(self.inside), len(self.outside)) < 3:
+            return np.ones(x.shape[1])
+        labels = (np.arange(len(x)) < len(self.inside)).astype(float)
+        fit = fit_kriging(x, labels, np.random.default_rng(0), starts=1, family="rough", noisy=True)
+        weights = np.sqrt(fit.theta) / fit.scale
+        return np.maximum(weights / weights.max(), _LEAST_WEIGHT)
+
+    def _distances(self, states: Array, known: Array) -> Array:
+        if not len(known):
+            return np.full(len(states), np.inf)
+        scaled = (self.space.unit(rows) * self._weights for rows in (known, states))
+        return np.asarray(KDTree(next(scaled)).query(next(scaled))[0])
+
+
+def region_of(
+    call: Calls, model: ChannelModel, true_model: TrainingEvaluator
+) -> HiddenRegion | None:
+    """The region around one call that contradicts the surrogate, before it is outlined.
+
+    None if the difference is harmless at the call, and gone where the structure comes to fail.
+    """
+    space, fields = model.space, len(model.space.study.state)
+    state, own = space.state_of(call.points), call.points[0, : call.points.shape[1] - fields]
+    region = HiddenRegion(space, own, not call.answered[0], state, state[:0], np.ones(1, bool))
+    if region.no_answer:
+        return region
+    probe = _plainest(call, model, true_model)[: len(own)]
+    empty = replace(region, probe=probe, inside=state[:0], harmful=region.harmful[:0])
+    if len((shown := empty.visit(state, model, true_model)).inside):
+        return shown
+    margins = np.minimum(model.true_margins(call), model.margins(call.points))
+    return region if margins.min() < _HARMFUL else None
+
+
+def _plainest(call: Calls, model: ChannelModel, true_model: TrainingEvaluator) -> Array:
+    """The point just beyond the band in which the mode behind a call should show most: toward the
+    true model's failure, and toward where it parts from the surrogate."""
+    space = model.space
+    steps = _STEP * np.eye(space.width, call.points.shape[1])
+    calls = call.plus(true_model(call.points + steps, Purpose.OUTLINE, retries=0))
+    true = model.true_margins(calls)
+    misses = true - model.margins(calls.points)
+    b = np.abs(misses[0]).argmax()
+
+    def rising(values: Array) -> Array:
+        slope = np.nan_to_num(values[1:, b] - values[0, b])
+        return slope / (np.linalg.norm(slope) + 1e-300)
+
+    point = call.points.copy()
+    point[0, : space.width] = _AWAY * rising(np.abs(misses)) - rising(true)
+    point[0, : space.width] *= (space.study.monitor.band[1] + 1) / (space.radius(point) + 1e-300)
+    return point[0]

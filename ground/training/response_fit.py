@@ -1,0 +1,135 @@
+"""Fitting one response of a channel: which configurations compete, and when."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ground.arrays import Array
+from ground.surrogates.kriging.rough import Groups
+from ground.surrogates.piecewise import Piecewise
+from ground.surrogates.selection import (
+    Data,
+    KrigingConfig,
+    Schedule,
+    Selection,
+    WarpedKriging,
+    fit_config,
+    select_kriging,
+    select_warp,
+)
+from ground.surrogates.space import InputSpace
+from ground.surrogates.warps import InputWarp
+
+SMOOTH = KrigingConfig(trend="linear", logarithmic=True, noisy=True)  # which the tick can run
+
+_HANDICAP = 1.3  # a rough surrogate flies only as a table, so it must be clearly the better
+_GROWTH = 1.5  # of the points, between choices of the warp, which take tens of fits
+_WARP_POINTS = 140  # that choose it; half as many again with rough terms, and 4 for each input
+_PIECE_SEARCHES = 2  # k-means may start badly
+# Pieces must cut the error that 90% of calls keep within threefold, and that of 99% by a third.
+_PIECE_SHARES, _PIECE_GAINS = (0.9, 0.99), (3.0, 1.5)
+_REFIT, _COMPARE = Schedule(growth=np.inf, leaders=1), Schedule(growth=0)
+
+
+def rough_config(space: InputSpace) -> KrigingConfig:
+    """A rough term in all inputs, for a maximum over elements, and one in each state field
+    alone, for a table lookup."""
+    first, count = len(space.study.variables), len(space.names)
+    both = (tuple(range(first)), tuple(range(first, count)))
+    terms: list[Groups] = [tuple(group for group in both if group)]
+    terms += [((axis,),) for axis in range(first, count)]
+    return replace(SMOOTH, rough=tuple(terms), handicap=_HANDICAP)
+
+
+@dataclass(frozen=True, eq=False)
+class ResponseFit:
+    """One model of the whole response, and pieces if those are clearly better.
+
+    While there are pieces, `whole` is refitted only when they are looked for again.
+    """
+
+    whole: Selection
+    pieces: Piecewise | None = None
+
+    @property
+    def best(self) -> WarpedKriging | Piecewise:
+        return self.pieces or self.whole.best
+
+
+@dataclass(frozen=True, eq=False)
+class ResponseFitter:
+    input_options: Sequence[Sequence[InputWarp]]
+    rng: np.random.Generator
+
+    def __call__(
+        self,
+        data: Data,
+        knees: Sequence[float],
+        configs: Sequence[KrigingConfig],
+        previous: ResponseFit | None,
+        afresh: bool,
+    ) -> ResponseFit:
+        """`knees` are those that the response's logarithm may have. If the only configuration is
+        the smooth one, there are no pieces either."""
+        if previous is None:
+            sample = self._sample(data, SMOOTH)
+            warp = select_warp(sample, SMOOTH, self.input_options, knees, self.rng).warp
+            return ResponseFit(
+                select_kriging(data.x, data.y, configs, warp, None, self.rng, data.distances)
+            )
+        if (
+            previous.pieces
+            and len(configs) > 1
+            and (pieces := previous.pieces.refitted(data, self.rng))
+        ):
+            return replace(previous, pieces=pieces)
+        afresh |= bool(previous.pieces) or len(data.y) >= _GROWTH * previous.whole.compared_at
+        kept = select_kriging(
+            *(
+                data.x,
+                data.y,
+                configs,
+                previous.best.warp,
+                previous.whole,
+                self.rng,
+                data.distances,
+            ),
+            schedule=_COMPARE if afresh else _REFIT,
+        )
+        return ResponseFit(self._with_best_warp(kept, knees) if afresh else kept)
+
+    def in_pieces(self, fit: ResponseFit) -> ResponseFit:
+        """The fit with the best pieces, new or present, if they do far better than the whole."""
+        whole, data = fit.whole.best, fit.best.data
+        if fit.pieces:
+            whole = fit_config(data, whole.config, whole.warp, whole, self.rng, iterations=5)
+        found = (Piecewise.found_in(whole, self.rng) for _ in range(_PIECE_SEARCHES))
+        options = [pieces for pieces in (fit.pieces, *found) if pieces]
+        best = min(options, key=lambda pieces: _errors(pieces).prod(), default=None)
+        better = best is not None and (_errors(best) * _PIECE_GAINS < _errors(whole)).all()
+        selection = replace(fit.whole, best=whole, fits={**fit.whole.fits, whole.config: whole})
+        return ResponseFit(selection, best if better else None)
+
+    def _with_best_warp(self, kept: Selection, knees: Sequence[float]) -> Selection:
+        data, config = kept.best.data, kept.best.config
+        sample, start = self._sample(data, config), kept.best if config.rough else None
+        trial = select_warp(sample, config, self.input_options, knees, self.rng, start)
+        rival = fit_config(data, config, trial.warp, trial, self.rng, iterations=25)
+        if rival.loss >= kept.best.loss:
+            return kept
+        return replace(kept, best=rival, fits={**kept.fits, config: rival})
+
+    def _sample(self, data: Data, config: KrigingConfig) -> Data:
+        """Some of the points, those near the limit state for preference."""
+        count = max(_WARP_POINTS * (3 if config.rough else 2) // 2, 4 * data.x.shape[1])
+        if len(data.y) <= count:
+            return data
+        chance = np.sqrt(data.weights) + 1e-9
+        return data[self.rng.choice(len(chance), count, replace=False, p=chance / chance.sum())]
+
+
+def _errors(fit: WarpedKriging | Piecewise) -> Array:
+    """Quantiles of the leave-one-out error near the limit state."""
+    errors, weights = np.abs(fit.leave_one_out()[0]), fit.data.weights**2
+    return np.quantile(errors, _PIECE_SHARES, method="inverted_cdf", weights=weights)
