@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from functools import cache, lru_cache
 from typing import Any
 
+from onboard.pack.reader import Pack
 from onboard.pack.spec import Field
 
 Conversion = Callable[[float], float]
@@ -52,6 +53,7 @@ _COMMON_WORD = rf"(?:(?i:{_WORDS})|[kMGmµ]?[WJV]|°[CF]|%)(?:\^?-?\d|[²³])?"
 _COMMON = re.compile(rf"(?:1/)?{_COMMON_WORD}(?:[*/·-]{_COMMON_WORD}){{0,3}}")
 _DATUM = re.compile(r"[\s_-]+(agl|msl|asl|amsl)$", re.I)
 _PLAIN = re.compile(r"(?:(?:[^\W\d]+|[°%]\w?)(?:(?:\^|\*\*|)-?\d)?(?:\s*[*/· ]\s*|$)|1\s*/\s*)*")
+_MULTIPLE = re.compile(r"(\d+(?:\.\d+)?(?:e[+-]?\d\d?)?) ([^\d/\s].*)")  # as in 0.01 degC
 _NM = re.compile(r"\bnm\b")
 _DIGITS = str.maketrans("²³", "23")
 _LONGEST = 40  # characters
@@ -70,6 +72,10 @@ def fields_by_name(fields: Iterable[Field]) -> dict[str, Field]:
     return known
 
 
+def fields_of(pack: Pack) -> dict[str, Field]:
+    return fields_by_name(field for spec in pack.channels for field in spec.fields)
+
+
 def is_common_unit(text: str) -> bool:
     """Whether text is plainly a unit. pint cannot tell: it has units named "point" and "count"."""
     return len(text) <= _LONGEST and bool(_COMMON.fullmatch(_DATUM.sub("", text)))
@@ -80,6 +86,9 @@ def conversion(source: str, target: str) -> Conversion:
     """A function from values in `source` to values in `target`."""
     if _spelled_alike(source, target):
         return float
+    if (multiple := _MULTIPLE.fullmatch(source)) and (factor := float(multiple[1])):
+        of_one = conversion(multiple[2], target)
+        return lambda value: of_one(factor * value)
     problem = f"cannot convert {source or 'a plain number'} to {target or 'a plain number'}"
     for old in _candidates(source):
         for new in _candidates(target):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ground.errors import InputError, suggestion
+from ground.io.expressions import Expression
 from ground.io.text import detect_encoding
 from ground.models.columns import OutputColumns
 from ground.models.outputs import MAX_BYTES, STDOUT
@@ -12,7 +13,6 @@ from ground.models.program import INPUTS, ProgramJob, find_program
 from ground.models.sources import SourceFiles, digest_of, imported_files, is_file, listed_files
 from ground.models.template import Placeholder, Template
 from ground.study import Study
-from ground.study.expressions import Expression
 from ground.study.model_schema import ModelSpec, OutputLocation
 
 _SUFFIX = ".template"

@@ -19,12 +19,12 @@ import numpy as np
 
 from ground.arrays import Array
 from ground.errors import InputError
+from ground.io.expressions import Expression
 from ground.models.columns import OutputColumns
 from ground.models.execution.job import FailedRun, JobResult
 from ground.models.outputs import STDOUT, RunFailed, read_outputs, require_no_match
 from ground.models.sources import SourceFiles
 from ground.models.template import Placeholder, Template
-from ground.study.expressions import Expression
 from ground.study.model_schema import OutputLocation
 
 INPUTS = "inputs.json"

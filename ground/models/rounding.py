@@ -7,10 +7,10 @@ import numpy as np
 
 from ground.arrays import Array
 from ground.errors import InputError
+from ground.io.expressions import Expression
 from ground.models.template import Placeholder
 from ground.reliability.quasi_random import sobol, sobol_normals
 from ground.study import Study
-from ground.study.expressions import Expression
 
 # The rounding allowed, in standard deviations. To first order it moves β by no more than this.
 MAX_ROUNDING = 0.01

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ground.errors import suggestion
+from ground.io.expressions import Expression
 from ground.io.toml import Key, TomlFile
-from ground.study.expressions import Expression
 from ground.study.load_marginals import check_correlations, load_marginals
 from ground.study.marginals import Marginal
 from ground.study.schema import ModeTable, StudyFile, Variable

@@ -8,9 +8,9 @@ import numpy as np
 
 from ground.arrays import Array
 from ground.errors import InputError, suggestion
+from ground.io.expressions import Expression
 from ground.io.toml import TomlFile
 from ground.study.coupons import read_coupons
-from ground.study.expressions import Expression
 from ground.study.marginals import Marginal, at_state
 from ground.study.predictive import FITTED, LOGARITHMIC, Fit
 from ground.study.schema import StateField, StudyFile, Variable

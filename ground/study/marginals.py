@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
+from ground.io.expressions import Expression
 from ground.study import scipy_laws
 from ground.study.distributions import Distribution, Truncated
-from ground.study.expressions import Expression
 from ground.study.families import NamedLaw
 from ground.study.predictive import Fit
 

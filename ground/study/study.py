@@ -10,8 +10,8 @@ import numpy as np
 
 from ground.arrays import Array
 from ground.errors import InputError, suggestion
+from ground.io.expressions import Expression
 from ground.study import schema
-from ground.study.expressions import Expression
 from ground.study.marginals import Marginal, at_state
 from ground.study.model_schema import ModelSpec
 from ground.study.predictive import Fit

@@ -49,3 +49,8 @@ def test_refusal(source, target):
 def test_any_spelling_converts_or_is_refused(text):
     with suppress(UnitError):
         assert math.isfinite(conversion(text, "m")(1.0))
+
+
+def test_a_multiple_of_a_unit_is_scaled_before_any_offset():
+    assert conversion("0.01 degC", "K")(2685) == pytest.approx(300)
+    assert conversion("1e-07 deg", "deg")(473e6) == pytest.approx(47.3)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ground.study.expressions import Expression
+from ground.io.expressions import Expression
 
 
 @pytest.mark.parametrize(
