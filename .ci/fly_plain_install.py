@@ -42,8 +42,13 @@ def airframe_pf(pack):
 assert find_spec("scipy") is None
 pf = airframe_pf(sys.argv[1])
 assert abs(pf / EXACT_PF - 1) < 0.03, pf
-for name, extra in (("betawatch-ground", "[ground]"), ("betawatch-hil", "[hil]")):
-    refusal = subprocess.run([COMMANDS / name, "--help"], capture_output=True, text=True)
+for extra, name, *arguments in (
+    ("[ground]", "betawatch-ground", "--help"),
+    ("[hil]", "betawatch-hil", "--help"),
+    ("[mavlink]", "betawatch-bridge", "mavlink", "--pack", "unread.bwp"),
+    ("[ccsds]", "betawatch-bridge", "ccsds", "--pack", "unread.bwp"),
+):
+    refusal = subprocess.run([COMMANDS / name, *arguments], capture_output=True, text=True)
     assert refusal.returncode == 2, refusal
     assert extra in refusal.stderr, refusal
 print(f"pf at trim is {pf:.4g}, with no scipy installed")

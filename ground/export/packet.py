@@ -37,7 +37,10 @@ _ALARM_LEVELS = {"CAUTION": "warning", "WARNING": "critical", "UNKNOWN": "watch"
 
 @dataclass(frozen=True)
 class Number:
-    """A float 64. `limits` are the caution and warning thresholds, if they apply to it."""
+    """A float 64.
+
+    An index has `limits`, for caution and warning, and the name of its channel's `status`.
+    """
 
     name: str
     description: str
@@ -45,6 +48,7 @@ class Number:
     missing: float
     unit: str = ""
     limits: tuple[float, float] | None = None
+    status: str = ""
 
     def encode(self, message: Message) -> float:
         value = self.read(message)
@@ -74,25 +78,34 @@ Item = Number | Enumeration
 class PacketLayout:
     """What lies between the primary header and the checksum: `identifier`, then `items`.
 
-    The identifier is a CRC-32 of the layout, so that the dictionary of another pack reads nothing.
+    The identifier is a hash of the layout, so that the dictionary of another pack reads nothing.
     """
 
     def __init__(self, channels: Sequence[ChannelSpec]) -> None:
         time = Number("timestamp", "Of the state", lambda m: m.get("timestamp"), -math.inf, "s")
-        items = [time, *(item for spec in channels for item in _channel_items(spec))]
-        names = _distinct_names([*HEADER, LAYOUT_ID, CHECKSUM], [item.name for item in items])
-        self.items: list[Item] = [replace(i, name=n) for i, n in zip(items, names, strict=True)]
+        self.items: list[Item] = [time]
+        taken = {*HEADER, LAYOUT_ID, CHECKSUM, time.name}
+        for spec in channels:
+            own = [replace(i, name=_claim_name(i.name, taken)) for i in _channel_items(spec)]
+            status = own[0].name
+            self.items += [replace(i, status=status) if isinstance(i, Number) else i for i in own]
+        items = self.items
         shape = [(i.name, i.unit if isinstance(i, Number) else [*i.labels]) for i in items]
-        self.identifier = zlib.crc32(ascii((VERSION, shape)).encode())
+        # Yamcs never matches a 32-bit value whose top bit is set.
+        self.identifier = zlib.crc32(ascii((VERSION, shape)).encode()) >> 1
         codes = "".join("d" if isinstance(item, Number) else "B" for item in items)
         self._struct = struct.Struct(f">I{codes}")
-        self.size = self._struct.size
 
     def encode(self, estimate: Message) -> bytes:
         return self._struct.pack(self.identifier, *[item.encode(estimate) for item in self.items])
 
+    def decode(self, data: bytes) -> dict[str, float]:
+        values = self._struct.unpack(data)[1:]
+        return {item.name: value for item, value in zip(self.items, values, strict=True)}
+
 
 def _channel_items(spec: ChannelSpec) -> Iterator[Item]:
+    """The status comes first."""
     index, settings = spec.index, spec.settings
     limits = (settings.caution, settings.warning)
 
@@ -159,14 +172,12 @@ def _is_number(value: Any) -> bool:
     return type(value) in (float, int) and math.isfinite(value)
 
 
-def _distinct_names(reserved: Sequence[str], names: Sequence[str]) -> Iterator[str]:
+def _claim_name(wanted: str, taken: set[str]) -> str:
     """With only letters, digits and underscores, which every XTCE reader takes."""
-    taken = set(reserved)
-    for name in names:
-        stem = name = re.sub(r"\W", "_", name, flags=re.A)
-        count = 1
-        while name in taken:
-            count += 1
-            name = f"{stem}_{count}"
-        taken.add(name)
-        yield name
+    stem = name = re.sub(r"\W", "_", wanted, flags=re.A)
+    count = 1
+    while name in taken:
+        count += 1
+        name = f"{stem}_{count}"
+    taken.add(name)
+    return name

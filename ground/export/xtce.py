@@ -5,6 +5,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from ground.export import packet
 from ground.export.packet import Enumeration, Number, PacketLayout
+from onboard.estimate import Status
 from onboard.pack.reader import Pack
 
 NAMESPACE = "http://www.omg.org/spec/XTCE/20180204"
@@ -75,6 +76,17 @@ def _float_type(number: Number) -> Element:
         ranges = SubElement(SubElement(kind, "DefaultAlarm"), "StaticAlarmRanges")
         for level, limit in zip(("WarningRange", "CriticalRange"), number.limits, strict=True):
             SubElement(ranges, level, minExclusive=repr(float(limit)))  # where there is no alarm
+        # Or every pause and inactive phase would raise a critical alarm, and hide the real ones.
+        no_number = SubElement(SubElement(kind, "ContextAlarmList"), "ContextAlarm")
+        SubElement(SubElement(no_number, "StaticAlarmRanges"), "WatchRange", minInclusive=_LARGEST)
+        SubElement(
+            SubElement(no_number, "ContextMatch"),
+            "Comparison",
+            parameterRef=number.status,
+            comparisonOperator=">=",
+            value=str(Status.OUTSIDE.value),
+            useCalibratedValue="false",
+        )
     return kind
 
 

@@ -13,23 +13,29 @@ from typer import Argument, Exit, Option
 
 from ground.cli.console import printable, stderr, stdout
 from ground.errors import InputError
-from ground.io.numbers import parse_number
 
 if TYPE_CHECKING:
-    from hil.logs.flight_log import FlightLog
+    from hil.logs.flight_log import FlightLog, LogOptions
     from hil.replay.estimates import Cells, Replay
 
 Pairs = list[str] | None
 
 
 def replay(
-    log: Annotated[Path, Argument(help="A CSV log, or a recording from the station.")],
-    pack: Annotated[Path, Option("--pack", metavar="PACK", help="The pack to run it through.")],
+    log: Annotated[Path, Argument(help="CSV, .tlog, .bin, .ulg, or a station's recording.")],
+    pack: Annotated[
+        Path | None, Option("--pack", metavar="PACK", help="The pack to run it through.")
+    ] = None,
     output: Annotated[
         Path | None, Option("--output", "--out", "-o", metavar="CSV", help="By default, stdout.")
     ] = None,
     columns: Annotated[
-        Pairs, Option("--map", metavar="FIELD=COLUMN", help="For a field, time or phase.")
+        Pairs,
+        Option(
+            "--map",
+            metavar="FILE.toml|FIELD=COLUMN",
+            help="A map file, or the column or expression for a field, time or phase.",
+        ),
     ] = None,
     units: Annotated[
         Pairs, Option("--unit", metavar="FIELD=UNIT", help="The unit that the log has it in.")
@@ -42,13 +48,15 @@ def replay(
     ] = None,
     hold: Annotated[
         float | None,
-        Option(
-            metavar="SECONDS", help="Fill empty cells with the last value, for at most so long."
-        ),
+        Option(metavar="SECONDS", help="Keep each column's last value for at most so long."),
     ] = None,
     dates: Annotated[
         str | None, Option(metavar="mdy|dmy", help="Whether 03/01/2023 has the month or day first.")
     ] = None,
+    system: Annotated[
+        int | None, Option(metavar="ID", help="The vehicle to follow in a .tlog.")
+    ] = None,
+    listing: Annotated[bool, Option("--list", help="Print the log's columns, and exit.")] = False,
     strict: Annotated[bool, Option("--strict", help="Exit with 1 if any row is bad.")] = False,
     tolerance: Annotated[
         float | None,
@@ -56,19 +64,31 @@ def replay(
     ] = None,
 ) -> None:
     """Run a log or a recording through a pack, and write the estimates as CSV."""
+    from ground.io.units import fields_of
     from hil.logs import read_flight
     from hil.logs.flight_log import LogOptions
-    from hil.replay.estimates import Replay, fields_of
+    from hil.replay.estimates import Replay
     from onboard.pack.reader import read_pack
 
     if rate is not None and not 0 < rate < math.inf:
         raise InputError(f"--rate must be a positive number, not {rate:g}")
-    if output and output.exists() and any(p.exists() and output.samefile(p) for p in (log, pack)):
-        raise InputError(f"{output}: is an input, and estimates will not be written over it")
-    fixed = {name: _number(name, text) for name, text in _pairs("--set", constants).items()}
-    options = LogOptions(
-        _pairs("--map", columns), _pairs("--unit", units), fixed, rate, hold, dates
+    options = LogOptions.parse(
+        columns or (),
+        units or (),
+        constants or (),
+        hold=hold,
+        system=system,
+        rate=rate,
+        dates=dates,
     )
+    if listing:
+        _list(log, options)
+        return
+    if not pack:
+        raise InputError("give --pack PACK, or --list to see the log's columns")
+    inputs = [path for path in (log, pack, options.file) if path and path.exists()]
+    if output and output.exists() and any(map(output.samefile, inputs)):
+        raise InputError(f"{output}: is an input, and estimates will not be written over it")
     loaded = read_pack(pack)
     flight = read_flight(log, fields_of(loaded), options)
     if tolerance is not None and not flight.recorded:
@@ -85,20 +105,18 @@ def replay(
     raise Exit(1 if differs or (strict and result.bad) else 0)
 
 
-def _pairs(flag: str, given: Pairs) -> dict[str, str]:
-    pairs = {}
-    for text in given or ():
-        name, equals, value = (part.strip() for part in text.partition("="))
-        if not equals or name in pairs:
-            raise InputError(f"{flag} takes each field once, as FIELD=…, and not {text!r}")
-        pairs[name] = value
-    return pairs
+def _list(log: Path, options: "LogOptions") -> None:
+    from hil.logs import list_columns
 
-
-def _number(name: str, text: str) -> float:
-    if "," in text or not math.isfinite(value := parse_number(text).get(".", math.nan)):
-        raise InputError(f"--set {name}: {text!r} is not a finite number with a decimal point")
-    return value
+    rows = [
+        (printable(name), printable(unit), f"{count:,} values" if count else "")
+        for name, unit, count in list_columns(log, options)
+    ]
+    if not rows:
+        raise InputError(f"{log}: has no columns")
+    names, units = (max(len(row[part]) for row in rows) for part in (0, 1))
+    for name, unit, count in rows:
+        print(f"{name:{names}}  {unit:{units}}  {count}".rstrip())
 
 
 def _write(result: "Replay", flight: "FlightLog", log: Path, output: Path | None) -> None:

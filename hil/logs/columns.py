@@ -7,12 +7,17 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice, product
 
+from bridges.mapping import catalog
+from bridges.mapping.assembler import SECONDS
+from bridges.mapping.formula import to_target
+from bridges.mapping.plan import Plan
+from bridges.mapping.state_map import PHASE, TIME, Entry, StateMap
 from ground.errors import InputError
 from ground.io.csv import HEAD_ROWS, Column, CsvFile
 from ground.io.numbers import parse_number
 from ground.io.quantities import find_quantity, stated_unit, unit_error
-from ground.io.units import Conversion, UnitError, conversion, field_conversion
-from hil.logs.flight_log import PHASE, TIME, LogOptions
+from ground.io.units import Conversion, UnitError, conversion
+from hil.logs.flight_log import LogOptions
 from hil.logs.times import ClockReader, is_dated, unstated_unit
 from onboard.pack.spec import Field
 
@@ -29,12 +34,10 @@ TIME_NAMES = (
     "lcl time",
 )
 
-_SECONDS = Field(TIME, 0.0, math.inf, "s")
-
 
 @dataclass(frozen=True)
 class NumberColumn:
-    """A column of numbers, its conversion to the pack's unit, and a description of both."""
+    """A column of numbers, its conversion to seconds, and a description of both."""
 
     column: Column
     convert: Conversion
@@ -43,7 +46,8 @@ class NumberColumn:
 
 @dataclass(frozen=True)
 class Columns:
-    fields: Mapping[str, NumberColumn]
+    plan: Plan
+    numbers: Mapping[str, Column]  # those that the plan reads, by its keys
     time: NumberColumn | None
     clock: ClockReader
     phase: Column | None
@@ -51,19 +55,43 @@ class Columns:
 
     @property
     def used(self) -> set[int]:
-        numbers = [source.column for source in (*self.fields.values(), self.time) if source]
-        return {column.index for column in (*numbers, self.phase, self.valid) if column}
+        others = (self.time and self.time.column, self.phase, self.valid)
+        return {column.index for column in (*self.numbers.values(), *others) if column}
 
 
-def match_columns(sheet: CsvFile, fields: Mapping[str, Field], options: LogOptions) -> Columns:
-    source = {
-        name: _field_column(sheet, options, field)
-        for name, field in fields.items()
-        if name not in options.constants
-    }
-    time, clock = (None, ClockReader()) if options.rate else _time_column(sheet, options)
-    phase = _named(sheet, options.columns[PHASE]) if PHASE in options.columns else sheet.find(PHASE)
-    return Columns(source, time, clock, None if PHASE in fields else phase, sheet.find("valid"))
+@dataclass(frozen=True)
+class _Catalog:
+    """A column's key is its index. Its unit may be part of its name, as in alt_ft."""
+
+    sheet: CsvFile
+
+    def named(self, name: str, target: Field) -> catalog.Column:
+        return self._described(_named(self.sheet, name), target)
+
+    def matching(self, target: Field) -> catalog.Column:
+        aliases = (target.name, f"state.{target.name}")
+        return self._described(_matching(self.sheet, target.name, aliases), target)
+
+    def _described(self, column: Column, target: Field) -> catalog.Column:
+        is_state = column.name.casefold() == f"state.{target.name}".casefold()
+        unit = stated_unit(column, column.name if is_state else target.name, target.unit)
+        place = str(unit_error(self.sheet, column, ""))
+        return catalog.Column(str(column.index), repr(column.header), unit, place)
+
+
+def match_columns(
+    sheet: CsvFile, fields: Mapping[str, Field], state_map: StateMap, options: LogOptions
+) -> Columns:
+    if options.rate and state_map.time.text:
+        raise InputError("give a time column or a rate, not both")
+    plan = Plan(state_map, fields, _Catalog(sheet))
+    numbers = {key: sheet.columns[int(key)] for key in plan.columns}
+    time, clock = None, ClockReader()
+    if not options.rate:
+        time, clock = _time_column(sheet, state_map.time, options.dates)
+    phase = _named(sheet, state_map.phase.text) if state_map.phase.text else sheet.find(PHASE)
+    valid = sheet.find("valid")
+    return Columns(plan, numbers, time, clock, None if PHASE in fields else phase, valid)
 
 
 def header_remarks(sheet: CsvFile, columns: Columns) -> list[str]:
@@ -75,23 +103,18 @@ def header_remarks(sheet: CsvFile, columns: Columns) -> list[str]:
     return remarks
 
 
-def _field_column(sheet: CsvFile, options: LogOptions, field: Field) -> NumberColumn:
-    column = _column(sheet, options, field.name, (field.name, f"state.{field.name}"))
-    name = column.name if column.name.casefold() == f"state.{field.name}".casefold() else field.name
-    unit = options.units.get(field.name, stated_unit(column, name, field.unit))
-    return _converted(sheet, column, unit, field)
-
-
-def _time_column(sheet: CsvFile, options: LogOptions) -> tuple[NumberColumn, ClockReader]:
-    column = _column(sheet, options, TIME, TIME_NAMES)
-    unit = options.units.get(TIME, stated_unit(column, TIME, "s"))
+def _time_column(
+    sheet: CsvFile, entry: Entry, dates: str | None
+) -> tuple[NumberColumn, ClockReader]:
+    column = _named(sheet, entry.text) if entry.text else _matching(sheet, TIME, TIME_NAMES)
+    unit = stated_unit(column, TIME, "s") if entry.unit is None else entry.unit
 
     def cells() -> Iterator[str]:
         return ("".join(row.cells[column.index :][:1]) for row in sheet.rows(ragged=True))
 
     head = list(islice(cells(), HEAD_ROWS))
     try:
-        clock = ClockReader.of(cells() if any(map(is_dated, head)) else (), options.dates, unit)
+        clock = ClockReader.of(cells() if any(map(is_dated, head)) else (), dates, unit)
     except ValueError as error:
         raise unit_error(sheet, column, f"{error}; give --dates mdy or --dates dmy") from None
     numbers = [min(found.values()) for cell in head if (found := parse_number(cell))]
@@ -104,23 +127,17 @@ def _time_column(sheet: CsvFile, options: LogOptions) -> tuple[NumberColumn, Clo
     except ValueError as error:
         raise unit_error(sheet, column, f"{error}; give its unit with --unit time=UNIT") from None
     if by_size == "s":
-        return _converted(sheet, column, unit, _SECONDS), clock
+        return _in_seconds(sheet, column, unit), clock
     description = f"{column.header!r}, which has no unit and by its size is Unix time in {by_size}"
     return NumberColumn(column, conversion(by_size, "s"), description), clock
 
 
-def _converted(sheet: CsvFile, column: Column, unit: str, field: Field) -> NumberColumn:
-    if not unit or not field.unit:
-        assumed = f", which has no unit and is taken as {field.unit}" if field.unit else ""
-        assumed += f", in {unit} as it stands: the pack gives no unit" if unit else ""
-        return NumberColumn(column, float, f"{column.header!r}{assumed}")
+def _in_seconds(sheet: CsvFile, column: Column, unit: str) -> NumberColumn:
     try:
-        convert = field_conversion(unit, field)
+        convert, remark = to_target(unit, SECONDS)
     except UnitError as error:
-        advice = f"give its unit with --unit {field.name}=UNIT"
-        raise unit_error(sheet, column, f"{error}; {advice}") from None
-    change = f", {unit} to {field.unit}" * (unit != field.unit)
-    return NumberColumn(column, convert, repr(column.header) + change)
+        raise unit_error(sheet, column, f"{error}; give its unit with --unit time=UNIT") from None
+    return NumberColumn(column, convert, repr(column.header) + remark)
 
 
 def _named(sheet: CsvFile, name: str) -> Column:
@@ -135,9 +152,7 @@ def _named(sheet: CsvFile, name: str) -> Column:
         raise InputError(f"{error}; a column can also be named by its position, as #2") from None
 
 
-def _column(sheet: CsvFile, options: LogOptions, name: str, aliases: tuple[str, ...]) -> Column:
-    if name in options.columns:
-        return _named(sheet, options.columns[name])
+def _matching(sheet: CsvFile, name: str, aliases: tuple[str, ...]) -> Column:
     advice = f"name its column with --map {name}=COLUMN"
     for find, alias in product((CsvFile.find, find_quantity), aliases):
         try:

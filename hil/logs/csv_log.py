@@ -7,15 +7,18 @@ from collections.abc import Iterator, Mapping
 from itertools import islice
 from pathlib import Path
 
+from bridges.mapping.formula import names_in
+from bridges.mapping.hold import Hold
+from bridges.mapping.state_map import PHASE, TIME, StateMap
 from ground.errors import InputError
-from ground.io.csv import HEAD_ROWS, CsvFile, Row, read_csv
+from ground.io.csv import HEAD_ROWS, Column, CsvFile, Row, read_csv
 from ground.io.numbers import is_missing, parse_number
 from ground.io.text import is_garbled
+from ground.io.units import Conversion
 from hil.logs.anomalies import Anomalies
-from hil.logs.columns import TIME_NAMES, Columns, NumberColumn, header_remarks, match_columns
+from hil.logs.columns import TIME_NAMES, Columns, header_remarks, match_columns
 from hil.logs.continuity import check_continuity
-from hil.logs.flight_log import PHASE, TIME, FlightLog, LogOptions, Sample
-from hil.logs.hold import Hold
+from hil.logs.flight_log import FlightLog, LogOptions, Sample
 from onboard.pack.spec import Field
 
 _NUMERIC_SHARE = 0.75  # of the first rows; a column of numbers may have some gaps
@@ -23,35 +26,35 @@ _DIGIT = re.compile(r"\d")
 _MEANS_VALID = ("", "1", "true", "yes")
 
 
-def read_log(path: Path, fields: Mapping[str, Field], options: LogOptions) -> FlightLog:
-    sheet = read_csv(path, [*fields, *options.columns.values(), *TIME_NAMES])
-    columns, anomalies = match_columns(sheet, fields, options), Anomalies()
+def read_log(
+    path: Path, fields: Mapping[str, Field], state_map: StateMap, options: LogOptions
+) -> FlightLog:
+    entries = (*state_map.fields.values(), state_map.time, state_map.phase)
+    named = [name for entry in entries if entry.text for name in names_in(entry.text)]
+    sheet = read_csv(path, [*fields, *named, *TIME_NAMES])
+    columns, anomalies = match_columns(sheet, fields, state_map, options), Anomalies()
     anomalies.remarks += header_remarks(sheet, columns)
     sources = {
         TIME: columns.time.description if columns.time else f"{options.rate:g} rows a second"
     }
-    sources |= {name: column.description for name, column in columns.fields.items()}
-    sources |= {name: f"held at {value:g}" for name, value in options.constants.items()}
+    sources |= columns.plan.sources
     if columns.phase:
         sources[PHASE] = repr(columns.phase.header)
-    samples = _Rows(sheet, columns, options, anomalies).samples()
-    return FlightLog(check_continuity(samples, fields, anomalies), anomalies, sources)
+    samples = _Rows(sheet, columns, options.rate, anomalies).samples()
+    samples = check_continuity(samples, fields, anomalies)
+    return FlightLog(samples, anomalies, sources, sensors=tuple(state_map.sensors))
 
 
 class _Rows:
     """The first rows show how many cells a row has, and which unused columns hold numbers."""
 
     def __init__(
-        self, sheet: CsvFile, columns: Columns, options: LogOptions, anomalies: Anomalies
+        self, sheet: CsvFile, columns: Columns, rate: float | None, anomalies: Anomalies
     ) -> None:
-        self._sheet, self._columns, self._options, self._anomalies = (
-            sheet,
-            columns,
-            options,
-            anomalies,
-        )
-        self._values = Hold[float](options.hold or 0.0)
-        self._phase = Hold[str](options.hold or 0.0)
+        self._sheet, self._columns, self._rate, self._anomalies = sheet, columns, rate, anomalies
+        self._plan = plan = columns.plan
+        self._holds = plan.map.hold is not None or bool(plan.holds)
+        self._values, self._phase = plan.new_hold(0.0), Hold[str](plan.map.hold or 0.0)
         head = [row.cells for row in islice(sheet.rows(ragged=True), HEAD_ROWS)]
         if not head:
             raise InputError(f"{sheet.path}: has no rows under its header")
@@ -74,21 +77,20 @@ class _Rows:
         if len(row.cells) < self._usual_width or any(row.cells[width:]):
             example = f"{len(row.cells)} under a header of {width}"
             notes.append(self._anomalies.note(row.line, "the wrong number of cells", example))
-            blank = dict.fromkeys([*columns.fields, *self._options.constants], math.nan)
+            blank = dict.fromkeys(self._plan.fields, math.nan)
             return Sample(row.line, math.nan, blank, valid=False, notes=tuple(notes))
         row = Row(row.line, row.cells + [""] * (width - len(row.cells)))
         if not columns.time:
-            time = index / (self._options.rate or 1.0)
+            time = index / (self._rate or 1.0)
         elif (clock := columns.clock.seconds(row.cells[columns.time.column.index])) is not None:
             time = clock
         else:
-            time = self._number(row, columns.time, notes)
-        held = frozenset(
-            name
-            for name, source in columns.fields.items()
-            if self._options.hold is not None and not row.cells[source.column.index]
-        )
-        state = {n: self._number(row, s, notes) for n, s in columns.fields.items() if n not in held}
+            time = self._number(row, columns.time.column, notes, columns.time.convert)
+        read = {
+            key: self._number(row, column, notes)
+            for key, column in columns.numbers.items()
+            if row.cells[column.index] or (key in self._plan.needed and not self._holds)
+        }
         for column in self._numeric:
             if (text := row.cells[column.index]) and not _DIGIT.search(text):
                 what = f"text in the number column {column.header!r}, so cells may have shifted"
@@ -97,32 +99,45 @@ class _Rows:
         if columns.phase and is_garbled(phase):
             raise self._sheet.error(row, columns.phase, "unknown code page; save the file as UTF-8")
         valid = not columns.valid or row.cells[columns.valid.index].lower() in _MEANS_VALID
-        if not valid:
-            notes.append(self._anomalies.note(row.line, "flagged as not valid"))
-        if self._options.hold is not None:
+        values = read
+        if self._holds:
             # A bad reading ends the hold of the value before it, and is not held as good itself.
-            self._values.update(state if valid else dict.fromkeys(state, math.nan), time)
+            self._values.update(read if valid else dict.fromkeys(read, math.nan), time)
             self._phase.update({PHASE: phase} if phase and valid else {}, time)
-            state |= self._held(row, held, time, notes)
+            values = self._held(row, read, time, notes) | read
             phase = phase or self._phase.at(time).get(PHASE, "")
-        state |= self._options.constants
-        return Sample(row.line, time, state, phase or None, valid, notes=tuple(notes), held=held)
+        return self._assemble(Sample(row.line, time, {}, phase, valid), values, read, notes)
+
+    def _assemble(
+        self, row: Sample, values: Mapping[str, float], read: Mapping[str, float], notes: list[str]
+    ) -> Sample:
+        plan, phase = self._plan, row.phase or None
+        state, valid = plan.state(values, read), row.valid and plan.is_valid(values)
+        if not valid:
+            notes.append(self._anomalies.note(row.place, "flagged as not valid"))
+        for name, formula in plan.fields.items():
+            inputs = [values.get(key, math.nan) for key in formula.keys]
+            if math.isnan(state[name]) and not any(map(math.isnan, inputs)):
+                notes.append(self._anomalies.note(row.place, f"no reading for {name}"))
+        if phase and plan.map.phases:
+            phase = plan.map.phases.get(min(parse_number(phase).values(), default=math.nan))
+        held = frozenset(name for name, formula in plan.fields.items() if formula.keys - {*read})
+        return row._replace(state=state, phase=phase, valid=valid, notes=tuple(notes), held=held)
 
     def _held(
-        self, row: Row, names: frozenset[str], time: float, notes: list[str]
+        self, row: Row, read: Mapping[str, float], time: float, notes: list[str]
     ) -> dict[str, float]:
         fresh = self._values.at(time)
-        values = {name: fresh.get(name, math.nan) for name in sorted(names)}
-        for name in (name for name, value in values.items() if math.isnan(value)):
-            header = self._columns.fields[name].column.header
-            what = f"no value in {header!r} within the hold of {self._values.seconds:g} s"
-            notes.append(self._anomalies.note(row.line, what))
-        return values
+        for key in sorted(self._plan.needed - read.keys()):
+            if math.isnan(fresh.get(key, math.nan)):
+                notes.append(self._anomalies.note(row.line, self._plan.too_old(key, self._values)))
+        return fresh
 
-    def _number(self, row: Row, source: NumberColumn, notes: list[str]) -> float:
-        column = source.column
+    def _number(
+        self, row: Row, column: Column, notes: list[str], convert: Conversion = float
+    ) -> float:
         try:
-            if math.isfinite(value := source.convert(self._sheet.number(row, column))):
+            if math.isfinite(value := convert(self._sheet.number(row, column))):
                 return value
         except InputError:
             if parse_number(row.cells[column.index]):  # the decimal mark is in doubt, in every row

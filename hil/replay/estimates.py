@@ -3,14 +3,14 @@
 import math
 from collections.abc import Iterator
 
-from ground.io.units import fields_by_name
+from ground.io.units import fields_of
 from hil.budget import UNLIMITED_BUDGET_US
 from hil.logs.flight_log import FlightLog, Sample
 from hil.logs.recording import number
 from hil.replay.tally import Tally, recorded_worst_case, worst_case
 from onboard import ChannelEstimate, Monitor, Status
 from onboard.pack.reader import Pack
-from onboard.pack.spec import ChannelSpec, Field
+from onboard.pack.spec import ChannelSpec
 
 _MAX_DROPPED_CHANNELS = 100  # bounds the memory that a damaged recording can take
 _KEYS = {
@@ -19,10 +19,6 @@ _KEYS = {
 }
 
 Cells = list[str | float]
-
-
-def fields_of(pack: Pack) -> dict[str, Field]:
-    return fields_by_name(field for spec in pack.channels for field in spec.fields)
 
 
 class Replay:
@@ -39,6 +35,7 @@ class Replay:
     def header(self) -> list[str]:
         names = [self._flight.anomalies.place, "timestamp", "phase"]
         names += [f"{n} ({f.unit})" if f.unit else n for n, f in self._fields.items()]
+        names += self._flight.sensors
         for spec in self._specs:
             keys = ["status", "alarm", *_keys(spec)]
             if self._flight.recorded:
@@ -58,6 +55,7 @@ class Replay:
                 sample.state, sample.time, valid=sample.valid, phase=sample.phase
             ).channels
             row: Cells = [sample.place, sample.time, sample.phase or "", *numbers]
+            row += [sample.state.get(name, math.nan) for name in self._flight.sensors]
             notes = list(sample.notes)
             for spec in self._specs:
                 row += self._cells(spec, channels[spec.name], sample)

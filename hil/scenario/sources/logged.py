@@ -1,4 +1,4 @@
-"""A CSV log or a recording as a source of states, sent at its own times."""
+"""A log or a recording as a source of states, sent at its own times."""
 
 import math
 from collections.abc import Iterator
@@ -14,18 +14,24 @@ from hil.scenario.tables import Number, Positive
 
 
 class Log(Source):
-    """`map`, `units`, `set`, `rate`, `hold` and `dates` are the options of `replay`."""
+    """`map`, `units`, `set`, `rate`, `hold`, `dates` and `system` are the options of `replay`."""
 
     path: Path
-    map: dict[str, str] = Field(default_factory=dict)
+    map: dict[str, str] | Path = Field(default_factory=dict)
     units: dict[str, str] = Field(default_factory=dict)
     set: dict[str, Number] = Field(default_factory=dict)
     rate: Positive | None = None
     hold: Number | None = Field(default=None, ge=0)
     dates: Literal["mdy", "dmy"] | None = None
+    system: int | None = None
 
     def frames(self, context: SourceContext) -> Iterator[Frame]:
-        options = LogOptions(self.map, self.units, self.set, self.rate, self.hold, self.dates)
+        columns, file = (
+            ({}, context.folder / self.map) if isinstance(self.map, Path) else (self.map, None)
+        )
+        options = LogOptions(
+            columns, self.units, self.set, self.hold, self.system, file, self.rate, self.dates
+        )
         flight = read_flight(context.folder / self.path.expanduser(), context.pack_fields, options)
         start, latest = None, -math.inf
         for sample in flight.samples:

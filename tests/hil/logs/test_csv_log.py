@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from bridges.mapping.hold import Hold
 from ground.errors import InputError
 from hil.logs import read_flight
 from hil.logs.flight_log import LogOptions
-from hil.logs.hold import Hold
 from hil.logs.times import ClockReader
 from onboard.pack.spec import Field
 

@@ -1,0 +1,1 @@
+"""Processes that join the monitor to the protocols of vehicles and control rooms."""

@@ -1,0 +1,1 @@
+"""CCSDS space packets, with spacepackets and space-packet-parser."""

@@ -1,0 +1,1 @@
+"""What both bridges share: the loop, the outside ports, and the link to the monitor."""

@@ -1,0 +1,1 @@
+"""The logs of autopilots and ground stations: .tlog, DataFlash .bin and .ulg."""
