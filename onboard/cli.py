@@ -7,6 +7,8 @@ from argparse import Namespace
 from collections.abc import Callable, Sequence
 from time import monotonic
 
+from onboard.ledger.errors import LedgerError
+from onboard.ledger.logbook import LOSS, Logbook
 from onboard.monitor.budget import BudgetError
 from onboard.monitor.monitor import Monitor
 from onboard.pack.reader import PackError
@@ -14,6 +16,7 @@ from onboard.pack.spec import Tier
 from onboard.service.background import Background
 from onboard.service.checkpoint import Checkpointer, CheckpointError
 from onboard.service.commands import Commands
+from onboard.service.ledger_keeper import LedgerKeeper
 from onboard.service.loop import Loop
 from onboard.service.options import build_parser
 from onboard.service.realtime import reduce_interpreter_pauses, request_realtime
@@ -34,7 +37,14 @@ def main(arguments: Sequence[str] | None = None) -> None:
         reduce_interpreter_pauses()
         print(ready, flush=True)
         loop.run()
-    except (AddressError, BudgetError, CheckpointError, KeyFileError, PackError) as error:
+    except (
+        AddressError,
+        BudgetError,
+        CheckpointError,
+        KeyFileError,
+        LedgerError,
+        PackError,
+    ) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
     finally:
@@ -51,6 +61,7 @@ def _assemble(options: Namespace, context: Context) -> tuple[Loop, str]:
     # The order matters: threads inherit the real-time settings, which ZeroMQ's need and the
     # background ones must not have.
     for_packs, for_checkpoints = Background(), Background()
+    for_ledger = Background() if options.ledger else None
     refusals = request_realtime(options.cpu, options.fifo, options.lock_memory)
     addresses = Addresses(options.state, options.publish, options.commands, options.connect_state)
     sockets = Sockets(context, addresses, security)
@@ -66,8 +77,30 @@ def _assemble(options: Namespace, context: Context) -> tuple[Loop, str]:
         checkpointer = Checkpointer(options.checkpoint, service, for_checkpoints)
         if damage := checkpointer.resume():
             _warn(damage)
-    loop = Loop(sockets, service, Commands(service, for_packs), checkpointer)
+    ledger = None
+    if for_ledger:
+        ledger = LedgerKeeper(_logbook(options, monitor), service, for_ledger)
+    elif options.part is not None:
+        raise LedgerError("--part names the part of a --ledger")
+    elif names := ", ".join(monitor.history.rainflows):
+        _warn(f"without --ledger, the damage of earlier flights is not kept in {names}")
+    loop = Loop(sockets, service, Commands(service, for_packs), checkpointer, ledger)
     return loop, _ready_line(sockets.addresses, monitor.digest)
+
+
+def _logbook(options: Namespace, monitor: Monitor) -> Logbook:
+    path, history = options.ledger, monitor.history
+    if options.checkpoint and options.checkpoint.resolve() == path.resolve():
+        raise LedgerError(f"{path}: is the checkpoint; the ledger needs a file of its own")
+    logbook = Logbook(path, history, options.part)
+    if logbook.is_new:
+        values = ", ".join(f"{name} = {history.values[name]:.6g}" for name in history.rainflows)
+        _warn(f"{path}: there was no such ledger, so a new life starts at {values}")
+    elif logbook.was_interrupted:
+        _warn(
+            f"{path}: its monitor was killed, so up to {LOSS:g} s is missing and counts as unseen"
+        )
+    return logbook
 
 
 def _security(options: Namespace) -> Security | None:

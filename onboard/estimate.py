@@ -91,6 +91,8 @@ class ChannelEstimate(_Attributes, _ChannelTuple):
 
     pf_mission_upper: float | None = None
     mission_unseen_s: float | None = None
+    history: Mapping[str, float | None] | None = None
+    history_unseen_s: Mapping[str, float] | None = None
 
 
 class _EstimateTuple(NamedTuple):

@@ -11,6 +11,7 @@ import typer
 from rich.console import Console
 
 from ground.errors import InputError
+from onboard.ledger.errors import LedgerError
 from onboard.pack.reader import PackError
 from onboard.transport.client import AddressError
 from onboard.transport.keys import KeyFileError
@@ -36,7 +37,7 @@ def run(app: typer.Typer) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal has β and µ
     try:
         app()
-    except (InputError, PackError, AddressError, KeyFileError) as error:
+    except (InputError, LedgerError, PackError, AddressError, KeyFileError) as error:
         fail(str(error), 2)
     except OSError as error:
         fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 2)

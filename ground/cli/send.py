@@ -19,6 +19,8 @@ ARGUMENTS = {
     "disable": "CHANNEL",
     "reset-mission": "[CHANNEL]",
     "reset-flight": "",
+    "set-history": "FIELD",
+    "replace-part": "FIELD",
     "load": "PATH",
     "validate": "",
     "activate": "[DIGEST]",
@@ -29,10 +31,12 @@ _USAGES = ", ".join(f"{name} {argument}".strip() for name, argument in ARGUMENTS
 def send(
     command: Annotated[str, typer.Argument(help=f"One of: {_USAGES}.")],
     argument: Annotated[
-        str | None, typer.Argument(help="A channel, a digest, or a path on the monitor's computer.")
+        str | None, typer.Argument(help="A channel, field or digest, or a path for the monitor.")
     ] = None,
     caution: Annotated[float | None, typer.Option(help="For set-thresholds.")] = None,
     warning: Annotated[float | None, typer.Option(help="For set-thresholds.")] = None,
+    value: Annotated[float | None, typer.Option(help="For set-history and replace-part.")] = None,
+    note: Annotated[str | None, typer.Option(help="For their line in the ledger.")] = None,
     address: Annotated[
         str, typer.Option("--commands", metavar="ADDR", help="The monitor's command socket.")
     ] = wire.COMMAND_ADDRESS,
@@ -43,6 +47,7 @@ def send(
 ) -> None:
     """Send a command to a running monitor. Exits with 1 if it is refused or not answered."""
     request = _request(command, argument, {"caution": caution, "warning": warning})
+    request |= _life_options(command, value, note)
     if not 0 < timeout <= 3600:
         raise InputError("--timeout should be above 0 and at most 3600 seconds")
     try:
@@ -81,6 +86,17 @@ def _request(
     else:
         request[expected.strip("[]").lower()] = argument
     return {"command": command, **request}
+
+
+def _life_options(command: str, value: float | None, note: str | None) -> dict[str, Any]:
+    given = {key: x for key, x in (("value", value), ("note", note)) if x is not None}
+    if command == "set-history" and value is None:
+        raise InputError("set-history needs --value")
+    if given and ARGUMENTS[command] != "FIELD":
+        raise InputError("--value and --note belong to set-history and replace-part")
+    if note and not note.isprintable():
+        raise InputError(f"{note!r} has a character that cannot be sent")
+    return given
 
 
 def _summary(ack: wire.Message, text: str) -> str:

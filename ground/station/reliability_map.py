@@ -102,7 +102,9 @@ async def _compute_map(channel: ChannelSolver, axes: Axes, others: dict[str, flo
         row = []
         for across in _samples(x, COLUMNS):
             state = others | {x.name: across, y.name: up}
-            found = channel.solve([state[name] for name in fields], Tier.FULL, 0.0)
+            found = channel.solve(
+                [f.coordinate(state[f.name]) for f in spec.fields], Tier.FULL, 0.0
+            )
             worst = round(found.beta_lower - found.beta_error, 3)
             row.append(worst if found.beta_error < spec.error_limit and isfinite(worst) else None)
         values.append(row)

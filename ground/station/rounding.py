@@ -25,8 +25,13 @@ def margin(value: float) -> str:
     return quantity(value, rounding=ROUND_FLOOR, digits=3)
 
 
+def share(value: float) -> str:
+    """A share that is used up, in per cent: three digits, rounded up."""
+    return quantity(round(min(100 * value, 1e100), 9), "%", ROUND_CEILING, digits=3)
+
+
 def unseen(seconds: float | None) -> str:
-    """How much an incomplete mission lacks: three digits, rounded up."""
+    """How much a mission or a life lacks: three digits, rounded up."""
     if not seconds or seconds < 0:
         return "incomplete"
     return quantity(round(seconds, 9), "s", ROUND_CEILING, digits=3)

@@ -103,6 +103,7 @@ class Description:
     thresholds: dict[str, float] = field(default_factory=dict)
     fields: dict[str, Field] = field(default_factory=dict)
     enabled: bool = True
+    allowable: dict[str, float | None] = field(default_factory=dict)  # of each rainflow field
 
 
 def read_description(value: Any) -> Description:
@@ -110,7 +111,8 @@ def read_description(value: Any) -> Description:
     band = message.get("band")
     limits = {key: number(message.get(key)) for key in ("caution", "warning")}
     fields = {}
-    for name, entry in named(message.get("fields")):
+    history = named(message.get("history"))
+    for name, entry in [*named(message.get("fields")), *history]:
         if bounds := _interval(mapping(entry).get("lower"), mapping(entry).get("upper")):
             listed = entry["values"] if type(entry.get("values")) is list else ()
             values = tuple(value for value in listed if number(value) is not None)
@@ -121,6 +123,11 @@ def read_description(value: Any) -> Description:
         thresholds={key: limit for key, limit in limits.items() if limit is not None},
         fields=fields,
         enabled=message.get("enabled") is not False,
+        allowable={
+            name: number(entry.get("allowable"))
+            for name, entry in history
+            if mapping(entry).get("kind") == "rainflow"
+        },
     )
 
 

@@ -159,7 +159,24 @@ def _rows(
         times = [time for _, room in rooms if (time := number(room.get("time"))) is not None]
         soonest = f"{rounding.margin(min(times))} s" if times else rounding.NONE
         rows.append(("Time to warning", soonest))
-    return rows if reading.span else [(label, rounding.NONE) for label, _ in rows]
+    shown = rows if reading.span else [(label, rounding.NONE) for label, _ in rows]
+    return shown + _life(message, description)
+
+
+def _life(message: Message, description: Description) -> list[tuple[str, str]]:
+    """Damage does not heal, so these rows stay when there is no index, as least values."""
+    rows = []
+    values, unseen = (mapping(message.get(key)) for key in ("history", "history_unseen_s"))
+    for name, allowable in description.allowable.items():
+        value, missed = number(values.get(name)), number(unseen.get(name))
+        used = rounding.NONE
+        if value is not None and allowable and allowable > 0:
+            used = ("≥ " if missed else "") + rounding.share(value / allowable)
+        which = f", {name}" if len(description.allowable) > 1 else ""
+        rows.append((f"Life used{which}", used))
+        if missed:
+            rows.append((f"Life unseen{which}", rounding.unseen(missed)))
+    return rows
 
 
 def _probabilities(message: Message, edge: str, worst_edge: str) -> list[tuple[str, str]]:

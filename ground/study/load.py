@@ -11,6 +11,7 @@ import numpy as np
 from ground.errors import suggestion
 from ground.io.expressions import Expression
 from ground.io.toml import Key, TomlFile
+from ground.study.history import load_history
 from ground.study.load_marginals import check_correlations, load_marginals
 from ground.study.marginals import Marginal
 from ground.study.schema import ModeTable, StudyFile, Variable
@@ -27,8 +28,11 @@ _ETA_DEFAULTS = {"caution": 1.5, "warning": 1.0, "band": (-2.0, 4.0)}
 def load_study(path: str | Path) -> Study:
     """Read and check a study. Raises `InputError` with the file, the place and the cause."""
     source = TomlFile.read(path)
-    file = source.parse(StudyFile)
-    names = _declared_names(source, file)
+    written = source.parse(StudyFile)
+    names = _declared_names(source, written)
+    history = load_history(source, written, names)
+    derived = {name: table.as_state() for name, table in written.history.items()}
+    file = written.model_copy(update={"state": written.state | derived}) if derived else written
     marginals = load_marginals(source, file, names)
     check_correlations(source, file, marginals)
     _check_ellipsoids(source, file)
@@ -36,7 +40,7 @@ def load_study(path: str | Path) -> Study:
     study = Study(
         name=file.name or source.path.stem[:64],
         path=source.path,
-        digest=_digest(file, marginals),
+        digest=_digest(written, marginals),
         variables=_with_units_of_data(file, marginals),
         marginals=marginals,
         constants=file.constants,
@@ -50,6 +54,8 @@ def load_study(path: str | Path) -> Study:
         time=file.time,
         monitor=_settings(source, file),
         training=file.training,
+        history=history,
+        knees={name: knee for name, t in file.history.items() if (knee := t.table_knee)},
     )
     _check_model_inputs(source, study)
     return study
@@ -75,7 +81,7 @@ def _declared_names(source: TomlFile, file: StudyFile) -> list[str]:
     """Every name that an expression may use. One that is declared twice is refused."""
     places: list[tuple[str, Key]] = [
         (name, (table, name))
-        for table in ("variables", "constants", "state")
+        for table in ("variables", "constants", "state", "history")
         for name in getattr(file, table)
     ]
     if file.time:

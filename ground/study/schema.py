@@ -19,6 +19,7 @@ from ground.io.toml import TomlTable
 from ground.study import scipy_laws
 from ground.study.families import FAMILIES
 from ground.study.model_schema import ModelSpec, Text
+from onboard.pack.history import EXPONENTS
 
 VERSION = 1
 MAX_VARIABLES = 200
@@ -26,6 +27,9 @@ MAX_MODES = 64
 MAX_CUT_SETS = 256
 MAX_POINTS = 256  # in a field's `values` or `breaks`
 MAX_MUST_CHECK = 1000
+# A rainflow field's knee, as a share of the top of its range. Scatter spreads failure over one to
+# three decades of damage, so this leaves room for a generous range.
+KNEE_SHARE = 1e-5
 
 
 def _identifier(name: str) -> str:
@@ -239,6 +243,64 @@ class StateField(TomlTable):
         return self
 
 
+class HistoryTable(TomlTable):
+    """A field that the monitor works out from a source, by `rainflow` or by `lag`."""
+
+    rainflow: Text | None = None
+    exponent: Number | None = Field(default=None, ge=EXPONENTS[0], le=EXPONENTS[1])
+    gate: Number | None = Field(default=None, ge=0, lt=1e100)
+    knee: Number | None = Field(default=None, gt=1e-100, lt=1e100)
+    lag: Text | None = None
+    time_constant: Number | None = Field(default=None, gt=0, lt=1e100)
+    initial: Number | None = None
+    range: Range
+    unit: Unit = ""
+    nominal: Number | None = None
+    breaks: Points = ()
+
+    @property
+    def kind(self) -> Literal["rainflow", "lag"]:
+        return "lag" if self.rainflow is None else "rainflow"
+
+    @property
+    def source(self) -> str:
+        return self.rainflow or self.lag or ""
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        keys = {"exponent", "gate", "time_constant", "initial"}
+        return self.model_dump(include=keys, exclude_none=True)
+
+    @property
+    def table_knee(self) -> float | None:
+        return None if self.rainflow is None else self.knee or KNEE_SHARE * self.range[1]
+
+    def as_state(self) -> StateField:
+        return StateField(**self.model_dump(include={"range", "unit", "nominal", "breaks"}))
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if (self.rainflow is None) == (self.lag is None):
+            raise ValueError("give either rainflow or lag, with its source")
+        keys = {"rainflow": ("exponent", "gate", "knee"), "lag": ("time_constant", "initial")}
+        own = keys.pop(self.kind)
+        for other, strays in keys.items():
+            if stray := [key for key in strays if getattr(self, key) is not None]:
+                raise ValueError(f"{stray[0]} belongs to a {other} field")
+        if getattr(self, own[0]) is None:
+            raise ValueError(f"a {self.kind} field needs its {own[0]}")
+        lower, upper = self.range
+        if self.kind == "rainflow" and lower < 0:
+            raise ValueError("range starts below 0, and damage cannot")
+        if max(-lower, upper) >= 1e100:
+            raise ValueError("range must stay below 1e100; give the source in larger units")
+        points = [("initial", self.initial), ("nominal", self.nominal)]
+        for key, value in [*points, *(("breaks", at) for at in self.breaks)]:
+            if value is not None and not lower <= value <= upper:
+                raise ValueError(f"{key} {value:g} lies outside range, {lower:g} to {upper:g}")
+        return self
+
+
 class Fuzzy(TomlTable):
     shape: Annotated[Literal["linear", "normal", "cauchy"], _Folded]
     width: Number = Field(gt=0)
@@ -315,6 +377,7 @@ class StudyFile(TomlTable):
     variables: dict[Name, Variable] = Field(min_length=1, max_length=MAX_VARIABLES)
     constants: dict[Name, Number] = Field(default_factory=dict)
     state: dict[Name, StateField] = Field(default_factory=dict)
+    history: dict[Name, HistoryTable] = Field(default_factory=dict)
     models: dict[Label, ModelSpec] = Field(default_factory=dict)
     modes: dict[Label, ModeTable] = Field(min_length=1, max_length=MAX_MODES)
     correlations: tuple[Correlation, ...] = ()

@@ -16,7 +16,8 @@ from ground.study.marginals import Marginal, at_state
 from ground.study.model_schema import ModelSpec
 from ground.study.predictive import Fit
 from ground.study.transform import Transform
-from onboard.pack.spec import Settings
+from onboard.pack.history import HistorySpec
+from onboard.pack.spec import Field, Settings
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class Study:
     variables: Mapping[str, schema.Variable]
     marginals: Mapping[str, Marginal]  # of the variables that have a distribution
     constants: Mapping[str, float]
-    state: Mapping[str, schema.StateField]
+    state: Mapping[str, schema.StateField]  # with the history fields last
     models: Mapping[str, ModelSpec]
     modes: tuple[Mode, ...]
     system: Literal["series", "parallel"]  # as the file has it; `cut_sets` is what decides
@@ -59,6 +60,20 @@ class Study:
     time: schema.Time | None
     monitor: Settings
     training: schema.Training
+    history: Mapping[str, HistorySpec]
+    knees: Mapping[str, float]  # of the rainflow fields; see `scaled`
+
+    @property
+    def fields(self) -> tuple[Field, ...]:
+        """The state fields as a pack describes them."""
+        return tuple(
+            Field(name, *f.range, f.unit, f.values, f.stuck_after, f.max_rate, self.knees.get(name))
+            for name, f in self.state.items()
+        )
+
+    @property
+    def nominal_state(self) -> dict[str, float]:
+        return {name: f.nominal for name, f in self.state.items() if f.nominal is not None}
 
     @cached_property
     def random(self) -> tuple[str, ...]:
@@ -174,11 +189,11 @@ class Study:
                 raise InputError(f"{self.path}: {name} must be a finite number, not {value}")
             if self.state[name].values and (fault := self.state[name].fault_of(value)):
                 raise InputError(f"{self.path}: {name} = {fault}")
-        nominal = {name: f.nominal for name, f in self.state.items() if f.nominal is not None}
-        state = nominal | dict(given)
+        state = self.nominal_state | dict(given)
         if missing := [name for name in self.state if name not in state]:
             raise InputError(
                 f"{self.path}: no value for {', '.join(missing)}; "
-                f"give --at {missing[0]}=VALUE, or a nominal value in [state]"
+                f"give --at {missing[0]}=VALUE, or a nominal value in "
+                f"[{'history' if missing[0] in self.history else 'state'}]"
             )
         return {name: float(state[name]) for name in self.state}

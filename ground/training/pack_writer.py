@@ -25,16 +25,33 @@ def describe_channel(
     return ChannelSpec(
         name=study.name,
         index="beta" if study.random else "eta",
-        fields=tuple(
-            Field(name, *f.range, f.unit, f.values, f.stuck_after, f.max_rate)
-            for name, f in study.state.items()
-        ),
+        fields=study.fields,
         modes=tuple(mode.name for mode in study.modes),
         settings=study.monitor,
         method=method,
         arrays={name: np.asarray(a).astype("<" + ARRAYS[name][0]) for name, a in arrays.items()},
         training=training,
+        history=tuple(study.history.values()),
+        nominal=_nominal(study) if study.knees else {},
     )
+
+
+def _nominal(study: Study) -> dict[str, float]:
+    """A table of runs may have narrowed the envelope, and left a nominal value outside."""
+    given = study.nominal_state
+    return {
+        field.name: given[field.name]
+        for field in study.fields
+        if field.name in given and field.admit(given[field.name]) is not None
+    }
+
+
+def _history_entries(spec: ChannelSpec) -> dict[str, Any]:
+    fields = [
+        {key: value for key, value in asdict(field).items() if value is not None}
+        for field in spec.history
+    ]
+    return {"history": fields, "nominal": spec.nominal} if fields else {}
 
 
 def _field_entry(field: Field) -> dict[str, Any]:
@@ -62,6 +79,7 @@ def encode_pack(channels: Sequence[ChannelSpec], seed: int) -> bytes:
                 "settings": asdict(spec.settings),
                 "training": spec.training,
                 "arrays": places,
+                **_history_entries(spec),
             }
         )
     versions = {name: version(name) for name in ("betawatch", "numpy", "scipy", "numba")}

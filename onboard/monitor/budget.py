@@ -8,7 +8,7 @@ from math import inf
 from onboard.estimate import Status
 from onboard.monitor.channel import ChannelMonitor
 from onboard.pack.reader import PackError
-from onboard.pack.spec import Tier
+from onboard.pack.spec import Field, Tier
 
 # More states are likelier to include a slow one, and more repeats to include an undisturbed run.
 # Both lengthen the start.
@@ -37,10 +37,7 @@ def measure_costs(channel: ChannelMonitor, clock: Callable[[], float]) -> Costs:
     costs = [0.0] * len(Tier)
     timed = 0
     for _ in range(_MOST_DRAWS):
-        state = {
-            f.name: generator.choice(f.values) if f.values else generator.uniform(f.lower, f.upper)
-            for f in channel.spec.fields
-        }
+        state = {field.name: _draw(field, generator) for field in channel.spec.fields}
         for tier in Tier:
             quickest = inf
             for _ in range(TIMING_REPEATS):
@@ -56,6 +53,12 @@ def measure_costs(channel: ChannelMonitor, clock: Callable[[], float]) -> Costs:
             break
     channel.reset()
     return tuple(accumulate(costs, max))
+
+
+def _draw(field: Field, generator: random.Random) -> float:
+    if field.values:
+        return generator.choice(field.values)
+    return field.value_at(generator.uniform(*map(field.coordinate, (field.lower, field.upper))))
 
 
 class Budget:

@@ -1,7 +1,7 @@
 """One channel in flight: from a state to its status, numbers, alarm and headroom."""
 
 from collections.abc import Mapping
-from math import inf, isfinite
+from math import asinh, inf, isfinite
 from sys import float_info
 
 from onboard.estimate import ChannelEstimate, Headroom, ModeEstimate, Status
@@ -30,6 +30,14 @@ class ChannelMonitor:
             for f in spec.fields
         ]
         self._discrete = [(i, field) for i, field in enumerate(spec.fields) if field.values]
+        self._knees = [(i, field.knee) for i, field in enumerate(spec.fields) if field.knee]
+        names = [field.name for field in spec.fields]
+        self._scaled_headrooms = [
+            (row, i, spec.fields[i])
+            for row, i in enumerate(map(names.index, spec.settings.headroom))
+            if spec.fields[i].knee
+        ]
+        self._is_plain = not (self._discrete or self._knees)
         self._phases = frozenset(map(phase_key, spec.settings.phases))
         self._modes = list(enumerate(spec.modes))
         self._is_eta = spec.index == "eta"
@@ -97,7 +105,7 @@ class ChannelMonitor:
         annunciator = self.annunciator
         alarm = annunciator.observe(worst) if confirmed else annunciator.observe_unconfirmed(worst)
         governing = self._modes[governing_mode][1]
-        headroom = self._headroom(headrooms, timestamp) if headrooms else None
+        headroom = self._headroom(headrooms, values, timestamp) if headrooms else None
         by_mode = {}
         if self._is_eta:
             for i, name in self._modes:
@@ -166,6 +174,10 @@ class ChannelMonitor:
                 all_present = all(field.name in state for field in self.spec.fields)
                 return self._missed(Status.OUTSIDE if all_present else Status.INVALID, seconds)
             values.append(value)
+        if self._is_plain:
+            return values
+        for i, knee in self._knees:
+            values[i] = asinh(values[i] / knee)
         for i, field in self._discrete:
             if (admitted := field.admit(values[i])) is None:
                 return self._missed(Status.OUTSIDE, seconds)
@@ -179,7 +191,13 @@ class ChannelMonitor:
             if dropped:
                 self.mission.miss(dropped.seconds)
 
-    def _headroom(self, headrooms: list[list[float]], timestamp: float) -> dict[str, Headroom]:
+    def _headroom(
+        self, headrooms: list[list[float]], values: list[float], timestamp: float
+    ) -> dict[str, Headroom]:
+        for row, i, field in self._scaled_headrooms:
+            (up, down, *edges), at, value = headrooms[row], values[i], field.value_at(values[i])
+            up, down = field.value_at(at + up) - value, value - field.value_at(at - down)
+            headrooms[row] = [up, down, *edges]
         headroom = {}
         for i, name, trend in self._trends:
             up, down, up_edge, down_edge = headrooms[i]

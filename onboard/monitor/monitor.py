@@ -13,6 +13,8 @@ from onboard.monitor.budget import Budget, measure_costs
 from onboard.monitor.channel import ChannelMonitor
 from onboard.monitor.clock import MAX_SECONDS, FlightClock
 from onboard.monitor.guards import build_guards
+from onboard.monitor.history import History
+from onboard.monitor.life import LifeCurve
 from onboard.monitor.stored_answers import require_stored_answers
 from onboard.pack.reader import Pack, PackError, read_pack
 
@@ -61,7 +63,15 @@ class Monitor:
             raise PackError(f"{'the pack' if pack is loaded else pack}: {error}") from None
         self.digest = loaded.digest
         self.budget = Budget(budget_us, costs)
-        self._fields = tuple(dict.fromkeys(field.name for spec in specs for field in spec.fields))
+        self.history = History(specs)
+        self.lives = {
+            spec.name: {
+                h.name: LifeCurve(spec, h.name) for h in spec.history if h.kind == "rainflow"
+            }
+            for spec in specs
+        }
+        sent = [field.name for spec in specs for field in spec.inputs]
+        self._fields = tuple(dict.fromkeys([*sent, *self.history.inputs]))
         self._order = [
             (position, name, channel, costs[position])
             for position, (name, channel) in enumerate(self.channels.items())
@@ -119,6 +129,10 @@ class Monitor:
             if suspect:
                 trusted = {name: value for name, value in finite.items() if name not in suspect}
                 seconds += in_hindsight
+                if in_hindsight:
+                    self.history.distrust(suspect, in_hindsight)
+        if self.history.is_kept:
+            self.history.advance(finite, trusted, self.clock.duration)
         sample = self.sample
         sample.timestamp, sample.time, sample.seconds = timestamp, time, seconds
         sample.finite, sample.trusted, sample.suspect = finite, trusted, suspect
@@ -146,6 +160,8 @@ class Monitor:
                 self.behind = True
             spent = perf_counter() - start
         budget.record(spent, planned)
+        if self.history.is_kept:
+            self.history.report(estimates)
         self._seq = seq = self._seq + 1 if seq is None else seq
         fields = (
             seq,
@@ -186,6 +202,7 @@ class Monitor:
             if mission.started and silence > 0.0:
                 mission.silent_seconds = min(silence, MAX_SECONDS)
         estimates = {name: channel.stale() for name, channel in self.channels.items()}
+        self.history.report(estimates)
         return Estimate(self._seq, timestamp, 0.0, estimates, {})
 
     def mark_gap(self) -> None:
@@ -195,15 +212,24 @@ class Monitor:
             mission.missed |= mission.started
 
     def reset(self) -> None:
-        """Start a new flight: clear missions, alarms and trends."""
+        """Start a new flight: clear missions, alarms, trends and lags. Damage stays."""
         self._seq, self.clock = -1, FlightClock()
+        self.history.reset()
         for channel in self.channels.values():
             channel.reset()
         for guard in self._guards.values():
             guard.reset()
 
+    def set_history(self, name: str, value: float) -> None:
+        """Give a rainflow field the damage so far. Raises ValueError for a bad name or value."""
+        self.history.set(name, value)
+
     def take_over(self, old: "Monitor") -> None:
-        """Go on from another pack's clock, sensors and backlogs, which snapshots leave out."""
+        """Go on from another pack's history, clock, sensors and backlogs.
+
+        Raises HistoryError, and changes nothing, if that would lose damage.
+        """
+        self.history.take_over(old.history, old.clock.duration)
         self.clock, self.behind = old.clock, old.behind
         for name in self._guards.keys() & old._guards.keys():
             self._guards[name].take_over(old._guards[name])
@@ -216,6 +242,8 @@ class Monitor:
 
     def _end_gap(self, seconds: float) -> None:
         self.clock.gap = False
+        if self.history.is_kept:
+            self.history.miss_until(self.clock.duration)
         for mission in self.missions:
             if mission.started:
                 mission.miss(max(seconds, mission.silent_seconds))

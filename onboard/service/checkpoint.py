@@ -1,4 +1,4 @@
-"""The checkpoint file, which keeps missions and alarms across a restart.
+"""The checkpoint file, which keeps missions, alarms and history fields across a restart.
 
 It is the magic `BWCP`, a version and a CRC-32 of the rest, both little-endian 32-bit, and a
 `Flight` in msgpack, with each tuple as an array. Version 1 has only the map of channels, in which a
@@ -16,6 +16,7 @@ from typing import Any
 import msgpack
 
 from onboard.files import write_atomically
+from onboard.monitor.history_fields import FieldSnapshot
 from onboard.monitor.snapshot import ChannelSnapshot, LatchSnapshot, MissionSnapshot, TotalSnapshot
 from onboard.service.background import Background
 from onboard.service.service import Flight, Service
@@ -66,7 +67,7 @@ def read_checkpoint(path: Path) -> Flight:
 
 
 def _flight(content: Any, version: int) -> Flight:
-    channels, timestamp, old_until = (content, None, None) if version == 1 else content
+    channels, timestamp, old_until, history = Flight(content) if version == 1 else Flight(*content)
     if not all(time is None or isfinite(time) for time in (timestamp, old_until)):
         raise ValueError("not a time")
     snapshots = {}
@@ -75,7 +76,8 @@ def _flight(content: Any, version: int) -> Flight:
             mission = _mission(*_from_version_1(*mission) if version == 1 else mission)
         latches = _typed(LatchSnapshot, caution), _typed(LatchSnapshot, warning)
         snapshots[name] = ChannelSnapshot(str(digest), bool(enabled), *latches, mission)
-    return Flight(snapshots, timestamp, old_until)
+    fields = {str(name): FieldSnapshot.checked(*saved) for name, saved in history.items()}
+    return Flight(snapshots, timestamp, old_until, fields)
 
 
 def _from_version_1(*fields: Any) -> tuple[Any, ...]:
@@ -135,7 +137,10 @@ class Checkpointer:
             if self._path.exists() and not self._path.is_file():
                 raise CheckpointError(f"{self._path}: not a regular file")
             try:
-                self._service.resume(read_checkpoint(self._path))
+                flight = read_checkpoint(self._path)
+                if lost := self._service.monitor.history.conflicts(flight.history):
+                    warning = f"{self._path}: {'; '.join(lost.values())}; that damage is dropped"
+                self._service.resume(flight)
             except FileNotFoundError:
                 pass
             except DamagedCheckpoint as damage:
@@ -160,7 +165,11 @@ class Checkpointer:
             self._due, self._service.checkpoint_due = now + PERIOD, False
             flight, written = self._service.flight(), self._written
             times_can_wait = now < self._idle_due and not (outrun or flight.has_alarm)
-            if written and times_can_wait and flight.channels == written.channels:
+            same = written and (flight.channels, flight.history) == (
+                written.channels,
+                written.history,
+            )
+            if same and times_can_wait:
                 return
             if flight != written:
                 self._written, self._idle_due = flight, now + IDLE_PERIOD

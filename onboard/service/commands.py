@@ -37,6 +37,8 @@ class Commands:
             "disable": partial(self._set_enabled, False),
             "reset-mission": self._reset_mission,
             "reset-flight": self._reset_flight,
+            "set-history": self._set_history,
+            "replace-part": self._replace_part,
             "load": self._load,
             "validate": self._validate,
             "activate": self._activate,
@@ -127,6 +129,26 @@ class Commands:
         self._service.reset_flight()
         return {"text": "flight reset"}
 
+    def _set_history(self, request: Message) -> Message:
+        if request.get("value") is None:
+            raise ValueError("give the value")
+        return self._restart_life(request, "set")
+
+    def _replace_part(self, request: Message) -> Message:
+        return self._restart_life(request, "replace")
+
+    def _restart_life(self, request: Message, kind: str) -> Message:
+        history, note = self._service.monitor.history, request.get("note")
+        if not history.rainflows:
+            raise ValueError("the pack has no rainflow field")
+        if note is not None and type(note) is not str:
+            raise ValueError(f"note must be text, not {reprlib.repr(note)}")
+        name = _choice(request, "field", dict.fromkeys(history.rainflows))
+        value, before = _number(request, "value", 0.0), history.fields[name].value
+        self._service.set_history({name: value}, kind, note or "")
+        kept = "" if self._service.logbook else "; there is no ledger to keep it"
+        return {"text": f"{name}: was {before:.6g}, and is now {value:.6g}{kept}"}
+
     def _load(self, request: Message) -> Outcome:
         self._require_idle()
         path = request.get("path")
@@ -149,9 +171,13 @@ class Commands:
             raise ValueError("no pack is validated; load and validate one first")
         if request.get("digest") not in (None, monitor.digest):
             raise ValueError(f"the validated pack has another digest, {monitor.digest}")
+        known = self._service.monitor.history.snapshot()
         self._service.swap(monitor)
         self._unstage()
-        return {"text": f"flying pack {monitor.digest[:12]}", "digest": monitor.digest}
+        text = f"flying pack {monitor.digest[:12]}"
+        if new := [name for name in monitor.history.rainflows if name not in known]:
+            text += f"; damage starts from zero in {', '.join(new)}"
+        return {"text": text, "digest": monitor.digest}
 
     def _unstage(self) -> None:
         self._loaded = self._validated = self._service.staged_digest = None

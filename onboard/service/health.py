@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 
 from onboard.monitor.budget import Costs
 from onboard.monitor.channel import ChannelMonitor
+from onboard.monitor.monitor import Monitor
 from onboard.pack.spec import Field, Tier
 from onboard.transport.wire import Message
 
@@ -85,7 +86,7 @@ def describe_channel(channel: ChannelMonitor, costs: Costs) -> Message:
     description: Message = {
         "index": spec.index,
         "digest": spec.digest,
-        "fields": {field.name: _describe_field(field) for field in spec.fields},
+        "fields": {field.name: _describe_field(field) for field in spec.inputs},
         "modes": spec.modes,
         "phases": settings.phases,
         "headroom": settings.headroom,
@@ -106,6 +107,23 @@ def describe_channel(channel: ChannelMonitor, costs: Costs) -> Message:
         description["pf_mission_upper"] = channel.mission.pf_upper
         description["mission_unseen_s"] = channel.mission.unseen_seconds
     return description
+
+
+def describe_history(monitor: Monitor, channel_name: str) -> Message:
+    """A channel's `history` key, if it has one."""
+    channel, described = monitor.channels[channel_name], {}
+    for field in channel.spec.fields:
+        if tracked := monitor.history.fields.get(field.name):
+            described[field.name] = entry = _describe_field(field) | {
+                "kind": tracked.spec.kind,
+                "definition": tracked.spec.definition,
+                "value": monitor.history.values[field.name],
+                "unseen_s": tracked.unseen,
+            }
+            if life := monitor.lives[channel_name].get(field.name):
+                entry["allowable"] = life.allowable(channel.annunciator.warning.threshold)
+                entry["overflows"] = tracked.snapshot().overflows
+    return {"history": described} if described else {}
 
 
 def _describe_field(field: Field) -> Message:

@@ -5,6 +5,7 @@ from time import monotonic, sleep
 
 from onboard.service.checkpoint import Checkpointer
 from onboard.service.commands import Commands
+from onboard.service.ledger_keeper import LedgerKeeper
 from onboard.service.realtime import SystemdNotifier
 from onboard.service.service import Service
 from onboard.transport.sockets import Sockets
@@ -27,11 +28,13 @@ class Loop:
         service: Service,
         commands: Commands,
         checkpointer: Checkpointer | None,
+        ledger: LedgerKeeper | None = None,
     ) -> None:
         self._sockets = sockets
         self._service = service
         self._commands = commands
         self._checkpointer = checkpointer
+        self._ledger = ledger
         self._systemd = SystemdNotifier(os.environ)
         self._running = True
 
@@ -62,6 +65,8 @@ class Loop:
             elif service.checkpoint_due and self._checkpointer:
                 self._checkpointer.poll(now)
         self._systemd.notify(b"STOPPING=1")
+        if self._ledger:
+            self._ledger.close()
         if self._checkpointer:
             self._checkpointer.close()
 
@@ -86,5 +91,7 @@ class Loop:
             self._commands.handle(*command)
         if self._checkpointer:
             self._checkpointer.poll(now)
+        if self._ledger:
+            self._ledger.poll(now)
         self._sockets.reconnect_if_silent(now)
         self._systemd.feed_watchdog(now)

@@ -27,8 +27,12 @@ def build_parser() -> argparse.ArgumentParser:
         "--checkpoint",
         metavar="FILE",
         type=Path,
-        help="keep missions and alarms in this file across restarts",
+        help="keep missions, alarms and lags in this file across restarts",
     )
+    parser.add_argument(
+        "--ledger", metavar="FILE", type=Path, help="keep the part's damage in this file for life"
+    )
+    parser.add_argument("--part", metavar="NAME", help="refuse the ledger of any other part")
     return parser
 
 

@@ -7,11 +7,13 @@ from math import inf, isfinite
 from typing import Any, NamedTuple
 
 from onboard.estimate import Alarm, Estimate, Status
+from onboard.ledger.logbook import Logbook
 from onboard.monitor.clock import MAX_SECONDS
+from onboard.monitor.history_fields import FieldSnapshot
 from onboard.monitor.monitor import Monitor
 from onboard.monitor.snapshot import ChannelSnapshot, restore, snapshot
 from onboard.pack.spec import phase_key
-from onboard.service.health import Counters, Timing, describe_channel
+from onboard.service.health import Counters, Timing, describe_channel, describe_history
 from onboard.service.link import Link
 from onboard.transport import wire
 
@@ -47,6 +49,7 @@ class Flight(NamedTuple):
     channels: Mapping[str, ChannelSnapshot]
     timestamp: float | None = None  # of the last state
     old_until: float | None = None  # no later state was answered, from any run of the sender
+    history: Mapping[str, FieldSnapshot] = {}
 
     @property
     def has_alarm(self) -> bool:
@@ -71,6 +74,8 @@ class Service:
         self.realtime: Mapping[str, bool] = {}
         self.staged_digest: str | None = None
         self.checkpoint_due = False  # an alarm or a command should be saved at once
+        self.logbook: Logbook | None = None
+        self.ledger_due = False  # so should the start or end of a flight
         self._send = send
         self._max_age = max_age
         self._now = self._started_at = now
@@ -163,6 +168,7 @@ class Service:
             "realtime": self.realtime,
             "channels": {
                 name: describe_channel(channel, monitor.budget.costs[position])
+                | describe_history(monitor, name)
                 for position, (name, channel) in enumerate(monitor.channels.items())
             },
         }
@@ -175,11 +181,12 @@ class Service:
     def flight(self) -> Flight:
         times = self.monitor.clock.timestamp, float(self.link.sender.latest)
         timestamp, old_until = (time if isfinite(time) else None for time in times)
-        return Flight(self._snapshots(), timestamp, old_until)
+        return Flight(self._snapshots(), timestamp, old_until, self.monitor.history.snapshot())
 
     def resume(self, flight: Flight) -> None:
         """Continue a flight after a restart. The time up to the next state is unseen."""
         self._dormant = restore(self.monitor, flight.channels, 0.0)
+        self.monitor.history.restore(flight.history)
         self._miss(0.0)
         self.monitor.mark_gap()
         if flight.timestamp is not None:
@@ -188,9 +195,16 @@ class Service:
             self.link.resume(flight.old_until, wary=flight.has_alarm)
 
     def swap(self, monitor: Monitor) -> None:
-        """Hand the flight to a fresh monitor, between two ticks."""
+        """Hand the flight to a fresh monitor, between two ticks.
+
+        Raises ValueError, and flies on as before, if a part's damage would be lost.
+        """
         self.answer()
+        if self.logbook:
+            self.logbook.require_fit(monitor.history)
         monitor.take_over(self.monitor)
+        if self.logbook:
+            self.logbook.follow(monitor.history)
         flown = monitor.clock.duration
         self._dormant = restore(monitor, self._snapshots(), flown - self._missions_since)
         self.monitor, self._dormant_since, self._phase = monitor, flown, None
@@ -202,6 +216,7 @@ class Service:
     def reset_mission(self, channel_name: str | None) -> None:
         """Start the mission of one channel, or of all, anew."""
         if channel_name is None:
+            self._end_flight()
             self._may_have_joined_late, self._states_before_joining = False, 0
             self._missions_since = self.monitor.clock.duration
         for name, channel in self.monitor.channels.items():
@@ -211,7 +226,18 @@ class Service:
             if channel_name in (None, name):
                 self._dormant[name] = saved._replace(mission=None)
 
+    def set_history(self, values: Mapping[str, float], kind: str, note: str) -> None:
+        """Give rainflow fields new values. `kind` and `note` go into the ledger."""
+        self.answer()
+        if self.logbook:
+            self.logbook.set(values, kind, note)
+            self.ledger_due = True
+        else:
+            for name, value in values.items():
+                self.monitor.set_history(name, value)
+
     def reset_flight(self) -> None:
+        self._end_flight()
         self.monitor.reset()
         self.link.reset(self._now)
         self.reset_counters()
@@ -219,6 +245,11 @@ class Service:
         self._alarms, self._dormant = {}, {}
         self._dormant_since = self._missions_since = 0.0
         self._unanswered, self._phase, self._suspect = False, None, None
+
+    def _end_flight(self) -> None:
+        if self.logbook:
+            self.logbook.end_flight()
+            self.ledger_due = True
 
     def _may_read(self, count: int) -> bool:
         """Take `count` messages from the allowance for bursts, a token bucket, if it has them."""
@@ -239,6 +270,9 @@ class Service:
             link.has_gap = False
             monitor.mark_gap()
         monitor.accept(state, timestamp, valid, phase, link.elapsed)
+        if self.logbook and not self.logbook.flying:
+            self.logbook.begin_flight(timestamp)
+            self.ledger_due = True
         self._unanswered, sample = True, monitor.sample
         if self._may_have_joined_late or self._states_before_joining:
             self._count_late_join(seq)
@@ -255,6 +289,9 @@ class Service:
         if self._states_before_joining:
             seconds = min(self._states_before_joining * self.monitor.clock.step, MAX_SECONDS)
             self._miss(seconds)
+            history, continued = self.monitor.history, self.logbook and self.logbook.continued
+            counted = history.rainflows if continued else ()
+            history.miss(seconds, [name for name in history.fields if name not in counted])
             if seconds:
                 self._states_before_joining = 0
 

@@ -179,6 +179,9 @@ def _channel_map(channel: ChannelEstimate) -> Message:
         fields["mission_complete"] = complete
         fields["pf_mission_upper"] = channel.pf_mission_upper
         fields["mission_unseen_s"] = channel.mission_unseen_s
+    if channel.history is not None:
+        fields["history"] = channel.history
+        fields["history_unseen_s"] = channel.history_unseen_s
     if headroom is not None:
         fields["headroom"] = by_field = {}
         for name, (up, down, up_edge, down_edge, time) in headroom.items():

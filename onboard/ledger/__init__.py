@@ -1,0 +1,1 @@
+"""The ledger, which keeps a part's damage from flight to flight."""
