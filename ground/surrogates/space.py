@@ -12,6 +12,7 @@ from ground.reliability.intervals.region import Region
 from ground.reliability.quasi_random import sobol
 from ground.study import Study, Transform
 from ground.study.fuzzy import threshold
+from ground.study.scaled import scaled, state_values
 from ground.surrogates.warps import InputWarp
 from onboard.kernels.surrogate import SPLINE_Z_LIMIT
 
@@ -26,9 +27,14 @@ class InputSpace:
 
     Where a variable's law depends on the state, its input is the value that it would have in the
     middle of the envelope. That stands for the same u, so the tick needs only one law.
+
+    A rainflow field is on its logarithmic scale throughout, and so it is in `study`.
     """
 
     study: Study
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "study", scaled(self.study))
 
     @property
     def fuzzy(self) -> bool:
@@ -88,10 +94,13 @@ class InputSpace:
         return np.hstack([values, states])
 
     def model_inputs(self, points: Array) -> Array:
-        """What the true model is given: `inputs`, but with each law at the point's state."""
+        """What the true model is given: `inputs`, but with each law at the point's state, and
+        with each state field on its own scale."""
         inputs, study = self.inputs(points), self.study
+        states = inputs[:, len(study.variables) :] = state_values(study, self.state_of(points))
         if study.state_dependent:
-            for row, (u, offsets, state) in zip(inputs, map(self.split, points), strict=True):
+            for row, point, state in zip(inputs, points, states, strict=True):
+                u, offsets, _ = self.split(point)
                 at = dict(zip(study.state, state.tolist(), strict=True))
                 row[: len(study.variables)] = self.variables(study.transform(offsets, at), u[None])
         return inputs
@@ -145,7 +154,7 @@ class InputSpace:
         return states.clip(*self.envelope)  # a table of runs may have narrowed it
 
     def describe(self, state: Array) -> str:
-        fields = self.study.state.items()
+        fields, state = self.study.state.items(), state_values(self.study, state)
         parts = [f"{n} = {x:.5g} {f.unit}".strip() for (n, f), x in zip(fields, state, strict=True)]
         return ", ".join(parts) or "the only state"
 
