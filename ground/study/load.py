@@ -55,10 +55,17 @@ def load_study(path: str | Path) -> Study:
         monitor=_settings(source, file),
         training=file.training,
         history=history,
-        knees={name: knee for name, t in file.history.items() if (knee := t.table_knee)},
+        knees=_knees(file),
     )
     _check_model_inputs(source, study)
     return study
+
+
+def _knees(file: StudyFile) -> dict[str, float]:
+    """Training for η evaluates the modes on the surrogate's inputs, so those stay unscaled."""
+    if not any(variable.dist for variable in file.variables.values()):
+        return {}
+    return {name: knee for name, table in file.history.items() if (knee := table.table_knee)}
 
 
 def _digest(file: StudyFile, marginals: Mapping[str, Marginal]) -> str:

@@ -32,7 +32,7 @@ def describe_channel(
         arrays={name: np.asarray(a).astype("<" + ARRAYS[name][0]) for name, a in arrays.items()},
         training=training,
         history=tuple(study.history.values()),
-        nominal=_nominal(study) if study.knees else {},
+        nominal=_nominal(study) if study.history else {},
     )
 
 
