@@ -10,7 +10,7 @@ from onboard.transport import client, wire
 
 REBUILD_AFTER = 5.0  # s of silence; `health` should come every second
 QUEUE = 1000  # messages each way
-_BATCH = 64  # messages that are read before the other sockets get their turn
+BATCH = 64  # messages that are read before the other sockets get their turn
 
 
 class Link:
@@ -34,7 +34,7 @@ class Link:
 
     def receive(self, now: float) -> Iterator[tuple[bytes, wire.Message]]:
         """The messages that are waiting, with their topics."""
-        for _ in range(_BATCH):
+        for _ in range(BATCH):
             try:
                 frames = self.estimates.recv_multipart(zmq.NOBLOCK)
             except zmq.Again:

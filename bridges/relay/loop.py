@@ -11,7 +11,7 @@ from typing import Any, Protocol
 import zmq
 
 from bridges.mapping.assembler import Assembler, Record, State
-from bridges.relay.link import Link
+from bridges.relay.link import BATCH, Link
 from bridges.relay.ports import Inlet, Outlet
 from bridges.relay.view import View
 from onboard.transport import wire
@@ -87,13 +87,14 @@ class Loop:
         self._running = False
 
     def _hear_vehicle(self, feed: Feed, now: float) -> None:
-        if (data := feed.port.receive()) is None:
-            return
-        arrival = time.time()  # so that the monitor's --max-age-ms applies
-        for record in feed.reader.records(data, now):
-            feed.port.trust_sender()
-            if state := feed.assembler.take(record, arrival):
-                self._send(state, now)
+        for _ in range(BATCH):
+            if (data := feed.port.receive()) is None:
+                return
+            arrival = time.time()  # so that the monitor's --max-age-ms applies
+            for record in feed.reader.records(data, now):
+                feed.port.trust_sender()
+                if state := feed.assembler.take(record, arrival):
+                    self._send(state, now)
 
     def _send(self, state: State, now: float) -> None:
         self._problem = state.lacking[0] if state.lacking else ""

@@ -20,7 +20,7 @@ from space_packet_parser.xtce import containers, definitions, encodings, paramet
 from bridges.mavlink.definitions import dialect
 from ground.export.packet import PacketLayout
 from ground.training.pack_writer import encode_pack
-from hil.bench.comparison import Comparison, Disagreement
+from hil.bench.comparison import Comparison
 from hil.bench.round_trip import RATE
 from hil.bench.round_trip import _Peer as Peer
 from hil.bench.usage import cpu_seconds
@@ -29,7 +29,7 @@ from hil.budget import UNLIMITED_BUDGET_US
 from hil.rig.device.connection import DeviceLost, Endpoint
 from hil.rig.device.process import MonitorProcess
 from onboard import Monitor
-from onboard.pack.reader import read_pack
+from onboard.pack.reader import PackError, read_pack
 from onboard.pack.spec import ChannelSpec
 from onboard.transport.client import Context, send_command
 
@@ -37,6 +37,7 @@ _WARM_UP = 200  # frames that are not counted
 _CONNECTING = 10  # of those, which may go unanswered while sockets connect
 # A bridge doubles the hops, and decodes and encodes once more each way.
 _TARGETS = {50: 4.0, 99: 4.0}
+_SETTLE = 0.5  # s in which the last state must arrive
 _CPU_SHARE = 0.5  # of one core at 1 kHz, so that it can also work off a backlog
 
 
@@ -168,12 +169,11 @@ def _load(name: str, vehicle: _Vehicle, state: State, frames: int) -> Comparison
     for number in range(frames):
         sleep(max(start + number / RATE - perf_counter(), 0.0))
         vehicle.send(state)
-    sleep(0.1)
-    if (arrived := received() - before) != frames:
-        raise Disagreement(f"the {name} bridge passed on {arrived:,} of {frames:,} states in time")
-    each = 1e6 * (cpu_seconds(vehicle.bridge.pid) - used) / frames
-    work = f"Processor time of the {name} bridge for one state"
-    return Comparison(work, each, "the period at 1 kHz", 1e6 / RATE, _CPU_SHARE, "none was lost")
+    sleep(_SETTLE)
+    lost = frames - (received() - before)
+    each = np.inf if lost else 1e6 * (cpu_seconds(vehicle.bridge.pid) - used) / frames
+    work, note = f"Processor time of the {name} bridge for one state", f"{lost:,} were lost"
+    return Comparison(work, each, "the period at 1 kHz", 1e6 / RATE, _CPU_SHARE, note)
 
 
 def _monitor(stack: ExitStack, pack: Path) -> Endpoint:
@@ -193,7 +193,20 @@ def _two_cases(pack: Path) -> list[tuple[State, float]]:
     return [pick(cases, key=lambda case: case[1]) for pick in (min, max)]
 
 
+def main() -> None:
+    """Exits with 1 if a target is missed."""
+    if len(sys.argv) != 2:
+        sys.exit(__doc__)
+    all_met = True
+    try:
+        for result in compare(read_pack(sys.argv[1]).channels[0]):
+            times = f"{result.ours_us:.0f} µs, {result.ratio:.2f} times {result.peer}"
+            print(f"{result.work}: {times}, target {result.target:g} ({result.note})")
+            all_met &= result.met
+    except (DeviceLost, PackError) as error:
+        sys.exit(f"error: {error}")
+    sys.exit(not all_met)
+
+
 if __name__ == "__main__":
-    for result in compare(read_pack(sys.argv[1]).channels[0]):
-        times = f"{result.ours_us:.0f} µs, {result.ratio:.2f} times {result.peer}"
-        print(f"{result.work}: {times}, target {result.target:g} ({result.note})")
+    main()

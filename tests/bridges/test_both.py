@@ -2,6 +2,7 @@
 
 import math
 import random
+import time
 from itertools import count
 
 import pytest
@@ -10,6 +11,7 @@ from support.autopilot_logs import Sender, mavlink
 from support.running_bridge import VEHICLE_XTCE, RunningBridge, loads_packet
 from support.running_monitor import PATIENCE, RunningMonitor, until
 
+from bridges.relay import order
 from ground.export.xtce import xtce_dictionary
 from hil.bench.usage import resident_mib
 from onboard.pack.reader import read_pack
@@ -120,6 +122,8 @@ def test_damaged_packets_cause_no_growth_and_the_next_good_one_is_answered(
     with start(vehicle, pack, monitor.ready) as bridge:
         ask(vehicle, bridge, 2)
         until(lambda: bridge.send(vehicle.packet(2)) or monitor.answer(0, 50))
+        vehicle = type(vehicle)(pack)  # it counts anew, so that each run has the same damage
+        time.sleep(2 * order.PATIENCE)
         for number in range(total // burst):
             for _ in range(burst):
                 bridge.send(damaged(vehicle.packet(2), rng))
