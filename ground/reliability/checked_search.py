@@ -14,9 +14,11 @@ from ground.reliability.limit_state import CutSets, Margins, column
 from ground.reliability.noise import noise_level
 from ground.reliability.regions import FailureRegion, Regions, failure_regions
 from ground.reliability.smoothness import Finding, examine
-from ground.reliability.sorm import ACTIVE
+from ground.reliability.sorm import ACTIVE, curvatures, is_singular
 
 MATTERS = 14  # a point whose β² is greater by this much is a thousand times less likely
+_RING_POINTS = 3  # with one β, which suggest a ring; two are usual where a load has either sign
+_SAME_BETA = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,13 +68,24 @@ def _examined(margins: Margins, regions: Regions) -> dict[Mpp, Finding]:
     for region in regions.converged:
         point = region.point
         if point.beta**2 < relevant or point.mode not in nearest:
-            nearest.add(point.mode)
             others = [r.point for r in regions.converged if r.point.mode == point.mode]
             others = [p for p in others if p is not point and len(region.planes) == 1]
             for plane in region.planes:
                 if plane.gap < ACTIVE:
                     findings[plane] = examine(margins, plane, others)
+            if point.mode not in nearest and _on_a_ring(margins, region, others):
+                findings[region.planes[0]] = Finding.CORNER
+            nearest.add(point.mode)
     return findings
+
+
+def _on_a_ring(margins: Margins, region: FailureRegion, others: Sequence[Mpp]) -> bool:
+    """Whether the design points are a few of infinitely many, as for the resultant of two loads
+    with no mean. Their planes then leave out the failures between them.
+    """
+    beta = region.point.beta
+    equals = 1 + sum(abs(other.beta - beta) < _SAME_BETA for other in others)
+    return equals >= _RING_POINTS and is_singular(beta, curvatures(margins, *region.planes))
 
 
 def _suspects(found: CheckedRegions, cut_sets: CutSets, dimension: int) -> list[tuple[int, Array]]:

@@ -29,7 +29,7 @@ _GROWTH = 2.5  # and a smooth curvature does not grow
 class Finding(Enum):
     SMOOTH = auto()
     DOUBTFUL = auto()  # harmless, unless noise is the cause
-    CORNER = auto()  # or a jump, or a failure region that ends just beyond the point
+    CORNER = auto()  # or a jump, a ring of design points, or a region that ends just beyond one
     STAIRCASE = auto()  # rounding hides a variable's slope
 
 

@@ -72,6 +72,11 @@ def hohenbichler(beta: float, kappa: Array) -> float:
     return _corrected(beta, 1 + np.copysign(hazard, beta) * kappa)
 
 
+def is_singular(beta: float, kappa: Array) -> bool:
+    """Whether the limit state stays as near the origin along some tangent as it is at the point."""
+    return bool((1 + beta * kappa <= _LEAST_FACTOR).any())
+
+
 def _corrected(beta: float, factors: Array) -> float:
     """With β < 0 it is the safe region that gets the correction."""
     if not (factors > _LEAST_FACTOR).all():

@@ -38,6 +38,12 @@ CASES = {
         over(stats.chi(1), lambda b: PHI(-3 - 0.2 * b)),
     ),
     "thin layer": (normals("abs(a - 3) - 0.05"), PHI(-2.95) - PHI(-3.05)),
+    "ring": (normals("3.5 - hypot(a, b)"), stats.chi(2).sf(3.5)),
+    "ring against a strength": (
+        normals("4 + 0.5 * c - hypot(a, b)"),
+        over(stats.norm(), lambda c: stats.chi(2).sf(4 + 0.5 * c)),
+    ),
+    "sphere": (normals("4 - sqrt(a**2 + b**2 + c**2)"), stats.chi(3).sf(4)),
     "rare load": rare_load(4, 0.002),
     "rare heavy load": rare_load(5.5, 0.002),
     "rare light load": rare_load(2, 0.02),
@@ -79,6 +85,7 @@ def test_the_corner_as_two_modes_is_solved(analyze):
         "exp(9) - exp(3 * (a + 0.05 * b**2))",
         "3 - a + 0.3 * cos(2 * b)",
         "min(3 - a, 3.1 + a, 3.2 - b)",
+        "3 - max(abs(a), abs(b))",
         "3 - a + max(b - 2.5, 0)",
     ],
 )
