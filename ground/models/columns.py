@@ -11,7 +11,13 @@ import numpy as np
 from ground.errors import InputError
 from ground.io.csv import Column, CsvFile, Row
 from ground.io.numbers import is_missing
-from ground.io.quantities import column_conversion, find_quantity, stated_unit, unit_error
+from ground.io.quantities import (
+    ColumnUnitError,
+    column_conversion,
+    find_quantity,
+    stated_unit,
+    unit_error,
+)
 from ground.io.units import Conversion, base_units, converts, same_unit
 from ground.study import Study
 
@@ -70,6 +76,22 @@ class OutputColumns:
                 raise unit_error(file, column, f"{output} is in {unit}, {clash}; {advice}")
             self._stated[output] = unit
         return Quantity(file, column, float)
+
+    def require_unit(self, file_name: str, output: str, unit: str) -> None:
+        """Refuse a unit printed beside an output, if the study has its kind only in other units.
+
+        In free text a word may only look like a unit, so it is never used to convert.
+        """
+        beside = {name for names in self.modes.values() if output in names for name in names}
+        names = [output] if self.units.get(output) else sorted(beside)
+        alike = {n: own for n in names if (own := self.units.get(n)) and converts(unit, own)}
+        if alike and not any(same_unit(unit, own) for own in alike.values()):
+            listed = ", ".join(f"{name} in {own}" for name, own in alike.items())
+            raise ColumnUnitError(
+                f"{file_name} gives {output} in {unit}, and the study has {listed}. What a pattern "
+                f'finds is not converted: set units.{output} = "{unit}" in its model, and convert '
+                "it in the modes"
+            )
 
     def _clash(self, output: str, unit: str) -> str | None:
         if not same_unit(unit, earlier := self._stated.get(output, unit)):

@@ -10,18 +10,18 @@ from typing import Any
 
 from ground.errors import InputError, suggestion
 from ground.io.csv import read_csv
-from ground.io.numbers import parse_number
 from ground.io.quantities import ColumnUnitError
 from ground.io.text import detect_encoding
 from ground.models.columns import OutputColumns
+from ground.models.patterns import numbers_in, units_in
 from ground.study.model_schema import OutputLocation
 
 STDOUT = "stdout.txt"
 MAX_BYTES = 1 << 28
 
-_HEAD_BYTES = 4096  # a NUL among so many marks a file as binary
-# What follows a group that stopped inside a number: an exponent, or decimals.
-_REST_OF_NUMBER = re.compile(r"[eEdDqQ][+-]?\d+|[+-]\d{1,3}(?![\d.])|\.\d+")
+_HEAD_BYTES = 4096  # from which a file is judged to be binary
+_UNPRINTABLE = re.compile(r"[\x01-\x08\x0e-\x1a\x1c-\x1f\ufffd]")
+_MOST_UNPRINTABLE = 0.05  # of a text's characters, as accents in another encoding are
 
 _TAKES: Mapping[str, Callable[[list[float]], float]] = {
     "first": lambda values: values[0],
@@ -65,7 +65,9 @@ def read_outputs(
             if not path.is_file():
                 raise RunFailed("the file was not written")
             if location.pattern:
-                found = [_number(m) for m in re.finditer(location.pattern, text(path), re.M)]
+                found = numbers_in(text(path), location.pattern)
+                for unit in sorted(units_in(text(path), location.pattern)):
+                    columns.require_unit(path.name, name, unit)
             elif location.column or (not location.key and path.suffix.lower() in (".csv", ".tsv")):
                 found = _column(path, name, location.column, columns)
             else:
@@ -91,9 +93,12 @@ def _chosen(found: list[float], take: str | None) -> float:
 
 
 def _is_binary(path: Path) -> bool:
+    """NULs alone do not tell: Fortran prints them in a log for a string that was never set."""
     with path.open("rb") as stream:
         head = stream.read(_HEAD_BYTES)
-    return "\0" in head.decode(detect_encoding(head), "replace")
+    text = head.decode(detect_encoding(head), "replace")
+    others = len(text) - text.count("\0")
+    return "\0" in text and len(_UNPRINTABLE.findall(text)) >= _MOST_UNPRINTABLE * others
 
 
 def _text(path: Path) -> str:
@@ -101,19 +106,6 @@ def _text(path: Path) -> str:
         raise RunFailed(f"larger than the limit of {MAX_BYTES:,} bytes")
     data = path.read_bytes()
     return data.decode(detect_encoding(data), "replace").replace("\r\n", "\n")
-
-
-def _number(match: re.Match[str]) -> float:
-    text = match[1] or ""
-    found = parse_number(text, from_solver=True)
-    if "," in text and len(set(found.values())) > 1:
-        raise RunFailed(f"{text!r} could be {found['.']:g} or {found[',']:g}")
-    if not found:
-        raise RunFailed(f"{text!r:.60} is not a number")
-    rest = _REST_OF_NUMBER.match(match.string, match.end(1))
-    if rest and parse_number(whole := text + rest[0], from_solver=True):
-        raise RunFailed(f"the pattern takes only {text.strip()!r} of {whole.strip()!r}")
-    return found.get(".", found.get(",", math.nan))
 
 
 def _column(path: Path, output: str, header: str | None, columns: OutputColumns) -> list[float]:

@@ -12,7 +12,7 @@ from ground.models.template import Placeholder
 from ground.reliability.quasi_random import sobol, sobol_normals
 from ground.study import Study
 
-# The rounding allowed, in standard deviations. To first order it moves β by no more than this.
+# The rounding allowed, in standard deviations. With normal variables, it moves β by about as much.
 MAX_ROUNDING = 0.01
 # For a value whose spread is unknown or nil, as a share of its size: the same, at a cov of 5%.
 MAX_RELATIVE_ROUNDING = 5e-4
@@ -35,12 +35,14 @@ class RoundingCheck:
         self._spreads: dict[str, float] = {}
         self._largest: dict[str, float] = {}
         samples = list(_samples(study)) if placeholders else []
+        centred = [sample | _middles(study) for sample in samples]
         for where, part in self._fields:
             expression = Expression.parse(part.expression)
             if not expression.names <= samples[0].keys():  # it takes another model's output
                 continue
-            values = np.array([np.broadcast_to(expression(s), s[""].shape) for s in samples])
-            scatter = _scatter(values, nominal_first=_has_nominal(study))
+            values, nominal = _values(expression, samples), _has_nominal(study)
+            # β is taken at one point of the box, so a wide interval must not hide the scatter.
+            scatter = _scatter(_values(expression, centred), nominal) or _scatter(values, nominal)
             self._spreads[part.expression] = scatter or _spread(values[:, 0])
             # A state is not rounded until it is asked for: an analysis may use only round ones.
             exact = not scatter and not expression.names.isdisjoint(study.varying)
@@ -80,6 +82,15 @@ def _advice(part: Placeholder, remedy: str) -> str:
     if width and width >= 4 and part.format.exponent_mark is None:
         return f"use fit{width} or nastran{width}, which pack the most digits, or {remedy}"
     return f"use {remedy}"
+
+
+def _values(expression: Expression, samples: Sequence[Mapping[str, Array]]) -> Array:
+    return np.array([np.broadcast_to(expression(sample), sample[""].shape) for sample in samples])
+
+
+def _middles(study: Study) -> dict[str, Array]:
+    box = study.interval_values(np.zeros((1, len(study.intervals))))
+    return {name: values for name, values in box.items() if name in study.variables}
 
 
 def _samples(study: Study) -> Iterator[dict[str, Array]]:

@@ -56,6 +56,12 @@ def test_a_solver_that_gives_up_and_exits_with_0_has_failed(tmp_path, where):
     assert "line 1 has 'NO CONVERGENCE'" in warning
 
 
+@pytest.mark.parametrize(("head", "load"), [(r"job \0\0\0\0", math.nan), (r"\4\0\0\0\1\0", 2)])
+def test_fails_if_searches_a_log_with_nuls_and_no_binary_file(tmp_path, head, load):
+    study = shell_tie(tmp_path, f"printf '{head} FATAL' > job.out", 'fails_if = "FATAL"')
+    assert loads(study, [1])[0] == pytest.approx([load], nan_ok=True)
+
+
 def test_fails_if_does_not_search_the_deck(tmp_path):
     (tmp_path / "deck").write_text("** stop on NO CONVERGENCE")
     study = shell_tie(tmp_path, extra='files = ["deck"]\nfails_if = ["FATAL", "NO CONV"]')

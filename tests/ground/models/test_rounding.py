@@ -44,6 +44,7 @@ def test_a_packed_field_gives_the_closed_form(tmp_path):
         ("{{ 2500 * n : 8.3f }}", "9 characters"),  # only at the edge of the envelope
         ("{{ 1000 * n + A : .1f }}", "1% of its spread, 0.0[56]"),
         ("{{ 1e6 + A : nastran8 }}", "1% of its spread"),
+        ("{{ t + 100 * w : .3f }}", "1% of its spread, [34].*e-05"),
         ("{{ w : .3f }}", "1% of its spread"),
         ("{{ nu : .2f }}", "0.333 is written as 0.33"),
     ],
