@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import isfinite
 from pathlib import Path
@@ -30,7 +30,8 @@ class Entry(NamedTuple):
     seconds: float = 0.0
     end: str = ""  # of a flight: "open", "closed" or "interrupted"
     note: str = ""
-    log: str = ""  # the digest of a replayed log's states
+    log: Sequence[str] = ()  # the digests by which a replayed log is known
+    redefined: bool = False  # earlier damage was counted in another way, or for another part
 
     def line(self) -> bytes:
         return _line({key: value for key, value in self._asdict().items() if value})
@@ -111,7 +112,7 @@ def _ledger(head: Any, *rest: Any) -> Ledger:
 def _entry(given: dict[str, Any]) -> Entry:
     entry = Entry(**given)
     amounts = [*entry.total.values(), *entry.damage.values(), *entry.unseen_s.values()]
-    texts = all(type(text) is str for text in (entry.date, entry.note, entry.log))
+    texts = all(type(text) is str for text in (entry.date, entry.note, *entry.log))
     sound = all(isfinite(amount) and amount >= 0 for amount in (*amounts, entry.seconds))
     if not (entry.kind in _KINDS and entry.end in _ENDS and texts and sound):
         raise ValueError("not an entry")

@@ -1,6 +1,6 @@
 """Keeping a ledger and a monitor's rainflow fields in step, flight by flight."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from math import isfinite
@@ -47,11 +47,13 @@ class Logbook:
                 raise LedgerError(f"{path}: is the ledger of {owner}, not of {part!r}")
             if not self.is_new:
                 require_fit(path, ledger, history, starting)
+            self._redefined = _misfits(ledger, history).keys() & ledger.fields.keys()
         except LedgerError:
             self.close()
             raise
         self.was_interrupted, self.continued, self.flying = ledger.in_use, False, False
-        self.logs = {entry.log: entry for entry in ledger.entries if entry.log}
+        self.logs = {digest: entry for entry in ledger.entries for digest in entry.log}
+        self.totals = {name: saved.value for name, saved in ledger.fields.items()}  # as read
         self._interrupted = _close_interrupted(ledger)
         self._lines = [entry.line() for entry in ledger.entries]
         self._flight = Entry("flight", "", {})
@@ -82,7 +84,7 @@ class Logbook:
             counted = self.history.unseen[name] - self._before[name].unseen_s
             self.history.miss(lost - counted, [name])
 
-    def end_flight(self, log: str = "") -> Entry | None:
+    def end_flight(self, log: Sequence[str] = ()) -> Entry | None:
         if not self.flying:
             return None
         entry = self._flight_so_far()._replace(end="closed", log=log)
@@ -100,7 +102,9 @@ class Logbook:
         for name, value in values.items():
             self.history.set(name, value)
             self._ledger.channels[name] = self.history.channels_of(name)
-        self._add(Entry(kind, _now(), {name: float(x) for name, x in values.items()}, note=note))
+        totals = {name: float(value) for name, value in values.items()}
+        self._add(Entry(kind, _now(), totals, note=note, redefined=bool(self._redefined)))
+        self._redefined = set()
 
     def require_fit(self, history: History) -> None:
         """Raises LedgerError unless another pack's fields can go on from this ledger."""
@@ -172,6 +176,15 @@ def require_fit(
     path: Path, ledger: Ledger, history: History, starting: Collection[str] = ()
 ) -> None:
     """Raises LedgerError if a field would start from zero, or from another part's damage."""
+    for name, fault in _misfits(ledger, history).items():
+        if name not in starting:
+            raise LedgerError(
+                f"{path}: {fault}. If this is the part's ledger, give {name} its value with "
+                "`betawatch-ground ledger set`"
+            )
+
+
+def _misfits(ledger: Ledger, history: History) -> dict[str, str]:
     faults = history.conflicts(ledger.fields)
     for name in history.rainflows:
         users = history.channels_of(name)
@@ -179,12 +192,7 @@ def require_fit(
             faults[name] = f"it has no field {name}, only {', '.join(ledger.fields) or 'none'}"
         elif not set(users) & set(owners := ledger.channels[name]):
             faults[name] = f"its {name} belongs to {', '.join(owners)}, not to {', '.join(users)}"
-    for name, fault in faults.items():
-        if name not in starting:
-            raise LedgerError(
-                f"{path}: {fault}. If this is the part's ledger, give {name} its value with "
-                "`betawatch-ground ledger set`"
-            )
+    return faults
 
 
 def _close_interrupted(ledger: Ledger) -> Entry | None:

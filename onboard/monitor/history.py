@@ -3,7 +3,6 @@
 from collections.abc import Collection, Mapping, Sequence
 from math import isnan, nan
 
-from onboard.estimate import ChannelEstimate
 from onboard.monitor.history_fields import (
     LARGEST,
     FieldSnapshot,
@@ -22,6 +21,21 @@ LONGEST_HOLD = 1.0  # s
 
 class HistoryError(ValueError):
     """Damage that cannot be carried over to a field, because it was counted in another way."""
+
+
+class Selection:
+    """The `values` and `unseen` of a channel that uses only some of the pack's fields."""
+
+    def __init__(self, history: "History", names: Sequence[str]) -> None:
+        self._history, self._names = history, names
+
+    @property
+    def values(self) -> dict[str, float | None]:
+        return {name: self._history.values[name] for name in self._names}
+
+    @property
+    def unseen(self) -> dict[str, float]:
+        return {name: self._history.unseen[name] for name in self._names}
 
 
 class History:
@@ -43,11 +57,9 @@ class History:
         self.inputs = tuple(n for spec in specs.values() for n in spec.inputs if n not in specs)
         self.now = self._dormant_since = 0.0
         self._state_fields = {field.name for channel in channels for field in channel.fields}
-        self._steps = [(name, f.inputs, f.step) for name, f in self.fields.items()]
+        self._steps = [(name, f.inputs, f.kernel, f.work) for name, f in self.fields.items()]
         users = {c.name: [spec.name for spec in c.history] for c in channels if c.history}
         self._users = users
-        self._use_all = [name for name, used in users.items() if len(used) == len(specs)]
-        self._use_some = [(name, used) for name, used in users.items() if len(used) < len(specs)]
         self._dormant: dict[str, FieldSnapshot] = {}  # of an earlier pack
         self._refresh()
 
@@ -57,9 +69,9 @@ class History:
         """Take in a state, and add to it each field that can be believed."""
         self.now = now
         values = self.values = {}
-        for name, inputs, step in self._steps:
+        for name, inputs, kernel, work in self._steps:
             try:
-                value = step(inputs(trusted), now)  # type: ignore[arg-type]
+                value = kernel(work, inputs(trusted), now)  # type: ignore[arg-type]
             except (KeyError, TypeError):  # an input is missing, or the state is flagged
                 value = nan
             if value == value:
@@ -67,16 +79,12 @@ class History:
             else:
                 self._without_reading(self.fields[name], finite, trusted)
 
-    def report(self, estimates: Mapping[str, ChannelEstimate]) -> None:
-        """Give each channel's estimate the fields that it uses."""
-        for channel in self._use_all:
-            estimate = estimates[channel]
-            estimate.history, estimate.history_unseen_s = self.values, self.unseen
-        if self._use_some:
-            for channel, names in self._use_some:
-                estimate = estimates[channel]
-                estimate.history = {name: self.values[name] for name in names}
-                estimate.history_unseen_s = {name: self.unseen[name] for name in names}
+    def by_channel(self) -> dict[str, "History | Selection"]:
+        """What each channel that has history fields reports."""
+        return {
+            name: self if len(used) == len(self.fields) else Selection(self, used)
+            for name, used in self._users.items()
+        }
 
     def miss_until(self, now: float) -> None:
         """States were skipped since the last reading."""

@@ -43,13 +43,13 @@ class FieldSnapshot(NamedTuple):
 
 
 class HistoryField(ABC):
-    """`step(inputs(state), time)` takes in a state, and gives the value or NaN for no reading."""
+    """`kernel(work, inputs(state), time)` takes in a state, and gives the value or else NaN."""
 
     def __init__(self, spec: HistorySpec, kernel: Callable[..., float], work: Any) -> None:
         self.spec = spec
-        self.inputs = itemgetter(*spec.inputs, *spec.inputs[:1] * (len(spec.inputs) == 1))
-        example, pinned = self.inputs(dict.fromkeys(spec.inputs, 0.0)), pin(work)
-        self.step = partial(bind(kernel, pinned, example, 0.0), pinned)
+        self.inputs = itemgetter(*spec.inputs)  # one number, or a tuple of several
+        self.work = pin(work)
+        self.kernel = bind(kernel, self.work, self.inputs(dict.fromkeys(spec.inputs, 0.0)), 0.0)
         self.unseen = self._missed_until = 0.0
 
     @property
@@ -144,7 +144,7 @@ def fresh(spec: HistorySpec, value: float = 0.0) -> FieldSnapshot:
 def _source(spec: HistorySpec, largest: float) -> Source:
     spec.check()  # the kernel checks no bounds
     names = spec.inputs
-    operands, codes = [0.0] * max(len(names), 2), []
+    operands, codes = [0.0] * len(names), []
     for token in spec.program:
         if not isinstance(token, str):
             operands.append(token)

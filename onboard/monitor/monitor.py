@@ -64,6 +64,7 @@ class Monitor:
         self.digest = loaded.digest
         self.budget = Budget(budget_us, costs)
         self.history = History(specs)
+        self._histories = self.history.by_channel()
         self.lives = {
             spec.name: {
                 h.name: LifeCurve(spec, h.name) for h in spec.history if h.kind == "rainflow"
@@ -73,7 +74,7 @@ class Monitor:
         sent = [field.name for spec in specs for field in spec.inputs]
         self._fields = tuple(dict.fromkeys([*sent, *self.history.inputs]))
         self._order = [
-            (position, name, channel, costs[position])
+            (position, name, channel, costs[position], self._histories.get(name))
             for position, (name, channel) in enumerate(self.channels.items())
         ]
         self.missions = [channel.mission for channel in self.channels.values() if channel.mission]
@@ -149,19 +150,19 @@ class Monitor:
         if self.behind and not hurry:
             self.catch_up(min(_CATCH_UP_SHARE * budget.spare(), _LONGEST_CATCH_UP))
             spent = planned = perf_counter() - start
-        for position, name, channel, costs in self._order:
+        for position, name, channel, costs, history in self._order:
             tier = budget.tier(position, spent)
             estimates[name] = found = channel.update(
                 sample.trusted, sample.time, sample.phase, tier, sample.seconds, confirmed
             )
+            if history is not None:
+                found.history, found.history_unseen_s = history.values, history.unseen
             if found[0] < _OUTSIDE:
                 planned += costs[tier]
             if channel.backlog.states:
                 self.behind = True
             spent = perf_counter() - start
         budget.record(spent, planned)
-        if self.history.is_kept:
-            self.history.report(estimates)
         self._seq = seq = self._seq + 1 if seq is None else seq
         fields = (
             seq,
@@ -202,7 +203,9 @@ class Monitor:
             if mission.started and silence > 0.0:
                 mission.silent_seconds = min(silence, MAX_SECONDS)
         estimates = {name: channel.stale() for name, channel in self.channels.items()}
-        self.history.report(estimates)
+        for name, history in self._histories.items():
+            found = estimates[name]
+            found.history, found.history_unseen_s = history.values, history.unseen
         return Estimate(self._seq, timestamp, 0.0, estimates, {})
 
     def mark_gap(self) -> None:

@@ -9,7 +9,7 @@ from math import expm1, isnan
 from typing import NamedTuple
 
 from onboard.kernels.history.jit import exact
-from onboard.kernels.history.source import Source, read
+from onboard.kernels.history.source import Inputs, Source, read
 from onboard.kernels.jit import Array
 
 VALUE, TIME, READING = range(3)  # in `memory`: y, and the time and value of the last u
@@ -22,7 +22,7 @@ class Filter(NamedTuple):
 
 
 @exact
-def follow(f: Filter, inputs: tuple[float, ...], time: float) -> float:
+def follow(f: Filter, inputs: Inputs, time: float) -> float:
     """Take in a state and return y. Without a reading, return NaN and change nothing."""
     u, memory = read(f.source, inputs), f.memory
     if isnan(u):

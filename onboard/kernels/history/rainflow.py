@@ -9,8 +9,8 @@ next. They count as half cycles, so Q is always what the stream would give if it
 from math import isnan
 from typing import NamedTuple
 
-from onboard.kernels.history.jit import exact
-from onboard.kernels.history.source import Source, read
+from onboard.kernels.history.jit import exact, merged
+from onboard.kernels.history.source import Inputs, Source, read
 from onboard.kernels.jit import Array, Indices
 
 CLOSED, TIME = range(2)  # in `sums`: Q without the residue, and when the last reading came
@@ -28,7 +28,7 @@ class Counter(NamedTuple):
 
 
 @exact
-def count(c: Counter, inputs: tuple[float, ...], time: float) -> float:
+def count(c: Counter, inputs: Inputs, time: float) -> float:
     """Take in a state and return Q. Without a reading, return NaN and change nothing."""
     x = read(c.source, inputs)
     if isnan(x):
@@ -37,7 +37,7 @@ def count(c: Counter, inputs: tuple[float, ...], time: float) -> float:
     return add_point(c, x)
 
 
-@exact
+@merged
 def add_point(c: Counter, x: float) -> float:
     points, top = c.points, c.counts[DEPTH] - 1
     if top < 0:
@@ -59,7 +59,7 @@ def add_point(c: Counter, x: float) -> float:
     return c.sums[CLOSED] + c.halves[top]
 
 
-@exact
+@merged
 def _close_cycles(c: Counter, top: int) -> int:
     """Count each range that the newest has reached, and return the residue's new top."""
     points = c.points
@@ -85,7 +85,7 @@ def _make_room(c: Counter, top: int) -> int:
     return top - 1
 
 
-@exact
+@merged
 def _cycle(c: Counter, end: int) -> float:
     size = abs(c.points[end] - c.points[end - 1])
     return size**c.exponent if size > c.gate else 0.0

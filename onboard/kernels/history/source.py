@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from onboard.kernels.history.jit import exact
+from onboard.kernels.history.jit import exact, merged
 from onboard.kernels.jit import Array, Indices
+
+Inputs = float | tuple[float, ...]
 
 
 class Op(IntEnum):
@@ -28,22 +30,31 @@ class Source(NamedTuple):
     largest: float  # a result beyond this is no reading
 
 
-@exact
-def read(source: Source, inputs: tuple[float, ...]) -> float:
+@merged
+def read(source: Source, inputs: Inputs) -> float:
     """The source's value for these inputs, or NaN if it has none."""
-    for i, value in enumerate(inputs):
-        source.operands[i] = value
-    value = inputs[0] if len(source.codes) == 1 else _run(source)
+    if isinstance(inputs, float):
+        source.operands[0] = inputs
+    else:
+        for i in range(len(inputs)):
+            source.operands[i] = inputs[i]
+    value = source.operands[0] if len(source.codes) == 1 else _run(source)
     return value if abs(value) <= source.largest else nan
 
 
-@exact
+@merged
 def _run(source: Source) -> float:
     stack, top = source.stack, -1
     for code in source.codes:
         if code < 0:
             top += 1
             stack[top] = source.operands[-1 - code]
+        elif code == Op.MULTIPLY:  # the two commonest stay out of the long chain
+            top -= 1
+            stack[top] *= stack[top + 1]
+        elif code == Op.ADD:
+            top -= 1
+            stack[top] += stack[top + 1]
         elif code < Op.ADD:
             stack[top] = _unary(code, stack[top])
         elif code < Op.WHERE:
@@ -82,9 +93,7 @@ def _unary(code: int, x: float) -> float:
 
 @exact
 def _binary(code: int, a: float, b: float) -> float:
-    if code == Op.ADD: return a + b
     if code == Op.SUBTRACT: return a - b
-    if code == Op.MULTIPLY: return a * b
     if code == Op.DIVIDE: return a / b
     if code == Op.POWER: return np.power(a, b)
     if code == Op.MOD: return np.mod(a, b)

@@ -104,7 +104,7 @@ def _combined(parts):
 def on_board(text, state):
     spec = HistorySpec("y", "lag", text, program(Expression.parse(text), {"k": 0.3}))
     field = Lag(spec)  # which starts at its first reading
-    return field.step(field.inputs(state), 0.0)
+    return field.kernel(field.work, field.inputs(state), 0.0)
 
 
 @settings(deadline=None, max_examples=400)

@@ -29,7 +29,7 @@ def counter(exponent=3.0, gate=0.0):
 
 def feed(field, values):
     for value in values:
-        field.step(field.inputs({"x": float(value)}), 0.0)
+        field.kernel(field.work, field.inputs({"x": float(value)}), 0.0)
     return field.value
 
 
