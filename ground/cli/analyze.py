@@ -9,6 +9,7 @@ import typer
 from rich.live import Live
 from rich.text import Text
 
+from ground.cli.assignments import parse_assignments
 from ground.cli.console import print_json, print_warnings, stderr, stdout
 from ground.cli.run_options import with_running
 from ground.errors import InputError
@@ -58,7 +59,7 @@ def analyze(
     from ground.problem.problem import Problem
     from ground.study import load_study
 
-    study, given = load_study(path), _assignments(at or [])
+    study, given = load_study(path), parse_assignments(at or [], "--at")
     method = checked_method(study, method, seed, cov, samples)
     axes = parse_axes(study, sweep, given) if sweep else ()
     state = study.state_at(given | {axis.field: axis.values[0] for axis in axes})
@@ -94,20 +95,6 @@ def _sweep(problem: "Problem", method: str, axes: Sequence["Axis"]) -> "Sweep":
         swept = {axis.field: result.state[axis.field] for axis in axes}
         stderr.print(f"done {state_text(problem.study, swept)}", soft_wrap=True)
     return Sweep(tuple(axes), tuple(results), tuple(problem.evaluator.warnings()))
-
-
-def _assignments(texts: Sequence[str]) -> dict[str, float]:
-    given: dict[str, float] = {}
-    for text in texts:
-        name, _, value = (part.strip() for part in text.partition("="))
-        if name in given:
-            raise InputError(f"--at: {name} is given twice")
-        try:
-            given[name] = float(value.replace("−", "-"))
-        except ValueError:
-            cause = "write FIELD=VALUE, with a decimal point and no unit"
-            raise InputError(f"--at {text}: {cause}") from None
-    return given
 
 
 def _check_writable(report: Path, study: Path) -> None:

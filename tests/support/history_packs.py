@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from support import linear_packs
@@ -12,6 +13,7 @@ from onboard.pack.history import HistorySpec
 from onboard.pack.spec import Field
 
 TOP, KNEE = 1e12, 1.0
+SAMPLE_LEDGER = Path(__file__).parents[1] / "samples" / "ledger-v1.jsonl"
 
 
 def true_beta(damage):

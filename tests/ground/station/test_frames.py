@@ -3,11 +3,16 @@ import json
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import history_packs
 from support.telemetry import channel, estimate, event, health
 
+from ground.station import tiles
 from ground.station.frames import FrameBuilder
 from ground.station.recording.layout import without_nil
+from ground.station.telemetry import read_channel, read_description
 from onboard.estimate import Alarm, ChannelEstimate, Status
+from onboard.service.health import describe_history
+from onboard.transport import wire
 
 
 class Display:
@@ -252,3 +257,18 @@ def test_junk_in_any_key_stops_nothing(data):
     display.hear(0.15, "health", health(0.15))
     display.hear(0.15, "estimate", estimate())
     assert display.picture(0.2)["tiles"][0]["value"] == "4.00"
+
+
+def test_the_share_of_life_used_is_shown_even_without_an_index():
+    flying = history_packs.monitor()
+    flying.set_history("cycles", 0.4249 * history_packs.damage_at(2.0))
+    description = read_description(describe_history(flying, "lug"))
+
+    def rows(state, time):
+        message = wire.estimate_message(flying.update(state, time))
+        reading = read_channel(message["channels"]["lug"], message)
+        return dict(tiles.describe("lug", reading, description, {}, None, None).rows)
+
+    assert rows({"strain": 0.0}, 0.0)["Life used"] == "42.5 %"
+    blind = rows({}, 0.5)
+    assert (blind["Life used"], blind["Life unseen"]) == ("≥ 42.5 %", "0.5 s")
