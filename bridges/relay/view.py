@@ -22,7 +22,7 @@ class View:
     """
 
     def __init__(self, channels: Sequence[ChannelSpec]) -> None:
-        self._fields = fields_by_name(field for spec in channels for field in spec.fields)
+        self._fields = fields_by_name(field for spec in channels for field in spec.inputs)
         self.estimate: Message = {"channels": {spec.name: _stale(None) for spec in channels}}
         self.conflict: str | None = None  # why the flying pack would misread our states
         self._is_stale = True

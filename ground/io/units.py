@@ -73,7 +73,7 @@ def fields_by_name(fields: Iterable[Field]) -> dict[str, Field]:
 
 
 def fields_of(pack: Pack) -> dict[str, Field]:
-    return fields_by_name(field for spec in pack.channels for field in spec.fields)
+    return fields_by_name(field for spec in pack.channels for field in spec.inputs)
 
 
 def is_common_unit(text: str) -> bool:

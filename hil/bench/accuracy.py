@@ -10,11 +10,13 @@ from ground.errors import InputError
 from ground.models.evaluator import open_evaluator
 from ground.models.options import Running
 from ground.study import load_study
+from ground.study.scaled import state_values
 from ground.surrogates.space import InputSpace
 from hil.budget import UNLIMITED_BUDGET_US
 from hil.scenario.requirements import ReferenceSettings
 from hil.verification.true_model import true_index
 from onboard import Alarm, Monitor
+from onboard.pack.spec import Tier
 
 
 def main(pack: Path, study: Path, states: int = 64, samples: int = 8192, seed: int = 0) -> None:
@@ -24,10 +26,11 @@ def main(pack: Path, study: Path, states: int = 64, samples: int = 8192, seed: i
         raise InputError(f"{study}: {pack} has no channel {loaded.name!r}")
     rows, settings = [], ReferenceSettings(samples=samples)
     with open_evaluator(loaded, Running(journal=False)) as evaluator:
-        for values in InputSpace(loaded).states(states, np.random.default_rng([seed, 2])).tolist():
+        points = InputSpace(loaded).states(states, np.random.default_rng([seed, 2]))
+        for values in state_values(loaded, points).tolist():
             state = dict(zip(loaded.state, values, strict=True))
             monitor.reset()
-            estimate = monitor.update(state, 0.0).channels[loaded.name]
+            estimate = monitor.channels[loaded.name].update(state, 0.0, None, Tier.FULL)
             by_beta, by_eta = (
                 (estimate.beta_lower, estimate.beta_error),
                 (estimate.eta, estimate.eta_error),

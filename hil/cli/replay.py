@@ -56,6 +56,9 @@ def replay(
     system: Annotated[
         int | None, Option(metavar="ID", help="The vehicle to follow in a .tlog.")
     ] = None,
+    ledger: Annotated[
+        Path | None, Option(metavar="FILE", help="Add the log's damage to this ledger, once.")
+    ] = None,
     listing: Annotated[bool, Option("--list", help="Print the log's columns, and exit.")] = False,
     strict: Annotated[bool, Option("--strict", help="Exit with 1 if any row is bad.")] = False,
     tolerance: Annotated[
@@ -65,9 +68,12 @@ def replay(
 ) -> None:
     """Run a log or a recording through a pack, and write the estimates as CSV."""
     from ground.io.units import fields_of
+    from hil.budget import UNLIMITED_BUDGET_US
     from hil.logs import read_flight
     from hil.logs.flight_log import LogOptions
     from hil.replay.estimates import Replay
+    from hil.replay.ledger import counting
+    from onboard import Monitor
     from onboard.pack.reader import read_pack
 
     if rate is not None and not 0 < rate < math.inf:
@@ -89,20 +95,28 @@ def replay(
     inputs = [path for path in (log, pack, options.file) if path and path.exists()]
     if output and output.exists() and any(map(output.samefile, inputs)):
         raise InputError(f"{output}: is an input, and estimates will not be written over it")
+    if output and ledger and output.resolve() == ledger.resolve():
+        raise InputError(f"{output}: is the ledger, and estimates will not be written over it")
     loaded = read_pack(pack)
     flight = read_flight(log, fields_of(loaded), options)
     if tolerance is not None and not flight.recorded:
         raise InputError(f"{log}: --tolerance compares with a recording, and this is a log")
     for name, source in flight.sources.items():
-        stderr.print(printable(f"{name} is {source}"), soft_wrap=True)
-    result = Replay(loaded, flight)
-    _write(result, flight, log, output)
+        _tell(f"{name} is {source}")
+    monitor = Monitor(loaded, UNLIMITED_BUDGET_US)
+    with counting(flight, log, monitor, ledger, _tell) as flight:
+        result = Replay(loaded, flight, monitor)
+        _write(result, flight, log, output)
     _summarise(result, flight, stdout if output else stderr)
     tallies = [tally for tally in result.tallies.values() if tally.compared]
     differs = tolerance is not None and (
         bool(result.dropped_channels) or not all(tally.agrees(tolerance) for tally in tallies)
     )
     raise Exit(1 if differs or (strict and result.bad) else 0)
+
+
+def _tell(line: str) -> None:
+    stderr.print(printable(line), soft_wrap=True)
 
 
 def _list(log: Path, options: "LogOptions") -> None:
@@ -126,7 +140,7 @@ def _write(result: "Replay", flight: "FlightLog", log: Path, output: Path | None
     def rows() -> Iterator["Cells"]:
         yield from result.rows()
         for anomaly in flight.anomalies:
-            stderr.print(printable(f"warning: {log}: {anomaly}"), soft_wrap=True)
+            _tell(f"warning: {log}: {anomaly}")
         if result.bad == result.count:
             raise InputError(
                 f"{log}: none of its {result.count:,} rows gives a whole state; "

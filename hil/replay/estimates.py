@@ -1,10 +1,9 @@
 """A logged flight run through a monitor, as rows of a CSV file."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from ground.io.units import fields_of
-from hil.budget import UNLIMITED_BUDGET_US
 from hil.logs.flight_log import FlightLog, Sample
 from hil.logs.recording import number
 from hil.replay.tally import Tally, recorded_worst_case, worst_case
@@ -24,8 +23,8 @@ Cells = list[str | float]
 class Replay:
     """One row out for each row in. The counts and tallies are complete once `rows` is used up."""
 
-    def __init__(self, pack: Pack, flight: FlightLog) -> None:
-        self._monitor = Monitor(pack, UNLIMITED_BUDGET_US)
+    def __init__(self, pack: Pack, flight: FlightLog, monitor: Monitor) -> None:
+        self._monitor = monitor
         self._specs, self._fields, self._flight = pack.channels, fields_of(pack), flight
         self.tallies = {s.name: Tally("η" if s.index == "eta" else "β") for s in pack.channels}
         self.count = self.bad = 0
@@ -35,7 +34,7 @@ class Replay:
     def header(self) -> list[str]:
         names = [self._flight.anomalies.place, "timestamp", "phase"]
         names += [f"{n} ({f.unit})" if f.unit else n for n, f in self._fields.items()]
-        names += self._flight.sensors
+        names += [*self._flight.sensors, *self._monitor.history.fields]
         for spec in self._specs:
             keys = ["status", "alarm", *_keys(spec)]
             if self._flight.recorded:
@@ -51,16 +50,18 @@ class Replay:
             self.bad += not (sample.valid and math.isfinite(sum(numbers, sample.time)))
             if sample.after_gap:
                 self._monitor.mark_gap()
-            channels = self._monitor.update(
+            estimate = self._monitor.update(
                 sample.state, sample.time, valid=sample.valid, phase=sample.phase
-            ).channels
+            )
+            channels = estimate.channels
             row: Cells = [sample.place, sample.time, sample.phase or "", *numbers]
             row += [sample.state.get(name, math.nan) for name in self._flight.sensors]
+            row += [math.nan if x is None else x for x in self._monitor.history.values.values()]
             notes = list(sample.notes)
             for spec in self._specs:
                 row += self._cells(spec, channels[spec.name], sample)
                 if channels[spec.name].status == Status.OUTSIDE:
-                    notes.append(self._note_outside(spec, sample))
+                    notes.append(self._note_outside(spec, sample.place, estimate.state))
             if sample.recorded and len(self.dropped_channels) < _MAX_DROPPED_CHANNELS:
                 self.dropped_channels |= sample.recorded.keys() - channels.keys()
             yield [*row, "; ".join(notes)]
@@ -80,11 +81,13 @@ class Replay:
             cells += [number((recorded or {}).get("alarm")), before, worst_case(channel) - before]
         return cells
 
-    def _note_outside(self, spec: ChannelSpec, sample: Sample) -> str:
-        field = next(f for f in spec.fields if not f.lower <= sample.state[f.name] <= f.upper)
+    def _note_outside(self, spec: ChannelSpec, place: int, state: Mapping[str, float]) -> str:
+        field = next((f for f in spec.fields if f.admit(state[f.name]) is None), None)
+        if field is None:
+            return f"training supports no number for {spec.name} here"
         span = f"{field.lower:g} to {field.upper:g} {field.unit}".strip()
         what = f"{field.name} is outside the envelope of {spec.name}, {span}"
-        return self._flight.anomalies.note(sample.place, what, f"{sample.state[field.name]:.6g}")
+        return self._flight.anomalies.note(place, what, f"{state[field.name]:.6g}")
 
 
 def _keys(spec: ChannelSpec) -> tuple[str, ...]:

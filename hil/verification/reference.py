@@ -1,7 +1,7 @@
 """The true model's index along a flight, worked out only at the frames that are asked for."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
 
@@ -19,13 +19,25 @@ class NotConverged(Exception):
 
 
 class Reference:
-    """One channel's true index. `values` holds each frame that has been analysed."""
+    """One channel's true index. `values` holds each frame that has been analysed.
 
-    def __init__(self, trace: Trace, channel: str, solve: TrueIndex, points: int) -> None:
+    `states` are the frames' own by default. A channel with history fields needs them added.
+    """
+
+    def __init__(
+        self,
+        trace: Trace,
+        channel: str,
+        solve: TrueIndex,
+        points: int,
+        states: Sequence[Mapping[str, float]] = (),
+    ) -> None:
         self.values: dict[int, float] = {}
         self._trace = trace
         self._channel = channel
-        self._fields = trace.tracks[channel].description["fields"]
+        description = trace.tracks[channel].description
+        self._fields = description["fields"] | description.get("history", {})
+        self._states = states or [frame.state for frame in trace.frames]
         self._solve = solve
         self._points = points
         self._solved: dict[tuple[float, ...], float] = {}
@@ -35,7 +47,7 @@ class Reference:
         return self._trace.applies(self._channel)
 
     def at(self, frame: int) -> float:
-        state = {name: self._trace.frames[frame].state[name] for name in self._fields}
+        state = {name: self._states[frame][name] for name in self._fields}
         if (key := tuple(state.values())) not in self._solved:
             self._solved[key] = self._solve(state)
         if math.isnan(value := self._solved[key]):
@@ -73,7 +85,7 @@ class Reference:
     def _spread_frames(self) -> list[int]:
         """Half even in time, and half spread over the states, so that brief extremes are met."""
         frames = np.flatnonzero(self.applies)
-        flown = (self._trace.frames[frame].state for frame in frames.tolist())
+        flown = (self._states[frame] for frame in frames.tolist())
         states = [[state[name] for name in self._fields] for state in flown]
         widths = [field["upper"] - field["lower"] for field in self._fields.values()]
         even = spread(np.arange(frames.size), (self._points + 1) // 2)

@@ -24,6 +24,7 @@ from hil.scenario.requirements import (
 from hil.scenario.schema import Scenario
 from hil.verification.checks import Finding, check_requirement
 from hil.verification.reference import Reference
+from hil.verification.true_history import true_states
 from hil.verification.true_model import true_index
 
 
@@ -104,7 +105,10 @@ def judge(
                 settings = scenario.file.reference.get(study.name, ReferenceSettings())
                 evaluator = models.enter_context(open_evaluator(study, Running(journal=False)))
                 solve = partial(true_index, evaluator, settings)
-                references[study.name] = Reference(trace, study.name, solve, settings.points)
+                states = true_states(study, trace)
+                references[study.name] = Reference(
+                    trace, study.name, solve, settings.points, states
+                )
         for requirement in scenario.file.requirements:
             finding = check_requirement(requirement, trace, references)
             if not finding.exercised and (in_campaign or _alarm_forbidden(scenario, requirement)):

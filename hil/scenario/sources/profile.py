@@ -36,6 +36,7 @@ class Profile(Source):
 
     duration: Positive
     fields: dict[str, Schedule]
+    repeat: Positive | None = None  # s, after which the fields and phases begin again
     phases: Annotated[tuple[tuple[Seconds, str], ...], AfterValidator(_rising)] = ()
 
     @property
@@ -44,6 +45,7 @@ class Profile(Source):
 
     def frames(self, context: SourceContext) -> Iterator[Frame]:
         for time in context.times(self.duration):
-            state = {name: value_at(points, time) for name, points in self.fields.items()}
-            phase = next((name for start, name in reversed(self.phases) if start <= time), None)
+            at = round(time % self.repeat, 9) % self.repeat if self.repeat else time
+            state = {name: value_at(points, at) for name, points in self.fields.items()}
+            phase = next((name for start, name in reversed(self.phases) if start <= at), None)
             yield Frame(time, state, phase)
