@@ -89,7 +89,8 @@ class Knots:
 class Scans:
     """An index along lines through the envelope, parallel to each field in turn."""
 
-    space: InputSpace
+    discrete: Mask
+    band: tuple[float, float]
     positions: list[Array]  # for each field
     values: list[Array]  # for each field: [position, line and output]
     required: list[Indices]  # the positions that must be knots
@@ -99,25 +100,38 @@ class Scans:
         cls, space: InputSpace, measure: Callable[[Array], Array], states: Array, points: int
     ) -> "Scans":
         """Lines through `states`, with about so many points on each."""
-        fields = list(space.study.state.values())
-        if not fields:
-            return cls(space, [], [], [])
-        if len(fields) == 1:
-            states, points = states[:1], _SINGLE_LINE_POINTS
+        fields = space.study.state.values()
         fixed = [np.array(field.values or (*field.range, *field.breaks)) for field in fields]
+        return cls.between(fixed, space.discrete, space.study.monitor.band, measure, states, points)
+
+    @classmethod
+    def between(
+        cls,
+        fixed: list[Array],
+        discrete: Mask,
+        band: tuple[float, float],
+        measure: Callable[[Array], Array],
+        states: Array,
+        points: int,
+    ) -> "Scans":
+        """The same with no study. `fixed` are the knots that each field must have, ends too."""
+        if not fixed:
+            return cls(discrete, band, [], [], [])
+        if len(fixed) == 1:
+            states, points = states[:1], _SINGLE_LINE_POINTS
         positions = [
-            own if field.values else np.union1d(own, np.linspace(*field.range, points))
-            for field, own in zip(fields, fixed, strict=True)
+            own if only else np.union1d(own, np.linspace(own.min(), own.max(), points))
+            for only, own in zip(discrete, fixed, strict=True)
         ]
         lines = [np.repeat(states[None], len(along), axis=0) for along in positions]
         for axis, (line, along) in enumerate(zip(lines, positions, strict=True)):
             line[:, :, axis] = along[:, None]
-        found = measure(np.concatenate(lines).reshape(-1, len(fields)))
+        found = measure(np.concatenate(lines).reshape(-1, len(fixed)))
         values = np.split(
             found.reshape(-1, len(states) * found.shape[1]), np.cumsum([*map(len, positions)])
         )
         required = [np.searchsorted(*pair) for pair in zip(positions, fixed, strict=True)]
-        return cls(space, positions, values[:-1], required)
+        return cls(discrete, band, positions, values[:-1], required)
 
     def knots(self, target: float, most_nodes: int, around: Array | None = None) -> Knots:
         """Knots at which interpolation errs by about `target`, if the nodes suffice.
@@ -140,22 +154,24 @@ class Scans:
             chosen[axis] = np.union1d(chosen[axis], errors[axis].argmax())
             errors[axis] = self._errors(axis, chosen[axis])
         axes = [along[rows] for along, rows in zip(self.positions, chosen, strict=True)]
-        return Knots(axes, self.space.discrete)
+        return Knots(axes, self.discrete)
 
     def _errors(self, axis: int, rows: Indices) -> Array:
         """The largest error at each position, as far as it shows in or beside the band."""
         along, values = self.positions[axis], self.values[axis]
         straight = make_interp_spline(along[rows], values[rows], k=1)(along)
-        low, high = np.add(self.space.study.monitor.band, [-_BESIDE_BAND, _BESIDE_BAND])
+        low, high = np.add(self.band, [-_BESIDE_BAND, _BESIDE_BAND])
         errors = np.abs(straight.clip(low, high) - values.clip(low, high)).max(axis=1)
         errors[rows] = 0.0
         return errors
 
     def _with_outline(self, chosen: list[Indices], states: Array, most_nodes: int) -> list[Indices]:
         """Even knots over each field's values among these states, unless they span the field."""
-        cells = [np.unique(unit) for unit in np.floor(_OUTLINE_CELLS * self.space.unit(states).T)]
+        lower, upper = np.array([along[[0, -1]] for along in self.positions]).reshape(-1, 2).T
+        units = ((states - lower) / (upper - lower)).T
+        cells = [np.unique(unit) for unit in np.floor(_OUTLINE_CELLS * units)]
         axes = [a for a, own in enumerate(cells) if len(own) < 0.9 * _OUTLINE_CELLS]
-        axes = [a for a in axes if not self.space.discrete[a]]
+        axes = [a for a in axes if not self.discrete[a]]
         most = int((most_nodes / _OUTLINE_THRIFT) ** (1 / max(len(axes), 1)))
         for axis in axes:
             edges = cells[axis][:, None] + np.arange(-1, 3)  # with a cell to spare on each side
