@@ -5,13 +5,13 @@ every comparison, so a limit check finds it within limits.
 """
 
 import math
-import re
 import struct
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ground.export.names import claim, identifier
 from onboard.estimate import Alarm, Status
 from onboard.pack.spec import ChannelSpec
 from onboard.transport.wire import Message
@@ -86,7 +86,7 @@ class PacketLayout:
         self.items: list[Item] = [time]
         taken = {*HEADER, LAYOUT_ID, CHECKSUM, time.name}
         for spec in channels:
-            own = [replace(i, name=_claim_name(i.name, taken)) for i in _channel_items(spec)]
+            own = [replace(i, name=claim(identifier(i.name), taken)) for i in _channel_items(spec)]
             status = own[0].name
             self.items += [replace(i, status=status) if isinstance(i, Number) else i for i in own]
         items = self.items
@@ -170,14 +170,3 @@ def _worst_case(spec: ChannelSpec) -> Callable[[Message], float | None]:
 
 def _is_number(value: Any) -> bool:
     return type(value) in (float, int) and math.isfinite(value)
-
-
-def _claim_name(wanted: str, taken: set[str]) -> str:
-    """With only letters, digits and underscores, which every XTCE reader takes."""
-    stem = name = re.sub(r"\W", "_", wanted, flags=re.A)
-    count = 1
-    while name in taken:
-        count += 1
-        name = f"{stem}_{count}"
-    taken.add(name)
-    return name
