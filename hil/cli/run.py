@@ -8,6 +8,8 @@ from typer import Argument, Exit, Option
 from hil.cli.options import (
     OUT,
     Address,
+    Export,
+    InC,
     Key,
     Lockstep,
     MonitorKey,
@@ -33,10 +35,13 @@ def run(
     commands: Address = None,
     key: Key = None,
     monitor_key: MonitorKey = None,
+    compiled: InC = False,
+    export: Export = None,
 ) -> None:
     """Fly scenarios and write their reports. Exits with 1 if any fails."""
     from hil.cli.ground_station import StationOptions
     from hil.cli.session import fly_all
+    from hil.rig.device import Compiled
     from hil.scenario.schema import load_scenario
 
     given = {"pack": pack, "key": key, "monitor_key": monitor_key}
@@ -47,22 +52,27 @@ def run(
         loaded = [scenario.seeded(seed) for scenario in loaded]
     if flight is not None:
         loaded = [scenario.flight(flight) for scenario in loaded]
-    raise Exit(
-        0 if fly_all(loaded, out, lockstep, station_options=StationOptions(station, record)) else 1
+    runtime, shown = (
+        Compiled(export) if compiled or export else None,
+        StationOptions(station, record),
     )
+    raise Exit(0 if fly_all(loaded, out, lockstep, station_options=shown, compiled=runtime) else 1)
 
 
 def suite(
     folder: Annotated[Path | None, Argument(help="By default, the shipped scenarios.")] = None,
     lockstep: Lockstep = False,
     out: Out = OUT,
+    compiled: InC = False,
 ) -> None:
     """Fly every scenario in a folder. One marked must_fail passes by failing."""
     from hil.cli.session import fly_all
+    from hil.rig.device import Compiled
     from hil.scenario.schema import SCENARIOS, load_suite
 
     scenarios = load_suite(folder or SCENARIOS)
-    raise Exit(0 if fly_all(scenarios, out, lockstep, as_suite=True) else 1)
+    runtime = Compiled() if compiled else None
+    raise Exit(0 if fly_all(scenarios, out, lockstep, as_suite=True, compiled=runtime) else 1)
 
 
 def demo(

@@ -4,22 +4,26 @@ import sys
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack, nullcontext
+from dataclasses import replace
 from pathlib import Path
 
 from ground.cli.console import fail, stderr, stdout
 from ground.cli.train import training_progress
 from ground.errors import InputError, TrainingError
+from ground.export.exported import NotExportable
 from ground.study import Study, load_study
 from hil.cli.ground_station import StationOptions
 from hil.cli.live_line import LiveLine
 from hil.cli.printing import print_rows, print_timing
 from hil.reports.files import write_run
-from hil.rig.device import open_device
+from hil.rig.device import Compiled, open_device
 from hil.rig.harness import fly
 from hil.rig.packs import cached_pack
 from hil.scenario.schema import Scenario, check_lockstep
 from hil.verification.verdict import Verdict, check_studies, judge
 from onboard.files import write_atomically
+
+_COMPILED_NOTE = "The compiled C export gave these estimates. It has no mission probability."
 
 
 def fly_all(
@@ -28,6 +32,7 @@ def fly_all(
     lockstep: bool,
     as_suite: bool = False,
     station_options: StationOptions | None = None,
+    compiled: Compiled | None = None,
 ) -> bool:
     """Whether all passed. In a suite, a scenario that must fail passes by failing."""
     name, count = Counter(scenario.name for scenario in scenarios).most_common(1)[0]
@@ -40,16 +45,27 @@ def fly_all(
     ):
         raise InputError(f"{station_options.record}: --record takes one scenario, and a new file")
     studies = [prepare(scenario, lockstep) for scenario in scenarios]
-    failed = []
+    failed, skipped = [], []
     for scenario, its_studies in zip(scenarios, studies, strict=True):
         with ExitStack() as after_report:
-            verdict = _fly(scenario, its_studies, out, lockstep, station_options, after_report)
+            try:
+                verdict = _fly(
+                    scenario, its_studies, out, lockstep, station_options, compiled, after_report
+                )
+            except NotExportable as error:
+                if not as_suite:
+                    raise InputError(f"{scenario.name}: {error}") from None
+                stdout.print(f"{scenario.name}: skipped, since {error}\n", soft_wrap=True)
+                skipped.append(scenario.name)
+                continue
             if not _report(verdict, out, invert=as_suite and scenario.file.must_fail):
                 failed.append(scenario.name)
+    passed = len(scenarios) - len(failed) - len(skipped)
     if len(scenarios) > 1:
-        tail = f"; failed: {', '.join(failed)}" if failed else ""
-        stdout.print(f"{len(scenarios) - len(failed)} of {len(scenarios)} scenarios passed{tail}")
-    return not failed
+        lists = {"failed": failed, "skipped": skipped}.items()
+        tail = "".join(f"; {what}: {', '.join(names)}" for what, names in lists if names)
+        stdout.print(f"{passed} of {len(scenarios)} scenarios passed{tail}")
+    return passed > 0 and not failed
 
 
 def prepare(scenario: Scenario, lockstep: bool) -> list[Study]:
@@ -83,15 +99,19 @@ def _fly(
     out: Path,
     lockstep: bool,
     station_options: StationOptions | None,
+    compiled: Compiled | None,
     after_report: ExitStack,
 ) -> Verdict:
     pack = find_pack(scenario, studies, out)
-    stderr.print(f"Flying {scenario.name} {'in lockstep' if lockstep else 'in real time'}")
-    with open_device(scenario.monitor, pack, lockstep) as device:
+    pace = "in lockstep" if lockstep else "in real time"
+    stderr.print(f"Flying {scenario.name} {pace}{', against the C export' if compiled else ''}")
+    with open_device(scenario.monitor, pack, lockstep, compiled) as device:
         if station_options:
             after_report.enter_context(station_options.station(device, scenario.monitor, pack))
         with nullcontext() if lockstep else LiveLine(sys.stderr) as line:
             run = fly(scenario, device, lockstep, line)
+    if compiled:
+        run = replace(run, notes=(_COMPILED_NOTE, *run.notes))
     with stderr.status("Comparing with the true models"):
         return judge(scenario, run, studies)
 

@@ -8,6 +8,7 @@ from tempfile import TemporaryDirectory
 
 from ground.errors import InputError
 from hil.budget import UNLIMITED_BUDGET_US
+from hil.rig.device.compiled import MODULE, Compiled
 from hil.rig.device.connection import Endpoint
 from hil.rig.device.device import Device
 from hil.rig.device.process import MonitorProcess
@@ -21,8 +22,12 @@ LOCKSTEP_STALE_MS = 2000.0
 
 
 @contextmanager
-def open_device(setup: MonitorSetup, pack: Path | None, lockstep: bool) -> Iterator[Device]:
-    """Reach the monitor that `setup` names, or else start one that flies `pack`."""
+def open_device(
+    setup: MonitorSetup, pack: Path | None, lockstep: bool, compiled: Compiled | None = None
+) -> Iterator[Device]:
+    """Reach the monitor that `setup` names, or else start one that flies `pack`, or its export."""
+    if compiled and (setup.state or setup.options):
+        raise InputError("the C export is flown by the bench itself, with no addresses or options")
     if endpoint := _endpoint(setup):
         with Device(endpoint) as device:
             yield device
@@ -36,7 +41,9 @@ def open_device(setup: MonitorSetup, pack: Path | None, lockstep: bool) -> Itera
     with TemporaryDirectory(prefix="betawatch-") as scratch:
         if setup.checkpoint:
             options.append(f"--checkpoint={Path(scratch, 'checkpoint')}")
-        start = partial(MonitorProcess, pack, options)
+        if compiled:
+            options += compiled.build(pack, Path(scratch))
+        start = partial(MonitorProcess, pack, options, MODULE if compiled else "onboard")
         with Device(start, await_checkpoint=lockstep and setup.checkpoint) as device:
             yield device
 

@@ -15,11 +15,11 @@ START_TIMEOUT = 600.0  # s; a first start compiles the kernels, which takes minu
 
 
 class MonitorProcess:
-    """`betawatch-onboard` on free loopback ports."""
+    """`betawatch-onboard`, or a module with its options, on free loopback ports."""
 
-    def __init__(self, pack: Path, options: Sequence[str]) -> None:
+    def __init__(self, pack: Path, options: Sequence[str], module: str = "onboard") -> None:
         addresses = [f"--{name}={ANY_PORT}" for name in ("state", "publish", "commands")]
-        command = [sys.executable, "-P", "-m", "onboard", str(pack.resolve()), *addresses, *options]
+        command = [sys.executable, "-P", "-m", module, str(pack.resolve()), *addresses, *options]
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 - kept until `close`
         self._process = subprocess.Popen(
             command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=self._log, text=True
