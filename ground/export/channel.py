@@ -101,15 +101,19 @@ class ExportedChannel:
 
     @cached_property
     def widening(self) -> Widening:
+        own = _pack_bound(self.spec)
         states = spread_states(self.spec.fields, _SURVEY, np.random.default_rng(0))
+        before, after = own(states)[:, 0], self.error(states)
+        lost = np.mean(np.isnan(after) & (before < self.spec.error_limit))
+        added = (after - before)[~np.isnan(after)]
+
+        # What a table adds is greatest at a node.
+        at_nodes = self.bound(own.knots.nodes)
+        most = (at_nodes - own.values)[at_nodes < self.widest].max(initial=0.0)
         if self.added_column:
-            peak = self.answers.values[:, self.added_column].argmax()
-            states = np.vstack([states, self.answers.knots.nodes[peak]])
-        before = _pack_bound(self.spec)(states)[:, 0]
-        added = self.error(states) - before
-        lost = np.mean(np.isnan(added) & (before < self.spec.error_limit))
-        added = np.nan_to_num(added) if np.isnan(added).all() else added[~np.isnan(added)]
-        return Widening(float(added.max()), float(np.median(added)), float(lost))
+            most += self.answers.values[:, self.added_column].max()
+        median = np.median(added) if len(added) else 0.0
+        return Widening(float(added.max(initial=most)), float(median), float(lost))
 
     def _with_answers(self, resampled: Resampled) -> Self:
         table, added, degraded = resampled

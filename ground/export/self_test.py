@@ -91,7 +91,7 @@ def _statuses(channel: ExportedChannel, found: ChannelEstimate, error: float) ->
     bottom, top = channel.spec.settings.band
     _, lower, upper = _indices(found)
     statuses = {found.status}
-    if channel.added_column and min(lower - bottom, top - upper) <= error:
+    if min(lower - bottom, top - upper) <= error:
         statuses |= {Status.OK, Status.CLIPPED}
     if channel.degraded_column or found.status is Status.DEGRADED:
         statuses |= {Status.OK, Status.DEGRADED}
@@ -101,8 +101,9 @@ def _statuses(channel: ExportedChannel, found: ChannelEstimate, error: float) ->
 def _ranges(found: ChannelEstimate, error: float) -> list[tuple[float, float]]:
     indices = [(x - error - _ROUNDING, x + error + _ROUNDING) for x in _indices(found)]
     pf = (ndtr(-indices[0][1]), ndtr(-indices[0][0])) if found.measure == "beta" else _NO_NUMBER
-    # Beside a withheld region the bound is steep, and single precision moves it more.
-    return [*indices, (0.99 * error - _ROUNDING, 1.01 * error + _ROUNDING), pf]
+    # Beside a withheld region the bound is steep, and rounding may use all that was added for it.
+    added = max(error - getattr(found, f"{found.measure}_error"), 0.0) + _ROUNDING
+    return [*indices, (error - added, error + added), pf]
 
 
 def _frames(export: Export, channel: ExportedChannel) -> Iterator[Frame]:

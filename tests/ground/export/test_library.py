@@ -74,6 +74,17 @@ def test_no_number_beside_a_withheld_region_where_the_monitor_has_none(featured,
     assert statuses.count((False, True)) < 10 < min(map(statuses.count, [(0, 0), (1, 1)]))
 
 
+def test_a_withheld_region_beside_a_rounded_edge_passes_and_is_reported(tmp_path):
+    """0.95 is no single, and from there the bound rises by 10,000 within 0.01."""
+    knots, error = [[0.3, 0.9, 0.94, 0.95]], [0.01, 0.01, 1e4, 0.01]
+    spec = linear_packs.sampled(
+        [Field("mach", 0.3, 0.95)], knots, lambda x: [6 * x] * 2, error=error
+    )
+    export = Export.of(linear_packs.pack(spec))
+    _, widening = exports.compare(export, exports.compiled(export, tmp_path), 2000)
+    assert 0.01 < widening <= export.channels[0].widening.most * 1.001
+
+
 def test_an_alarm_that_rose_early_is_not_late_the_next_time(tmp_path):
     """A wider bound sees a danger first. That alarm clears, and then the monitor's own rises."""
     _, library = ramp(tmp_path, raise_after=4, clear_after=1)
