@@ -1,5 +1,6 @@
 """A pack as the C library flies it: its channels as tables, and its fields, phases and guards."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,9 +10,8 @@ import numpy as np
 
 from ground.errors import InputError, suggestion
 from ground.export.channel import ExportedChannel
-from ground.export.single import LARGEST, at_least, at_most
+from ground.export.single import single_range
 from ground.io.units import fields_by_name
-from onboard.monitor.guards import Guard, build_guards
 from onboard.monitor.monitor import Monitor
 from onboard.pack.reader import Pack
 from onboard.pack.spec import ChannelSpec, Field, phase_key
@@ -23,6 +23,7 @@ _BEYOND_A_TABLE: dict[str, Callable[[ChannelSpec], object]] = {
     "history": lambda spec: spec.history,
 }
 _NO_HURRY = 1e9  # µs: a budget in which every answer is the full tier's
+_RATE_ROUNDING = 1 + 1e-6  # a field that moves at exactly its `max_rate` has not jumped
 _NEVER_NS = 2**64 - 1
 
 
@@ -38,11 +39,14 @@ class GuardLimits(NamedTuple):
     stuck_after_ns: int
 
     @classmethod
-    def of(cls, name: str, guard: Guard) -> Self:
-        lower, upper = at_least(max(guard._lower, -LARGEST)), at_most(min(guard._upper, LARGEST))
+    def of(cls, alike: list[Field]) -> Self:
+        """The strictest limits of the fields that have one name."""
+        lowers, uppers = zip(*map(single_range, alike), strict=True)
+        max_rate = _RATE_ROUNDING * min(field.max_rate or math.inf for field in alike)
+        stuck_after = min(field.stuck_after or math.inf for field in alike)
         # Less one, since both ends of a span are rounded to nanoseconds.
-        stuck_after_ns = max(round(min(1e9 * guard.stuck_after, _NEVER_NS)) - 1, 1)
-        return cls(name, lower, upper, guard._max_rate, stuck_after_ns)
+        stuck_after_ns = max(round(min(1e9 * stuck_after, _NEVER_NS)) - 1, 1)
+        return cls(alike[0].name, min(lowers), max(uppers), max_rate, stuck_after_ns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,10 +121,11 @@ class Export:
     def guards(self) -> list[GuardLimits]:
         """By the strictest limits in the pack, also those of a channel that is left out."""
         every = [field for spec in self.pack.channels for field in spec.fields]
+        groups = ([other for other in every if other.name == field.name] for field in self.fields)
         return [
-            GuardLimits.of(name, guard)
-            for name, guard in build_guards(every).items()
-            if name in {field.name for field in self.fields}
+            GuardLimits.of(alike)
+            for alike in groups
+            if any(field.stuck_after or field.max_rate for field in alike)
         ]
 
 

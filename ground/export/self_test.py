@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from ground.arrays import Array
 from ground.export.channel import ExportedChannel
 from ground.export.exported import Export
-from ground.export.single import single_knots
+from ground.export.single import single_range
 from ground.export.table import spread_states
 from onboard.estimate import Alarm, ChannelEstimate, Status
 from onboard.monitor.alarms import Annunciator
@@ -148,8 +148,7 @@ def _states(export: Export, channel: ExportedChannel) -> tuple[Array, Array]:
     states = spread_states(spec.fields, _CANDIDATES, np.random.default_rng(1))
     for column, field in zip(states.T, spec.fields, strict=True):
         if field.values is None:
-            ends = single_knots(field, np.array([field.lower, field.upper]))[0]
-            column[:] = column.astype(np.float32).clip(*ends.astype(np.float32))
+            column[:] = column.astype(np.float32).clip(*single_range(field))
     lowest = np.full(len(states), math.nan)
     for i, values in enumerate(states.tolist()):
         monitor.reset()

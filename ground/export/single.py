@@ -6,8 +6,8 @@ from ground.arrays import Array
 from onboard.pack.spec import Field
 
 ROUNDOFF = 2.0**-24  # relative, of one operation
-LARGEST = 1e30  # of a field's value, which leaves room for differences and products
 
+_LARGEST = 1e30  # of a field's value, which leaves room for differences and products
 _INFINITY = np.float32(np.inf)
 _NEIGHBOURS = 3  # on each side of a discrete value: more singles than can pass for it
 
@@ -36,8 +36,15 @@ def single_knots(field: Field, knots: Array) -> tuple[Array, Array | None]:
     return np.array([x[0] for x in passing]), np.array([x[-1] for x in passing])
 
 
+def single_range(field: Field) -> tuple[float, float]:
+    """The least and the greatest single that the field admits."""
+    ends = np.clip([field.lower, field.upper], -_LARGEST, _LARGEST)
+    knots, tops = single_knots(field, ends)
+    return float(knots[0]), float((knots if tops is None else tops)[-1])
+
+
 def resolves(field: Field, knots: Array) -> bool:
     """Whether single precision holds these knots and tells them apart."""
-    if np.abs(knots).max() >= LARGEST:
+    if np.abs(knots).max() >= _LARGEST:
         return False
     return bool((np.diff(single_knots(field, knots)[0]) > 0).all())

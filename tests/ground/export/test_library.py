@@ -152,6 +152,12 @@ def test_a_range_that_single_precision_cannot_hold_is_rounded_inward(tmp_path):
         assert library.update({"load": inside}, 0.0)["spar"].beta is not None
 
 
+def test_a_jump_from_a_discrete_value_that_rounds_outward_is_seen(tmp_path):
+    _, library = ramp(tmp_path, Field("load", 0.7, 1.1, values=(0.7, 1.1), max_rate=1.0))
+    frames = [(0.0, 1.1), (0.1, 0.7), (0.5, 0.7), (0.6, 1.1)]
+    assert [library.update({"load": x}, t)["spar"].status for t, x in frames] == [0, 4, 2, 4]
+
+
 def test_guards_of_a_channel_that_is_left_out_still_apply(tmp_path):
     plain = Field("load", 0.0, 10.0)
     specs = [
