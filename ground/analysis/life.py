@@ -56,6 +56,7 @@ class Life:
 
     channel: str
     measure: str
+    band: tuple[float, float]  # to which the index is clipped
     damage: dict[str, float]
     used: dict[str, float | None]  # the share of what reaches the warning
     unseen_s: dict[str, float]
@@ -91,6 +92,7 @@ def forecast(spec: ChannelSpec, ledger: Ledger, at: Mapping[str, float], recent:
     return Life(
         channel=spec.name,
         measure=spec.index,
+        band=spec.settings.band,
         damage=damage,
         used=used,
         unseen_s={name: ledger.fields[name].unseen_s for name in names},

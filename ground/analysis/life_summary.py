@@ -11,7 +11,7 @@ def symbol(life: Life) -> str:
 
 
 def headline(life: Life) -> dict[str, str]:
-    facts = {f"{symbol(life)} now": _index(life.now), "flights so far": f"{life.flights:,}"}
+    facts = {f"{symbol(life)} now": _index(life.now, life.band), "flights so far": f"{life.flights:,}"}
     for name, share in life.used.items():
         which = f" by {name}" if len(life.used) > 1 else ""
         least = "at least " if life.unseen_s[name] else ""
@@ -91,13 +91,16 @@ def _row(life: Life, line: Line) -> list[str]:
         f"{entry.seconds:,.1f}" * flown,
         *amounts,
         f"{ceil(round(10 * unseen, 6)) / 10:g}" if unseen else "",
-        _index(line.after),
+        _index(line.after, life.band),
         "; ".join(filter(None, [ending, entry.note])),
     ]
 
 
-def _index(index: Index) -> str:
-    return "no number" if isnan(index.value) else f"{floor(1000 * index.value) / 1000:.3f}"
+def _index(index: Index, band: tuple[float, float]) -> str:
+    if isnan(index.value):
+        return "no number"
+    edge = "≤" if index.value <= band[0] else "≥" if index.value >= band[1] else ""
+    return f"{edge}{floor(1000 * index.value) / 1000:.3f}"
 
 
 def _flights(left: Remaining) -> str:

@@ -28,8 +28,8 @@ MAX_CUT_SETS = 256
 MAX_POINTS = 256  # in a field's `values` or `breaks`
 MAX_MUST_CHECK = 1000
 # A rainflow field's knee, as a share of the top of its range. Scatter spreads failure over one to
-# three decades of damage, so this leaves room for a generous range.
-KNEE_SHARE = 1e-5
+# three decades of damage, so this leaves room for a range 10⁴ times too wide. Lower costs calls.
+KNEE_SHARE = 1e-7
 
 
 def _identifier(name: str) -> str:

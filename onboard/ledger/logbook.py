@@ -75,8 +75,8 @@ class Logbook:
         outage = -1.0 if timestamp is None or last is None else timestamp - last
         self._flight, self._interrupted = Entry("flight", _now(), {}, note=note[:MAX_NOTE]), None
         self._began, self.flying, lost = self.history.now, True, 0.0
-        self.continued = earlier is not None and 0.0 <= outage <= LONGEST_OUTAGE
-        if earlier and self.continued:
+        if earlier and 0.0 <= outage <= LONGEST_OUTAGE:
+            self.continued = True
             self._flight = earlier._replace(seconds=earlier.seconds + outage, note="restarted")
             self._lines.pop()
             lost = max(outage - LOSS, 0.0)
@@ -89,7 +89,7 @@ class Logbook:
             return None
         entry = self._flight_so_far()._replace(end="closed", log=log)
         self._add(entry)
-        self.flying = self.continued = False
+        self.flying = False
         return entry
 
     def set(self, values: Mapping[str, float], kind: str = "set", note: str = "") -> None:
