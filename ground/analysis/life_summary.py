@@ -11,7 +11,10 @@ def symbol(life: Life) -> str:
 
 
 def headline(life: Life) -> dict[str, str]:
-    facts = {f"{symbol(life)} now": _index(life.now, life.band), "flights so far": f"{life.flights:,}"}
+    facts = {
+        f"{symbol(life)} now": _index(life.now, life.band),
+        "flights so far": f"{life.flights:,}",
+    }
     for name, share in life.used.items():
         which = f" by {name}" if len(life.used) > 1 else ""
         least = "at least " if life.unseen_s[name] else ""

@@ -13,7 +13,7 @@ from support.history_packs import damage_at, fly, lug, monitor, skin, true_beta
 from onboard import PackError, Status
 from onboard.monitor.history import HistoryError
 from onboard.monitor.history_fields import RESIDUE, Rainflow
-from onboard.pack.history import HistorySpec
+from onboard.pack.history import OPERATIONS, HistorySpec
 from onboard.transport import wire
 
 ASTM = [-2, 1, -3, 5, -1, 3, -4, 4, -2]  # E1049, figure 6
@@ -200,6 +200,19 @@ def test_a_pack_with_a_bad_history_field_is_refused(changes, cause):
     spec = lug()
     with pytest.raises(PackError, match=cause):
         linear_packs.pack(replace(spec, history=(replace(spec.history[0], **changes),)))
+
+
+@settings(deadline=None, max_examples=150)
+@given(st.lists(st.sampled_from(["strain", -1.5, 1e99, *OPERATIONS]), max_size=6))
+def test_any_program_is_refused_or_gives_finite_damage(tokens):
+    spec = HistorySpec("q", "rainflow", "x", ("strain", *tokens), 40.0)
+    try:
+        field = Rainflow(spec)
+    except ValueError:
+        return
+    for strain in (0.0, -2.0, 1e300, 3.0, -1e5):
+        field.kernel(field.work, strain, 0.0)
+    assert 0 <= field.value < math.inf
 
 
 def test_channels_must_agree_on_a_name():
