@@ -10,9 +10,8 @@ from rich.live import Live
 from rich.text import Text
 
 from ground.cli.assignments import parse_assignments
-from ground.cli.console import print_json, print_warnings, stderr, stdout
+from ground.cli.console import check_report_path, print_json, print_warnings, stderr, stdout
 from ground.cli.run_options import with_running
-from ground.errors import InputError
 from ground.models.options import Running
 
 if TYPE_CHECKING:
@@ -64,7 +63,7 @@ def analyze(
     axes = parse_axes(study, sweep, given) if sweep else ()
     state = study.state_at(given | {axis.field: axis.values[0] for axis in axes})
     if report:
-        _check_writable(report, path)
+        check_report_path(report, [path])
     print_warnings(study.warnings)
     with open_evaluator(study, running) as evaluator:
         problem = Problem(study, state, evaluator, seed, cov, samples)
@@ -95,14 +94,6 @@ def _sweep(problem: "Problem", method: str, axes: Sequence["Axis"]) -> "Sweep":
         swept = {axis.field: result.state[axis.field] for axis in axes}
         stderr.print(f"done {state_text(problem.study, swept)}", soft_wrap=True)
     return Sweep(tuple(axes), tuple(results), tuple(problem.evaluator.warnings()))
-
-
-def _check_writable(report: Path, study: Path) -> None:
-    """Refuse a bad --report path now, and not after an analysis that may take hours."""
-    if report.is_dir() or not report.parent.is_dir():
-        raise InputError(f"--report {report}: name a file in a folder that exists")
-    if report.exists() and (report.suffix.lower() in (".toml", ".py") or report.samefile(study)):
-        raise InputError(f"--report {report}: the page would replace a study or a model")
 
 
 def _advise(problem: "Problem", method: str) -> None:

@@ -5,6 +5,7 @@ import json
 import math
 import sys
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any, NoReturn
 
 import typer
@@ -71,3 +72,13 @@ def _finite(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_finite(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def check_report_path(report: Path, others: Iterable[Path]) -> None:
+    """Refuse a bad --report path now, and not after work that may take hours. `others` are the
+    command's other files."""
+    if report.is_dir() or not report.parent.is_dir():
+        raise InputError(f"--report {report}: name a file in a folder that exists")
+    precious = report.exists() and report.suffix.lower() in (".toml", ".py", ".bwp")
+    if precious or any(report.resolve() == other.resolve() for other in others):
+        raise InputError(f"--report {report}: the page would replace a study, a model or a pack")

@@ -1,5 +1,6 @@
 """`betawatch-ground inspect` and `verify`."""
 
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,6 +11,7 @@ from ground.cli.console import print_json, stderr, stdout
 from ground.cli.run_options import with_running
 from ground.errors import InputError, suggestion
 from ground.models.options import Running
+from ground.training.results import Assurance
 from onboard.pack.reader import read_pack
 from onboard.pack.spec import ChannelSpec
 
@@ -99,16 +101,24 @@ def _sentence(audit: "Audit") -> str:
 
 def _summarise(spec: ChannelSpec) -> dict[str, Any]:
     arrays = spec.arrays
+    bounds = arrays["error"] + arrays["tier_error"][-1]  # of which the widest give no number
     summary = {
         "index": spec.index,
         "method": spec.method,
         "modes": spec.modes,
-        "state": {f.name: {"range": (f.lower, f.upper), "unit": f.unit} for f in spec.fields},
+        "state": {
+            f.name: {"range": (f.lower, f.upper), "unit": f.unit}
+            | ({"values": f.values} if f.values else {})
+            for f in spec.fields
+        },
         "settings": asdict(spec.settings),
         "table_knots": arrays["knot_counts"].tolist(),
-        "largest_error_bound": float(arrays["error"].max() + arrays["tier_error"][-1]),
+        "largest_error_bound": float(bounds.max(where=bounds < spec.error_limit, initial=0.0)),
         "training": {key: spec.training[key] for key in _TRAINING_KEYS if key in spec.training},
     }
+    if isinstance(shown := spec.training.get("assurance"), dict):
+        with suppress(TypeError, ValueError, OverflowError):  # another writer's keys
+            summary["shown"] = str(Assurance(**shown))
     if "points" in arrays:
         branches, _, points = arrays["points"].shape
         summary["surrogate"] = {

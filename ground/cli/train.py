@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
-from ground.cli.console import fail, print_json, stderr, stdout
+from ground.cli.console import check_report_path, fail, print_json, stderr, stdout
 from ground.cli.run_options import with_running
 from ground.models.options import Running
 from ground.training.results import TrainingResult
@@ -25,14 +25,24 @@ def train(
     ],
     seed: Annotated[int, typer.Option(min=0)] = 0,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write an HTML page for a reviewer.")
+    ] = None,
     *,
     running: Running,
 ) -> None:
     """Train a channel for each study, verify it on fresh model calls, and write the pack."""
     from ground.training.pipeline import try_training
 
+    if report:
+        check_report_path(report, [*studies, output])
     with training_progress() as progress:
-        result, _ = try_training(studies, output, seed, running, progress)
+        result, trained = try_training(studies, output, seed, running, progress)
+    if report:
+        from ground.report.training_page import training_page
+
+        training_page(result, trained, seed).write(report)
+        stderr.print(f"wrote {report}", soft_wrap=True)
     if as_json:
         totals = {"calls": result.calls, "verification_calls": result.verification_calls}
         paths = {key: str(at) for key in ("path", "provisional") if (at := getattr(result, key))}

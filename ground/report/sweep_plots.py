@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 
 import numpy as np
-from bokeh.models import ColorBar, HoverTool, LinearColorMapper
-from bokeh.palettes import RdYlBu11
+from bokeh.models import HoverTool
 from bokeh.plotting import figure
 from scipy import special
 
 from ground.analysis.summary import labelled
 from ground.analysis.sweep import Sweep
 from ground.arrays import Array
-from ground.report.style import BLUE, GREY, INK, ORANGE, RED, escape_tex, new_figure
+from ground.report.maps import index_map
+from ground.report.style import BLUE, INK, ORANGE, RED, new_figure
 from ground.study import Study
 
 
@@ -60,41 +60,11 @@ def _curve(
 
 
 def _map(study: Study, sweep: Sweep, name: str, values: Array) -> figure:
-    """A cell for each state, with the alarm thresholds as contours."""
-    first, second = (np.array(axis.values) for axis in sweep.axes)
-    x, y = np.repeat(first, len(second)), np.tile(second, len(first))
-    plot = new_figure(name, *(labelled(study, axis.field) for axis in sweep.axes), height=460)
-    plot.x_range.range_padding = plot.y_range.range_padding = 0
-    low, high = study.monitor.band
-    colours = LinearColorMapper(palette=RdYlBu11[::-1], low=low, high=high, nan_color=GREY)
-    left, right = (np.repeat(edge, len(second)) for edge in _cell_edges(first))
-    bottom, top = (np.tile(edge, len(first)) for edge in _cell_edges(second))
-    cells = plot.rect(
-        *("across", "up", "width", "height"),
-        source={"x": x, "y": y, "value": values}
-        | {"across": (left + right) / 2, "width": right - left}
-        | {"up": (bottom + top) / 2, "height": top - bottom},
-        fill_color={"field": "value", "transform": colours},
-        line_color=None,
-        dilate=True,
-    )
-    plot.add_layout(ColorBar(color_mapper=colours, title=escape_tex(name), width=14), "right")
-    plot.add_tools(HoverTool(renderers=[cells], tooltips="@x, @y: @value{0.000}"))
-    z = np.ma.masked_invalid(values.reshape(len(first), len(second)).T)
-    for label, dash in (("caution", "dashed"), ("warning", "solid")):
-        level = getattr(study.monitor, label)
-        if z.count() and z.min() < level < z.max():
-            plot.contour(first, second, z, [level], line_color=INK, line_width=2, line_dash=dash)
-            legend = f"{label}, {level:g}"  # on a line of no length, since a contour has no entry
-            plot.line(x[[0, 0]], y[[0, 0]], color=INK, line_dash=dash, legend_label=legend)
-    _mark_unconverged(plot, sweep, x, y, size=9, color=INK)
+    axes = {axis.field: np.array(axis.values) for axis in sweep.axes}
+    plot = index_map(study, axes, name, values)
+    x, y = np.meshgrid(*axes.values(), indexing="ij")
+    _mark_unconverged(plot, sweep, x.ravel(), y.ravel(), size=9, color=INK)
     return plot
-
-
-def _cell_edges(values: Array) -> tuple[Array, Array]:
-    """Halfway to each neighbour, since a discrete field's values are not evenly spaced."""
-    half = np.pad(np.diff(values), 1, mode="edge") / 2
-    return values - half[:-1], values + half[1:]
 
 
 def _level(plot: figure, sweep: Sweep, level: float, label: str, colour: str) -> None:

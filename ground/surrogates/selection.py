@@ -17,7 +17,7 @@ from ground.surrogates.warps import InputWarp, LogWarp
 
 _ITERATIONS, _WARM_ITERATIONS = 40, 15  # of the likelihood search; θ moves little in one round
 _TRIAL_ITERATIONS = 6  # enough to tell whether another warp of one input is better
-_QUICK_FIT = 350  # points above which a warm search takes fewer steps, each costing their cube
+_QUICK_FIT = 350  # the most points of a full search, since each step costs their cube
 _MOST_WARPED = 12  # inputs whose warps are tried one by one, those that matter most
 _RECENT = 6  # predictions that judge the variance: more are steadier, but recall a worse model
 _LARGEST_RESIDUAL = 5.0  # standard deviations: one surprise must not outweigh all that follows
@@ -56,6 +56,13 @@ class Data:
         distances = None if self.distances is None else self.distances[rows]
         return Data(self.x[rows], self.y[rows], distances)
 
+    def sample(self, count: int, rng: np.random.Generator) -> "Data":
+        """Up to so many of the points, those near the limit state for preference."""
+        if len(self.y) <= count:
+            return self
+        chance = np.sqrt(self.weights) + 1e-9
+        return self[rng.choice(len(chance), count, replace=False, p=chance / chance.sum())]
+
     @property
     def slack(self) -> Array | None:
         """The relative variance by which a point may be missed. It is steep in the distance, so
@@ -65,7 +72,7 @@ class Data:
     @property
     def weights(self) -> Array:
         """How much each point's error counts in the loss."""
-        return np.ones(len(self.y)) if self.distances is None else 1 / (1 + self.distances**2)
+        return np.ones(len(self.y)) if self.distances is None else np.hypot(1, self.distances) ** -2
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,13 +193,14 @@ def select_kriging(
         if len(y) < schedule.growth * previous.compared_at:
             candidates, compared_at = previous.ranking[: schedule.leaders], previous.compared_at
     afresh, fits = not previous or len(y) >= schedule.growth * previous.compared_at, {}
-    warm = max(round(_WARM_ITERATIONS * min(_QUICK_FIT / len(y), 1) ** 2), 1)
     for config in candidates if np.ptp(y) else configs[:1]:
-        own = warp if config.logarithmic else LogWarp(np.zeros(0))
-        starts, iterations = (1 + config.ridges, _ITERATIONS) if afresh else (0, warm)
-        if config in earlier and len(y) > _QUICK_FIT:
-            starts = 0
-        fits[config] = fit_config(data, config, own, earlier.get(config), rng, starts, iterations)
+        own, start = warp if config.logarithmic else LogWarp(np.zeros(0)), earlier.get(config)
+        if afresh:
+            some = data.sample(_QUICK_FIT, rng)
+            start = fit_config(some, config, own, start, rng, 1 + config.ridges, _ITERATIONS)
+        fits[config] = (
+            start if start and start.data is data else refit(data, config, own, start, rng)
+        )
     best = min(fits.values(), key=lambda fit: fit.loss)
     return Selection(best, earlier | fits, compared_at, residuals)
 
@@ -231,6 +239,18 @@ def select_warp(
         best_of([LogWarp.of(e, knee) for e in ends], None, _ITERATIONS) for knee in response_knees
     )
     return min(map(descend, fresh), key=lambda fit: fit.loss)
+
+
+def refit(
+    data: Data,
+    config: KrigingConfig,
+    warp: LogWarp,
+    previous: WarpedKriging | None,
+    rng: np.random.Generator,
+) -> WarpedKriging:
+    """A short search from an earlier fit, which is shorter still on many points."""
+    share = min(_QUICK_FIT / len(data.y), 1) ** 2
+    return fit_config(data, config, warp, previous, rng, 0, max(round(_WARM_ITERATIONS * share), 3))
 
 
 def fit_config(

@@ -9,8 +9,8 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import product
 
+from ground.io.expressions import Expression
 from ground.study import Mode, Study
-from ground.study.expressions import Expression
 from onboard.pack.layout import LIMITS
 
 _MOST_PARTS = 8  # branches of one mode; nested min and abs multiply them

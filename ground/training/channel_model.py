@@ -80,7 +80,7 @@ class ChannelModel(ABC):
         gradient norm at the calls near its limit state."""
         model = replace(self, selections=selections, scales=np.ones(1), fitted=rows)
         g, norms = model.true_margins(calls[rows]), model.gradient_norms(calls.points[rows])
-        norms = np.nan_to_num(norms) + 1e-4 * g.std(axis=0) + 1e-150
+        norms = np.nan_to_num(norms) + 1e-4 * np.median(np.abs(g), axis=0) + 1e-150
         weights = 1 / (1 + np.minimum(np.abs(g) / norms, 1e6) ** 2)
         return replace(
             model, scales=np.quantile(norms, 0.5, 0, method="inverted_cdf", weights=weights)

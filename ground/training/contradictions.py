@@ -15,16 +15,18 @@ from ground.errors import TrainingError
 from ground.training.budget import TrainingBudget
 from ground.training.calls import Purpose
 from ground.training.exploration import exploration_calls
-from ground.training.hidden_regions import FIRST_CALLS, HiddenRegion, region_of
+from ground.training.hidden_regions import FIRST_CALLS, HARMFUL, HiddenRegion, region_of
 from ground.training.learner import Learner, Model
 from ground.training.residuals import Residuals
 
 _MOST_JOINED = 300  # checks that join the fit at a time, the worst first; a tick pays for each
 _MOST_REGIONS = 4
+_PATIENCE = 3 * FIRST_CALLS  # on a difference that nowhere reaches the limit state
 _WIDESPREAD = 0.22  # of the envelope: a mode that governs more has to be learnt
 _EVERYWHERE = 0.7  # of the envelope: with no answer in more, the cause is in the variables
 _EXPLAINED = 0.25  # of their size: the error with which a fit that includes outliers predicts them
 _SPOILT = 3.0  # times: how much worse such a fit must be elsewhere to count as spoilt by them
+_STILL_MISSED = 0.1  # of the outliers, when each is left out, for their region to count as learnt
 _PEELS = 5  # rounds of fitting and setting outliers aside; each unmasks smaller ones
 
 
@@ -95,11 +97,23 @@ class Contradictions(Generic[Model]):
             raise TrainingError(self.learner.true_model.describe_failed_runs(failed))
         return True
 
+    def accounted_for(self, residuals: Residuals) -> Mask:
+        """The calls that lie in a withheld region, or harmlessly in the fringe that was outlined
+        around one."""
+        states = self._states()
+        fringe = np.any([np.zeros(len(states), bool), *(r.holds(states) for r in self.regions)], 0)
+        return self.withheld(states) | (fringe & (residuals.true.min(axis=1) > HARMFUL))
+
     def _free(self) -> Mask:
-        """The calls that a fit may use: answered, and outside every hidden region."""
-        calls, states = self.learner.true_model.calls, self._states()
-        held = [region.holds(states) for region in self.regions if not region.no_answer]
-        return calls.answered & ~np.any([np.zeros(len(calls), bool), *held], axis=0)
+        """The calls that a fit may use: answered, and no part of a hidden region."""
+        calls = self.learner.true_model.calls
+        if all(region.no_answer for region in self.regions):
+            return calls.answered
+        residuals = self.learner.residuals()
+        hidden = self.withheld(self._states()) | (
+            self.accounted_for(residuals) & residuals.surprising
+        )
+        return calls.answered & ~hidden & ~calls.made_for(Purpose.OUTLINE)
 
     def _states(self) -> Array:
         return self.learner.space.state_of(self.learner.true_model.calls.points)
@@ -173,8 +187,8 @@ class Contradictions(Generic[Model]):
         taught = learner.fit(rows, afresh=True, rough=True)
         residuals = Residuals.of(taught, calls)
         outliers = Residuals.of(without, calls).surprising & residuals.fitted
-        error = residuals.typical_error(outliers)
-        learnt = not before and error < 4 * learner.space.study.training.tolerance
+        missed = (np.abs(residuals.misses) > residuals.allowed)[outliers].any(axis=1)
+        learnt = not before and missed.mean() < _STILL_MISSED
         learner.model = taught if learnt else whole
         return bool(learnt)
 
@@ -182,10 +196,10 @@ class Contradictions(Generic[Model]):
         """See whether known regions reach the states of these calls, and outline them further."""
         states, true_model, grew = self._states()[: len(rows)][rows], self.learner.true_model, False
         for i, region in enumerate(self.regions):
-            unknown = states[~region.holds(states)][: min(FIRST_CALLS, self.budget.spare)]
+            unknown = states[~region.covers(states)][: min(FIRST_CALLS, self.budget.spare)]
             if len(unknown) and not region.no_answer:
                 self.regions[i] = region.visit(unknown, self.learner.model, true_model)
-                if len(self.regions[i].inside) > len(region.inside):
+                if self.regions[i].harmful.sum() > region.harmful.sum():
                     self.regions[i], grew = (
                         self._outlined(self.regions[i], self.learner.model),
                         True,
@@ -201,8 +215,7 @@ class Contradictions(Generic[Model]):
         calls, states = true_model.calls[np.flatnonzero(rows)], self._states()[: len(rows)][rows]
         misses = np.nan_to_num(np.abs(model.true_margins(calls) - model.margins(calls.points)))
         waiting = np.argsort(-misses.max(axis=1), kind="stable")
-        for region in self.regions:
-            waiting = waiting[~region.holds(states[waiting])]
+        waiting = waiting[~self.withheld(states[waiting])]
         for _ in range(_MOST_REGIONS - len(self.regions)):
             if not len(waiting):
                 break
@@ -220,7 +233,8 @@ class Contradictions(Generic[Model]):
                 return False
             if len(others := waiting[1:FIRST_CALLS]):
                 region = region.visit(states[others], model, true_model)
-            self.regions.append(region := self._outlined(region, model))
+            if (region := self._outlined(region, model)).harmful.any():
+                self.regions.append(region)
             waiting = waiting[1:][~region.holds(states[waiting[1:]])]
         return True
 
@@ -229,6 +243,8 @@ class Contradictions(Generic[Model]):
         true_model = self.learner.true_model
         allowed = min(2 * self.budget.spare // 3, exploration_calls(model.space.study) // 2)
         while (count := min(true_model.whole_rounds(FIRST_CALLS), allowed)) > 0:
+            if len(region.inside) + len(region.outside) > _PATIENCE and not region.harmful.any():
+                break
             if not len(states := region.next_states(count, self.learner.rng)):
                 break
             region, allowed = region.visit(states, model, true_model), allowed - len(states)

@@ -3,17 +3,19 @@
 import numpy as np
 
 from ground.arrays import Array
+from ground.study.scaled import state_values
 from ground.surrogates.selection import WarpedKriging
 from ground.surrogates.space import InputSpace
 from ground.training.error_bound import WITHHELD
 from ground.training.hidden_regions import HiddenRegion
+from ground.training.residuals import Residuals
 from ground.training.trained import TIGHT, Trained
 
 _SPLIT = (
     "have the model return each stress or load case as an output, with a mode for each (if the "
     "component fails only when several do, list those in cut_sets)"
 )
-_SCATTER_SIGMAS = 3.5  # a check's error within this many of its own scatter is put down to that
+_SCATTER_SIGMAS = 3.5  # standard deviations, within which a finding is put down to chance
 
 
 def diagnose(trained: Trained) -> str:
@@ -26,7 +28,7 @@ def diagnose(trained: Trained) -> str:
 
 def _withheld(trained: Trained) -> list[str]:
     verified, space = trained.verified, trained.verified.model.space
-    findings = [_hidden_mode(r) for r in verified.regions if not r.no_answer and r.harmful.any()]
+    findings = [_hidden_mode(r) for r in verified.regions if not r.no_answer]
     if any(region.no_answer for region in verified.regions):
         findings.append(verified.true_model.describe_failed_runs(~verified.calls.answered))
     unexplained = verified.bound.unexplained
@@ -54,7 +56,8 @@ def _hidden_mode(region: HiddenRegion) -> str:
 def _extent(space: InputSpace, states: Array) -> str:
     """The ranges of the fields that these states do not span."""
     spans, parts = np.ptp(space.unit(states), axis=0), []
-    for (name, field), column, span in zip(space.study.state.items(), states.T, spans, strict=True):
+    values = state_values(space.study, states)
+    for (name, field), column, span in zip(space.study.state.items(), values.T, spans, strict=True):
         if span < 0.8 or len(states) < 8:
             ends = dict.fromkeys(f"{end:.4g}" for end in (column.min(), column.max()))
             parts.append(f"{name} is {' to '.join(ends)} {field.unit}".strip())
@@ -97,10 +100,9 @@ def _cause(trained: Trained, state: Array) -> tuple[str, list[str]]:
             "raise [training] verification_calls",
             "refine the mesh or print more digits",
         ]
-    if rough := [s.whole.best for s in verified.model.selections if s.whole.best.config.rough]:
-        axis, first = int(np.sum([*map(_kinks, rough)], 0).argmax()), len(space.study.variables)
+    if (axis := _kinked_input(trained)) is not None:
         name = space.names[axis]
-        if axis >= first:
+        if name in space.study.state:
             cause = f"The model has kinks or steps along {name}, as a lookup table has."
             return cause, [f"give their places as breaks of {name}", narrow]
         return f"The model has a kink or a jump in the variables, mostly along {name}.", [_SPLIT]
@@ -108,6 +110,19 @@ def _cause(trained: Trained, state: Array) -> tuple[str, list[str]]:
     if space.study.random and any(mode.capacity is None for mode in space.study.modes):
         steps.insert(0, "state each mode as a capacity and a demand")
     return f"{len(verified.model.fitted)} calls were too few to learn the model.", steps
+
+
+def _kinked_input(trained: Trained) -> int | None:
+    """The input with the largest rough term. A smooth fit takes kinks for noise, but its residuals
+    then follow one another along that input, as those of noise do not."""
+    model, calls = trained.verified.model, trained.verified.calls
+    if rough := [each.whole.best for each in model.selections if each.whole.best.config.rough]:
+        return int(np.sum([*map(_kinks, rough)], axis=0).argmax())
+    residuals = Residuals.of(model, calls)
+    misses = residuals.misses * residuals.nearness
+    ordered = misses[:, misses.std(axis=0).argmax()][model.space.inputs(calls.points).argsort(0)]
+    lagged = (ordered[1:] * ordered[:-1]).sum(axis=0) / ((ordered**2).sum(axis=0) + 1e-300)
+    return int(lagged.argmax()) if lagged.max() > _SCATTER_SIGMAS / np.sqrt(len(calls)) else None
 
 
 def _kinks(fit: WarpedKriging) -> Array:

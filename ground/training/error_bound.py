@@ -26,6 +26,9 @@ _NEIGHBOURS = 8  # calls that speak for a state
 _SIGMAS = 3.0  # of Kriging, for a point off the limit state to count as crossing it
 _LEAST_STRETCH = 1.5  # on a shape of about 2σ, however well the checks went
 _DATA_MARGIN = 1.5  # on the error of a table of runs, which is known only at the checks
+_FINEST = 0.1  # of the tolerance: learning does not resolve less, so no bound claims to
+_ANYWHERE = 0.5  # of the tolerance: an error up to this, once seen, may occur at any state
+_ROUGHEST = 5.0  # a call that scores higher is a contradiction, and is dealt with as one
 _ESCAPE = 1 / 3000  # the share of errors that may pass the bound, if their tail is exponential
 _REACH = 2.0  # of a severe miss, in distances to its `_NEIGHBOURS`-th call; a lesser one has 1
 
@@ -46,11 +49,12 @@ def roughness(space: InputSpace, calls: Calls, residuals: Residuals, states: Arr
     """A factor on Kriging's standard deviation, which assumes that all states are equally hard:
     the root mean square score of the nearest calls beside the limit state, and at least 1."""
     near = residuals.fitted[:, None] & (residuals.nearness > 0.2)
-    scores = np.where(near, residuals.scores, 0.0).max(axis=1)[rows := near.any(axis=1)]
+    material = near & (np.abs(residuals.misses) > _FINEST * space.study.training.tolerance)
+    scores = np.where(material, residuals.scores, 0.0).max(axis=1)[rows := near.any(axis=1)]
     if len(scores) < 4 * _NEIGHBOURS:
         return np.ones(len(states))
     squares = scores[nearest(space, space.state_of(calls.points[rows]), states, _NEIGHBOURS)] ** 2
-    return np.sqrt(np.maximum(squares.mean(axis=1) / np.mean(np.minimum(scores, 3) ** 2), 1))
+    return np.sqrt(squares.mean(axis=1)).clip(1, _ROUGHEST)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +67,7 @@ class Unexplained:
 
     @classmethod
     def among(
-        cls, calls: Calls, model: ChannelModel, withheld: Mask, rng: np.random.Generator
+        cls, calls: Calls, model: ChannelModel, accounted_for: Mask, rng: np.random.Generator
     ) -> "Unexplained":
         """A miss counts by how much of pf could lie at its call. Across its design direction a
         failure region has a typical ‖u‖² of one less than the dimension."""
@@ -72,7 +76,7 @@ class Unexplained:
         excess = np.where(
             np.minimum(residuals.true, residuals.predicted) < top, residuals.excess, 0
         )
-        rows = np.flatnonzero((excess.max(axis=1) > 0) & ~withheld)
+        rows = np.flatnonzero((excess.max(axis=1) > 0) & ~accounted_for)
         every, sizes = space.state_of(calls.points), excess.max(axis=1)[rows]
         if len(rows):
             index = model.index(every[rows], rng).clip(0, top)
@@ -103,6 +107,7 @@ class ErrorBound:
         calls: Calls,
         verification: Verification,
         in_hidden_region: Callable[[Array], Mask],
+        accounted_for: Mask,
         rng: np.random.Generator,
     ) -> "ErrorBound":
         space = model.space
@@ -113,8 +118,8 @@ class ErrorBound:
         deviations = np.zeros(len(states))
         np.maximum.at(deviations, points.state, errors)
         deviations *= roughness(space, calls, Residuals.of(model, calls), states)
-        known, hidden = ~in_hidden_region(states), in_hidden_region(space.state_of(calls.points))
-        unexplained = Unexplained.among(calls, model, hidden, rng)
+        known = ~in_hidden_region(states)
+        unexplained = Unexplained.among(calls, model, accounted_for, rng)
         known |= ~known.any()
         return cls(
             space, states[known], deviations[known], verification, unexplained, in_hidden_region
@@ -125,6 +130,8 @@ class ErrorBound:
         stretch = (checks.errors / self._shape(checks.states)).max(initial=0.0)
         factor = cover(len(checks.errors))
         bound = max(factor * stretch, _LEAST_STRETCH) * self._shape(states)
+        tolerance = self.space.study.training.tolerance
+        bound = np.maximum(bound, min(factor * checks.worst_own, _ANYWHERE * tolerance))
         if checks.data_errors.any():
             data = checks.data_errors[nearest(self.space, checks.states, states, _NEIGHBOURS)]
             bound += _DATA_MARGIN * data.max(axis=1)
@@ -151,7 +158,8 @@ class ErrorBound:
         typical = (
             np.median(positive) if len(positive := self.deviations[self.deviations > 0]) else 0
         )
-        return np.hypot(local + typical + 1e-6, self.verification.noise.max(initial=0.0))
+        finest = _FINEST * self.space.study.training.tolerance
+        return np.hypot(local + typical + finest, self.verification.noise.max(initial=0.0))
 
 
 def _coordinates(space: InputSpace, states: Array) -> Array:

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ground.arrays import Array
+from ground.io.expressions import Expression
 from ground.models.evaluator import Evaluator
-from ground.study.expressions import Expression
 from ground.surrogates.space import InputSpace
 from ground.training.branches import split_sides
 from ground.training.error_bound import cover

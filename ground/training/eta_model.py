@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ground.arrays import Array
+from ground.io.expressions import Expression
 from ground.models.evaluator import Evaluator, Responses
 from ground.reliability.intervals.eta import Eta
 from ground.reliability.intervals.system_eta import system_eta
-from ground.study.expressions import Expression
 from ground.surrogates.space import InputSpace
 from ground.training.calls import Calls
 from ground.training.channel_model import ChannelModel

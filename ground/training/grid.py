@@ -18,7 +18,7 @@ from onboard.monitor.engine import build_grid
 _SINGLE_LINE_POINTS = 1025
 _BESIDE_BAND = 0.3  # errors this far outside the band still move its edge
 _OUTLINE_CELLS = 32  # across a field's range, where a withheld region has an edge
-_OUTLINE_THRIFT = 32  # an outline alone leaves this factor on the nodes to the index
+_EVEN_CELLS = 4  # across the other fields, so that one withheld node blanks no whole field
 _MOST_KNOTS = 513  # the tick scans an axis's knots one by one
 
 
@@ -166,17 +166,21 @@ class Scans:
         return errors
 
     def _with_outline(self, chosen: list[Indices], states: Array, most_nodes: int) -> list[Indices]:
-        """Even knots over each field's values among these states, unless they span the field."""
+        """A few even knots on every field, and close ones over each field's values among these
+        states, unless they span it."""
         lower, upper = np.array([along[[0, -1]] for along in self.positions]).reshape(-1, 2).T
         units = ((states - lower) / (upper - lower)).T
         cells = [np.unique(unit) for unit in np.floor(_OUTLINE_CELLS * units)]
-        axes = [a for a, own in enumerate(cells) if len(own) < 0.9 * _OUTLINE_CELLS]
-        axes = [a for a in axes if not self.discrete[a]]
-        most = int((most_nodes / _OUTLINE_THRIFT) ** (1 / max(len(axes), 1)))
-        for axis in axes:
+        continuous = np.flatnonzero(~self.discrete).tolist()
+        bounded = [axis for axis in continuous if len(cells[axis]) < 0.9 * _OUTLINE_CELLS]
+        spare = most_nodes / math.prod(map(len, chosen))
+        even = int(min(_EVEN_CELLS, spare ** (1 / (2 * max(len(continuous), 1))) + 1))
+        most = int((spare / even ** (len(continuous) - len(bounded))) ** (1 / max(len(bounded), 1)))
+        for axis in continuous:
             edges = cells[axis][:, None] + np.arange(-1, 3)  # with a cell to spare on each side
             edges = np.unique(edges.clip(0, _OUTLINE_CELLS)) / _OUTLINE_CELLS
-            edges = edges[np.linspace(0, len(edges) - 1, min(most, len(edges))).astype(int)]
+            picks = np.linspace(0, len(edges) - 1, min(most, len(edges)) * (axis in bounded))
+            edges = np.append(edges[picks.astype(int)], np.linspace(0, 1, even + 1))
             rows = np.round(edges * (len(self.positions[axis]) - 1)).astype(int)
             chosen[axis] = np.union1d(chosen[axis], rows)
         return chosen

@@ -21,12 +21,12 @@ from ground.training.evaluation import TrainingEvaluator
 from ground.training.residuals import Residuals
 
 FIRST_CALLS = 32  # at even states, which show whether a region is a small part of the envelope
+HARMFUL = 1.0  # in the index: a difference this near the limit state may move it
 
 _MARGIN = 2.0  # a state is cleared only if a call outside is this many times nearer than any inside
 _LEAST_WEIGHT = 0.15  # of a field that seems not to matter, against the one that matters most
 _CANDIDATES = 4096
 _SETTLED = 0.01  # of the envelope: the share still in doubt at which outlining stops
-_HARMFUL = 1.0  # in the index: a difference this near the limit state may move it
 _STEP = 0.5  # of the differences that find the mode's direction; large, so that noise is no harm
 _AWAY = 0.7  # weight of the direction in which the mode gains on the surrogate's own
 
@@ -44,25 +44,21 @@ class HiddenRegion:
 
     @property
     def share(self) -> float:
-        """Of the calls so far."""
-        return len(self.inside) / (len(self.inside) + len(self.outside))
+        """Of the calls so far, those that showed a harmful difference."""
+        return int(self.harmful.sum()) / (len(self.inside) + len(self.outside))
 
     def covers(self, states: Array) -> Mask:
         """Where no number can be given."""
-        harmless = np.vstack([self.outside, self.inside[~self.harmful]])
-        return self._distances(states, self.inside[self.harmful]) < _MARGIN * np.minimum(
-            self._distances(states, harmless), 1e9
-        )
+        return self._nearer(states, *self._sides) & self.harmful.any()
 
     def holds(self, states: Array) -> Mask:
         """Where the model may differ, harmfully or not."""
-        inside, outside = (self._distances(states, known) for known in (self.inside, self.outside))
-        return inside < _MARGIN * outside
+        return self._nearer(states, self.inside, self.outside)
 
     def next_states(self, count: int, rng: np.random.Generator) -> Array:
         """States in doubt, each as far as can be from all that are known. None once few are."""
         states = self.space.states(_CANDIDATES, rng, overhang=0.03)
-        inside, outside = (self._distances(states, known) for known in (self.inside, self.outside))
+        inside, outside = (self._distances(states, known) for known in self._sides)
         doubtful = (inside < _MARGIN * outside) & (outside < _MARGIN * inside)
         if doubtful.mean() < _SETTLED:
             return states[:0]
@@ -79,12 +75,12 @@ class HiddenRegion:
     ) -> "HiddenRegion":
         """The region after a call at each of these states."""
         points = np.hstack([np.tile(self.probe, (len(states), 1)), states])
-        made = true_model(points, Purpose.OUTLINE, retries=0)
+        made = true_model(points, Purpose.OUTLINE, retries=int(self.no_answer))
         differs = harmful = ~made.answered
         if not self.no_answer:
             residuals, new = Residuals.of(model, true_model.calls), slice(-len(made), None)
             lowest = np.minimum(residuals.true, residuals.predicted)[new]
-            reaching = np.asarray(((residuals.excess[new] > 0) & (lowest < _HARMFUL)).any(axis=1))
+            reaching = np.asarray(((residuals.excess[new] > 0) & (lowest < HARMFUL)).any(axis=1))
             kept = made.answered
             states, differs, harmful = states[kept], residuals.surprising[new][kept], reaching[kept]
         return replace(
@@ -94,13 +90,28 @@ class HiddenRegion:
             harmful=np.append(self.harmful, harmful[differs]),
         )
 
+    @property
+    def _sides(self) -> tuple[Array, Array]:
+        """What the outline divides: the harmful from the rest, or until there is any, all that
+        differs from the rest."""
+        if not self.harmful.any():
+            return self.inside, self.outside
+        return self.inside[self.harmful], np.vstack([self.outside, self.inside[~self.harmful]])
+
+    def _nearer(self, states: Array, inside: Array, outside: Array) -> Mask:
+        """Whether no call outside clears each state. Far beyond the gaps in the outline none is
+        needed: there the exploration speaks, as it does for the rest of the envelope."""
+        gap = np.median(self._distances(inside, outside)) if len(inside) else 0.0
+        reach = _MARGIN * np.minimum(self._distances(states, outside), gap + _SETTLED)
+        return np.asarray(self._distances(states, inside) < reach)
+
     @cached_property
     def _weights(self) -> Array:
         """How fast the answer changes along each field, by the lengths of Kriging through it."""
-        x = self.space.unit(np.vstack([self.inside, self.outside]))
-        if min(len(self.inside), len(self.outside)) < 3:
+        x = self.space.unit(np.vstack(self._sides))
+        if min(map(len, self._sides)) < 3:
             return np.ones(x.shape[1])
-        labels = (np.arange(len(x)) < len(self.inside)).astype(float)
+        labels = (np.arange(len(x)) < len(self._sides[0])).astype(float)
         fit = fit_kriging(x, labels, np.random.default_rng(0), starts=1, family="rough", noisy=True)
         weights = np.sqrt(fit.theta) / fit.scale
         return np.maximum(weights / weights.max(), _LEAST_WEIGHT)
@@ -129,7 +140,7 @@ def region_of(
     if len((shown := empty.visit(state, model, true_model)).inside):
         return shown
     margins = np.minimum(model.true_margins(call), model.margins(call.points))
-    return region if margins.min() < _HARMFUL else None
+    return region if margins.min() < HARMFUL else None
 
 
 def _plainest(call: Calls, model: ChannelModel, true_model: TrainingEvaluator) -> Array:

@@ -97,9 +97,10 @@ class Procedure(Generic[Model]):
             self.true_model.calls,
             self.contradictions.withheld,
         )
+        accounted_for = self.contradictions.accounted_for(self.learner.residuals())
         return Verified(
             *(model, self.true_model, verification, repeats),
-            ErrorBound.of(model, calls, verification, withheld, self.rng),
+            ErrorBound.of(model, calls, verification, withheld, accounted_for, self.rng),
             *(self.contradictions.regions, self.explored, self.learning_calls),
             converged=converged and verification.worst_own <= self.tolerance,
         )
@@ -121,7 +122,8 @@ class Procedure(Generic[Model]):
     def _learn_until_settled(self, converged: bool) -> bool:
         while True:
             self.budget.wanted_checks = self.space.study.training.verification_calls
-            if self.contradictions.resolve(eager=not converged) and converged:
+            eager = not converged or self._plan_checks(converged)[1] > 1  # noise needs many calls
+            if self.contradictions.resolve(eager) and converged:
                 converged = False
                 self.learner.stopping.restart()
             if not converged:
@@ -146,12 +148,11 @@ class Procedure(Generic[Model]):
         wanted, checks = exploration_calls(self.space.study), self.budget.wanted_checks
         while True:
             residuals = self.learner.residuals()
-            states = self.space.state_of(self.true_model.calls.points)
             news = (residuals.surprising & ~residuals.fitted) | self.learner.failed_runs()
-            if (news & ~self.contradictions.withheld(states) & self._unseen()).any():
+            if (news & ~self.contradictions.accounted_for(residuals) & self._unseen()).any():
                 return True
             count = min(wanted - self.explored, _LATE_EXPLORATION, self.budget.left - checks // 9)
-            if count <= 0 or not self._explore(states[:0], count):
+            if count <= 0 or not self._explore(self.space.envelope[:0], count):
                 return False
 
     def _unseen(self) -> np.ndarray:

@@ -14,7 +14,7 @@ from ground.surrogates.selection import (
     Schedule,
     Selection,
     WarpedKriging,
-    fit_config,
+    refit,
     select_kriging,
     select_warp,
 )
@@ -103,7 +103,7 @@ class ResponseFitter:
         """The fit with the best pieces, new or present, if they do far better than the whole."""
         whole, data = fit.whole.best, fit.best.data
         if fit.pieces:
-            whole = fit_config(data, whole.config, whole.warp, whole, self.rng, iterations=5)
+            whole = refit(data, whole.config, whole.warp, whole, self.rng)
         found = (Piecewise.found_in(whole, self.rng) for _ in range(_PIECE_SEARCHES))
         options = [pieces for pieces in (fit.pieces, *found) if pieces]
         best = min(options, key=lambda pieces: _errors(pieces).prod(), default=None)
@@ -115,18 +115,14 @@ class ResponseFitter:
         data, config = kept.best.data, kept.best.config
         sample, start = self._sample(data, config), kept.best if config.rough else None
         trial = select_warp(sample, config, self.input_options, knees, self.rng, start)
-        rival = fit_config(data, config, trial.warp, trial, self.rng, iterations=25)
+        rival = refit(data, config, trial.warp, trial, self.rng)
         if rival.loss >= kept.best.loss:
             return kept
         return replace(kept, best=rival, fits={**kept.fits, config: rival})
 
     def _sample(self, data: Data, config: KrigingConfig) -> Data:
-        """Some of the points, those near the limit state for preference."""
-        count = max(_WARP_POINTS * (3 if config.rough else 2) // 2, 4 * data.x.shape[1])
-        if len(data.y) <= count:
-            return data
-        chance = np.sqrt(data.weights) + 1e-9
-        return data[self.rng.choice(len(chance), count, replace=False, p=chance / chance.sum())]
+        count = _WARP_POINTS * (3 if config.rough else 2) // 2
+        return data.sample(max(count, 4 * data.x.shape[1]), self.rng)
 
 
 def _errors(fit: WarpedKriging | Piecewise) -> Array:

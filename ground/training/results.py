@@ -22,12 +22,20 @@ class Assurance:
     withheld_share: float  # of the envelope, where the channel gives no number
     noise: float  # the scatter of single calls, in the index
 
+    @property
+    def covered_percent(self) -> float:
+        return math.floor(1000 * self.covered_share) / 10
+
+    @property
+    def hidden_percent(self) -> float:
+        return math.ceil(1000 * self.hidden_share) / 10
+
     def __str__(self) -> str:
-        covered, hidden = math.floor(1e3 * self.covered_share), math.ceil(1e3 * self.hidden_share)
         text = (
-            f"with {self.confidence:.0%} confidence, the error bound holds at {covered / 10:g}% of "
-            f"states or more ({self.checks} checks), and a hidden mode governs at most "
-            f"{hidden / 10:g}% of the envelope ({self.exploration_calls} points explored)"
+            f"with {self.confidence:.0%} confidence, the error bound holds at "
+            f"{self.covered_percent:g}% of states or more ({self.checks} checks), and a hidden "
+            f"mode governs at most {self.hidden_percent:g}% of the envelope "
+            f"({self.exploration_calls} points explored)"
         )
         withheld = f"; it gives no number in {self.withheld_share:.1%} of the envelope"
         return text + withheld * (self.withheld_share > 0)

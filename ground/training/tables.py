@@ -18,6 +18,7 @@ MARGIN = 1.25  # on the largest error seen at the check states
 
 _CHECKS = 384  # states at which a table or a method is compared with the reference
 _DIRECTIONS = {5: 4096, 12: 8192, 1000: 16384}  # up to each dimension, for about 0.005 in β
+_CORNER_DIRECTIONS = 32768  # where several modes must fail, few directions meet that corner
 _SCAN_LINES, _SCAN_DIRECTIONS = 16, 512
 _SMOOTH_SCAN, _ROUGH_SCAN = 65, 385  # points on a line; a knot must come close to a kink
 _DIRECT_NODES = 2500  # beyond these, a table is sampled lightly and corrected on a coarser one
@@ -115,4 +116,6 @@ class Tabulator:
 
     @property
     def _directions(self) -> int:
-        return next(n for most, n in _DIRECTIONS.items() if self.model.space.dimension <= most)
+        count = next(n for most, n in _DIRECTIONS.items() if self.model.space.dimension <= most)
+        redundant = any(len(branches) > 1 for branches in self.model.cut_sets)
+        return max(count, _CORNER_DIRECTIONS * redundant)

@@ -79,6 +79,14 @@ class Trained:
         table = replace(table, error=table.error + extra)
         return cls(spec, verified, table, assurance, states, bounds, in_band, table.warnings)
 
+    def published(self, states: Array) -> tuple[Array, Array]:
+        """By the table: the lowest index over the interval box, and the error bound."""
+        arrays = self.spec.arrays
+        columns = np.column_stack([arrays["error"], arrays["index"][:, : -len(self.spec.modes)]])
+        found = self.table.knots.interpolate(columns, states)
+        index = found[:, 1:].min(axis=1).clip(*self.spec.settings.band)
+        return index, found[:, 0] + arrays["tier_error"][Tier.FULL]
+
     @property
     def error(self) -> float:
         return self.verified.verification.worst + self.table.error

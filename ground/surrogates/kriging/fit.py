@@ -113,7 +113,7 @@ class _Likelihood:
         if self.noisy:  # from none to nothing but noise
             guesses = np.column_stack([guesses, np.log(10) * (-10 + 10 * unit[::-1, 1])])
         for term in self.rough:
-            guesses = np.hstack([guesses, np.tile(term.parameters, (len(unit), 1))])
+            guesses = np.hstack([guesses, term.guesses(len(unit), rng)])
         return sorted(guesses, key=lambda guess: self.solve(guess)[0].deviance)[:keep]
 
     def resume(self, previous: Kriging) -> Array:

@@ -44,6 +44,14 @@ class RoughTerm:
     def bounds(self) -> Array:
         return np.log([_AMPLITUDE] + [_THETA] * len(self.axes))
 
+    def guesses(self, count: int, rng: np.random.Generator) -> Array:
+        """Rows of `parameters` to start from. A term in one input may have a far shorter length
+        than its first guess, as a table with many knots has."""
+        guesses = np.tile(self.parameters, (count, 1))
+        if len(self.axes) == 1:
+            guesses += rng.uniform(0, np.log([1 / _FIRST_AMPLITUDE, 1e4]), guesses.shape)
+        return guesses
+
     def with_parameters(self, parameters: Array) -> "RoughTerm":
         theta = self.theta.copy()
         theta[self.axes] = np.exp(parameters[1:])

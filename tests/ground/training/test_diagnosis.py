@@ -1,0 +1,47 @@
+"""A refusal names the true cause, and `--report` shows it."""
+
+import pytest
+from support.black_boxes import black_box
+from support.solvers import ground as command
+
+import ground
+
+STATE = {"s": "range = [2, 5]", "mach": "range = [0.3, 2]"}
+COMB = "np.interp(mach, np.linspace(0.3, 2, 41), np.arange(41) % 2 * 1.5)"
+
+
+@pytest.mark.parametrize(
+    ("body", "cause"),
+    [
+        (
+            "a - s + 0.3 * scatter(a, s, mach)",
+            "The model is noisy: neighbouring calls scatter by 0.",
+        ),
+        (f"a - s + {COMB}", "kinks or steps along mach, as a lookup table has"),
+    ],
+    ids=["noise", "lookup"],
+)
+def test_the_cause_is_named(tmp_path, body, cause):
+    study = black_box(tmp_path, ["a", "b"], STATE, body)
+    with pytest.raises(ground.TrainingError) as refusal:
+        ground.train(study, tmp_path / "a.bwp", running=ground.Running(max_calls=350))
+    assert cause in str(refusal.value)
+
+
+@pytest.mark.parametrize("fields", [0, 1, 2])
+def test_the_report_has_its_plots_and_keeps_names_as_text(tmp_path, capsys, fields):
+    state = dict(list(STATE.items())[:fields])
+    study = black_box(tmp_path, ["a", "b"], state, "0.6 * a + 0.8 * b - 3", 'name = "<b>fin"')
+    page, pack = tmp_path / "a.html", tmp_path / "a.bwp"
+    code, out, _ = command(capsys, "train", study, "-o", pack, "--report", page)
+    assert (code, "a hidden mode governs at most 1% of the envelope" in out) == (0, True)
+    html = page.read_text("utf-8")
+    titles = ["Where the calls went", "Predicted against true", "Importance factors"]
+    assert all(title in html for title in titles + ["Error bound"] * fields)
+    assert ("&lt;b&gt;fin" in html, "<b>fin" in html) == (True, False)
+
+
+def test_a_report_may_not_replace_the_pack(tmp_path, capsys):
+    study, pack = black_box(tmp_path, ["a"], {}, "a - 3"), tmp_path / "a.bwp"
+    code, _, err = command(capsys, "train", study, "-o", pack, "--report", pack)
+    assert (code, "would replace" in err, pack.exists()) == (2, True, False)

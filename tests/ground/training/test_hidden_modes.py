@@ -1,0 +1,136 @@
+"""A failure mode that the first calls never meet: it is found, withheld and named."""
+
+import json
+import re
+
+import numpy as np
+import pytest
+from support.black_boxes import black_box, either, judged, uniform_states
+from support.solvers import ground as command
+from support.trained import NO_HURRY, write_study
+
+import ground
+from ground.surrogates.space import InputSpace
+from ground.training.beta_model import BetaModel
+from ground.training.error_bound import cover, covered_share
+from ground.training.exploration import exploration_points, hidden_share
+from onboard import Monitor, Status
+
+STATE = {"x": "range = [0, 1]", "y": "range = [0, 1]", "s": "range = [2.5, 5.5]"}
+RANGES = {"x": (0, 1), "y": (0, 1), "s": (2.5, 5.5)}
+POCKET = "np.clip(3 * (1 - ((x - 0.7)**2 + (y - 0.3)**2) / 0.09**2), 0, 1)"
+WITH_POCKET = f"max(a - s, b - 12 + 10.5 * {POCKET})"
+
+
+def pocket_beta(x, y, s):
+    depth = np.clip(3 * (1 - ((x - 0.7) ** 2 + (y - 0.3) ** 2) / 0.09**2), 0, 1)
+    return either(s, 12 - 10.5 * depth)
+
+
+def provisional(study):
+    """The refusal, and a monitor on the pack that is written instead."""
+    with pytest.raises(ground.TrainingError) as refusal:
+        ground.train(study, study.with_name("a.bwp"))
+    assert not study.with_name("a.bwp").exists()
+    return str(refusal.value), Monitor(study.with_name("a.provisional.bwp"), budget_us=NO_HURRY)
+
+
+@pytest.fixture(scope="module")
+def pocket(tmp_path_factory):
+    """The mode governs 2% of the envelope, where β is 1.5."""
+    folder, extra = tmp_path_factory.mktemp("pocket"), 'monitor.headroom = ["x"]'
+    return provisional(black_box(folder, ["a", "b"], STATE, WITH_POCKET, extra))
+
+
+def test_a_steep_mode_is_withheld_and_the_rest_stays_tight(pocket):
+    _, monitor = pocket
+    around = uniform_states(1000, x=(0.58, 0.82), y=(0.18, 0.42), s=(2.5, 5.5))
+    assert judged(monitor, around, pocket_beta)[0] == 0
+    optimistic, tight = judged(monitor, uniform_states(1000, **RANGES), pocket_beta)
+    assert (optimistic, tight > 0.85) == (0, True)
+    inside = monitor.update({"x": 0.7, "y": 0.3, "s": 5}, 20).channels["part"]
+    assert (inside.status, inside.beta, inside.pf) == (Status.OUTSIDE, None, None)
+
+
+def test_headroom_ends_before_a_withheld_region(pocket):
+    room = pocket[1].update({"x": 0.2, "y": 0.3, "s": 5}, 30).channels["part"].headroom["x"]
+    assert 0.2 < room.up < 0.42  # the pocket begins at x = 0.61
+
+
+def test_the_refusal_names_the_region_and_its_variable(pocket):
+    found = re.search(r"where x is (\S+) to (\S+) and y is (\S+) to (\S+), and b drives", pocket[0])
+    assert list(map(float, found.groups())) == pytest.approx([0.61, 0.79, 0.21, 0.39], abs=0.04)
+
+
+def test_must_check_finds_a_mode_too_small_for_the_exploration(tmp_path):
+    body = "max(a - s, b - 1.5 if abs(x - 0.4) + abs(y - 0.6) < 0.004 else -20)"
+    named = "training = { must_check = [{ x = 0.4, y = 0.6 }], exploration_calls = 100 }"
+    _, monitor = provisional(black_box(tmp_path, ["a", "b"], STATE, body, named))
+    assert monitor.update({"x": 0.4, "y": 0.6, "s": 4}, 0).channels["part"].beta is None
+    assert monitor.update({"x": 0.9, "y": 0.1, "s": 4}, 1).channels["part"].beta_error < 0.1
+
+
+def test_states_with_no_answer_are_withheld(tmp_path):
+    body = "a - s if x < 0.8 else float('nan')"
+    refusal, monitor = provisional(black_box(tmp_path, ["a"], STATE, body))
+    assert "no answer in the region x ≥ 0.8" in refusal
+    for i, state in enumerate(uniform_states(200, **RANGES)):
+        beta = monitor.update(state, i).channels["part"].beta
+        if state["x"] >= 0.8:
+            assert beta is None
+        elif state["x"] < 0.6:
+            assert beta == pytest.approx(state["s"], abs=0.02)
+
+
+def test_an_eta_channel_withholds_a_steep_mode_too(tmp_path):
+    body = f"max(v - 3, w - 12 + 11.5 * {POCKET})"
+    source = f"import numpy as np\n\ndef load(v, w, x, y):\n    return {body}"
+    (tmp_path / "model.py").write_text(source)
+    study = write_study(
+        tmp_path,
+        """
+        variables = { v = { interval = [-1, 1] }, w = { interval = [-1, 1] } }
+        state = { x = { range = [0, 1] }, y = { range = [0, 1] } }
+        models.fe = { python = "model.py:load", outputs = ["load"] }
+        modes.m.g = "-load"
+        """,
+    )
+    _, monitor = provisional(study)
+    assert monitor.update({"x": 0.7, "y": 0.3}, 0).channels["part"].eta is None
+    assert monitor.update({"x": 0.1, "y": 0.9}, 1).channels["part"].eta == pytest.approx(
+        3, abs=0.02
+    )
+
+
+@pytest.mark.parametrize(
+    "system", ["", 'modes.other.g = "-1"\nsystem = "parallel"'], ids=["surrogate", "table"]
+)
+def test_verify_refutes_a_pack_by_a_mode_that_its_limit_state_does_not_show(
+    tmp_path, capsys, system
+):
+    study = black_box(tmp_path, ["a", "b"], {"s": "range = [4, 5.5]"}, "a - s", system)
+    ground.train(study, pack := tmp_path / "a.bwp")
+    assert command(capsys, "verify", pack, study)[0] == 0
+    black_box(tmp_path, ["a", "b"], {"s": "range = [4, 5.5]"}, "max(a - s, -a - 2.5)", system)
+    code, out, _ = command(capsys, "verify", pack, study)
+    assert (code, "points that the pack calls safe" in out) == (1, True)
+    black_box(tmp_path, ["a", "b"], {"s": "range = [4, 5.5]"}, "a - s + 0.1", system)
+    code, out, _ = command(capsys, "verify", pack, study, "--json")
+    assert (code, json.loads(out)["checks"][1]["error"]) == (1, pytest.approx(0.1, abs=0.02))
+
+
+def test_exploration_reaches_both_tails_of_every_variable(tmp_path):
+    names, rng = [f"x{i}" for i in range(8)], np.random.default_rng(0)
+    space = InputSpace(ground.load_study(black_box(tmp_path, names, STATE, "x0")))
+    u = exploration_points(BetaModel.unfitted(space, rng), space.states(600, rng), 0, rng)[:, :8]
+    assert min(u.max(axis=0).min(), -u.min(axis=0).max()) > 4
+
+
+def test_the_stated_shares_hold_in_simulation():
+    rng = np.random.default_rng(0)
+    hits = rng.binomial(600, hidden_share(600) / 2, 100_000)  # half the directions show the mode
+    assert np.mean(hits > 0) == pytest.approx(0.95, abs=0.005)
+    largest = rng.random((20_000, 120)).max(axis=1)  # of uniform errors: the share that it covers
+    assert np.mean(largest >= covered_share(120)) == pytest.approx(0.95, abs=0.01)
+    mean_largest = rng.exponential(size=(20_000, 30)).max(axis=1).mean()
+    assert np.exp(-cover(30) * mean_largest) == pytest.approx(1 / 3000, rel=0.1)
