@@ -55,6 +55,7 @@ class Link:
         self._rising_old_frames, self._last_old_seq = 0, -inf
         self._frozen_frames, self._frozen_since = 0, now
         self._jumped_seq: int | None = None
+        self._leap = range(0)  # the frames that were last skipped
 
     def resume(self, old_until: float, wary: bool) -> None:
         """After a restart of the monitor, frames up to this timestamp may be old ones.
@@ -123,7 +124,7 @@ class Link:
         elif in_order or (ahead and not self._fits_an_earlier_run(seq, timestamp, content_hash)):
             if seq > run.seq + 1:
                 self._counters.lost += max(0, seq - run.seq - 1 - unread)
-                self.has_gap = True
+                self.has_gap, self._leap = True, range(run.seq + 1, seq)
             elif step > 0.0:
                 self._in_order_for += step
             self._compare_clocks(seq, timestamp, now)
@@ -142,7 +143,10 @@ class Link:
         if self.status != "up":
             self.status = "up"
             self._notify("up")
-        was_confirmed, self.confirmed = self.confirmed, is_new and now >= self._held_until
+        # By time alone, and with room for jitter, so that a clock of whole seconds is believed.
+        stopped = self._frozen_frames and now - self._frozen_since > FROZEN_SECONDS + LATE_AFTER
+        was_confirmed = self.confirmed
+        self.confirmed = is_new and now >= self._held_until and not stopped
         if was_confirmed and not self.confirmed:
             self._notify("unconfirmed")
         self._rising_old_frames = 0
@@ -177,13 +181,24 @@ class Link:
         elif timestamp > self._timestamp or run.has_seq(seq):
             overtaken = False
         elif run.skipped(seq, timestamp):
-            overtaken = True
+            overtaken = not self._leap_was_a_stray(seq)
         else:
-            self._rising_old_frames = self._rising_old_frames + 1 if seq > self._last_old_seq else 1
-            self._last_old_seq, self._steady = seq, False
-            overtaken = run.seq - seq < RESTART_DISTANCE and self._rising_old_frames < RESTART_RUN
+            rising = self._count_old_frame(seq)
+            overtaken = run.seq - seq < RESTART_DISTANCE and rising < RESTART_RUN
         self._counters.reordered += overtaken
         return overtaken
+
+    def _leap_was_a_stray(self, seq: int) -> bool:
+        """Whether nothing follows a frame that leapt ahead, while those that it skipped go on."""
+        if seq not in self._leap or self._leap.stop != self.seq:
+            return False
+        return self._count_old_frame(seq) > RESTART_RUN and self.elapsed > LATE_AFTER
+
+    def _count_old_frame(self, seq: int) -> int:
+        """How many old frames have now come in a row, in rising order."""
+        self._rising_old_frames = self._rising_old_frames + 1 if seq > self._last_old_seq else 1
+        self._last_old_seq, self._steady = seq, False
+        return self._rising_old_frames
 
     def _is_new(self, seq: int, timestamp: float, content_hash: int, now: float) -> bool:
         """Whether a frame of the present run cannot instead be an old one of another."""

@@ -96,3 +96,39 @@ def test_a_bus_that_delivers_in_clumps_is_no_backlog():
         rig.now += 0.09
         estimate = rig.deliver(*map(rig.frame, range(first, first + 10)))
     assert estimate["channels"]["spar"]["alarm"] == Alarm.NORMAL
+
+
+def test_a_clock_that_stands_still_is_not_normal_and_clears_nothing():
+    rig = ServiceRig()
+
+    def frozen(seqs, beta):
+        estimates = [rig.deliver(rig.frame(seq, beta, timestamp=0.0)) for seq in seqs]
+        return "".join(Alarm(e["channels"]["spar"]["alarm"]).name[0] for e in estimates)
+
+    found = frozen(range(120), 5.0)
+    assert (found[:100], found[110:]) == ("N" * 100, "U" * 10)
+    assert frozen(range(120, 123), 1.0) + frozen(range(123, 200), 5.0) == "W" * 80
+    assert alarms(rig, range(200, 203)) == "WWN"
+
+
+def test_a_clock_of_whole_seconds_is_believed_at_any_rate():
+    rig = ServiceRig()
+    for seq in range(1500):
+        rig.now -= 0.008  # 500 Hz
+        assert "unconfirmed" not in rig.deliver(rig.frame(seq, timestamp=float(seq // 500)))
+
+
+def test_the_states_that_one_stray_leapt_over_can_raise_an_alarm():
+    rig = ServiceRig()
+    alarms(rig, [*range(100), 130])
+    found = alarms(rig, range(100, 140), beta=1.0)
+    assert (found[:3], found[6:]) == ("---", "W" * 34)
+    assert alarms(rig, range(140, 143)) == "WWN"
+
+
+def test_the_states_that_a_warning_overtook_do_not_clear_it():
+    rig = ServiceRig()
+    alarms(rig, range(100))
+    assert alarms(rig, [130], beta=1.0) == "W"
+    assert alarms(rig, range(100, 130)).strip("W-") == ""
+    assert alarms(rig, range(131, 200)).endswith("N")
