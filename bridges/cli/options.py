@@ -4,7 +4,7 @@ from argparse import ArgumentParser
 from pathlib import Path
 
 from ground.export.packet import DEFAULT_APID, MAX_APID
-from onboard.service.options import _within as within
+from onboard.service.options import within
 from onboard.transport import wire
 
 MAVLINK_LISTEN = "127.0.0.1:14551"  # a ground station has 14550

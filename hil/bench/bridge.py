@@ -21,8 +21,7 @@ from bridges.mavlink.definitions import dialect
 from ground.export.packet import PacketLayout
 from ground.training.pack_writer import encode_pack
 from hil.bench.comparison import Comparison
-from hil.bench.round_trip import RATE
-from hil.bench.round_trip import _Peer as Peer
+from hil.bench.round_trip import RATE, Peer
 from hil.bench.usage import cpu_seconds
 from hil.bench.workloads import State, index_only, tour
 from hil.budget import UNLIMITED_BUDGET_US

@@ -26,7 +26,7 @@ _WARM_UP = 500  # frames that are not counted, while sockets connect and caches 
 _TARGETS = {50: 1.3, 99: 1.5}  # for each percentile, the most our time may be over the echo's
 
 
-class _Peer:
+class Peer:
     """The same client for both sides. Its clock runs from sending bytes to having the reply's."""
 
     def __init__(self, context: Context, state: str, publish: str) -> None:
@@ -73,17 +73,17 @@ def compare(channel: ChannelSpec, frames: int = 60_000) -> Iterator[Comparison]:
         yield Comparison(work, ours, "pyzmq + msgpack echo", bare, target)
 
 
-def _monitor(stack: ExitStack, context: Context, spec: ChannelSpec) -> _Peer:
+def _monitor(stack: ExitStack, context: Context, spec: ChannelSpec) -> Peer:
     path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "channel.bwp")
     path.write_bytes(encode_pack([spec], seed=0))
     endpoint = stack.enter_context(closing(MonitorProcess(path, []))).wait_until_ready()
-    return _Peer(context, endpoint.state, endpoint.publish)
+    return Peer(context, endpoint.state, endpoint.publish)
 
 
-def _echo(stack: ExitStack, context: Context) -> _Peer:
+def _echo(stack: ExitStack, context: Context) -> Peer:
     command = [sys.executable, "-P", echo.__file__]
     process = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
     stack.callback(process.kill)
     assert process.stdout is not None
     ports = process.stdout.readline().split()
-    return _Peer(context, *(f"tcp://127.0.0.1:{port}" for port in ports))
+    return Peer(context, *(f"tcp://127.0.0.1:{port}" for port in ports))

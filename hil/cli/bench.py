@@ -24,6 +24,7 @@ class Part(StrEnum):
     TICK = "tick"
     PACK = "pack"
     ROUND_TRIP = "round-trip"
+    BRIDGE = "bridge"
     KRIGING = "kriging"
     POOL = "pool"
     SCALING = "scaling"
@@ -37,7 +38,7 @@ def bench(
 ) -> None:
     """Time betawatch beside its peers, on one thread. Exits with 1 if a target is missed.
 
-    The parts are tick, pack, round-trip, kriging, pool and scaling.
+    The parts are tick, pack, round-trip, bridge, kriging, pool and scaling.
     """
     from threadpoolctl import threadpool_limits
 
@@ -78,6 +79,10 @@ def _run(part: Part) -> Iterator["Comparison | ScalingPoint"]:
         (channel,) = (spec for spec in pack.channels if spec.name == "airframe")
         if part is Part.TICK:
             yield from tick.compare(studies[channel.name], channel)
+        elif part is Part.BRIDGE:
+            with needs_extra("bench"):
+                from hil.bench import bridge
+            yield from bridge.compare(channel)
         else:
             yield from (scaling.measure if part is Part.SCALING else round_trip.compare)(channel)
 

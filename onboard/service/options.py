@@ -47,7 +47,7 @@ def _add_sockets(add: Callable[..., object]) -> None:
 
 
 def _add_timing(add: Callable[..., object]) -> None:
-    duration = _within(float, 1e-3, 1e15)
+    duration = within(float, 1e-3, 1e15)
     add("--budget-us", metavar="N", type=duration, default=1000.0, help="time for a state (1000)")
     add("--stale-ms", metavar="N", type=duration, default=500.0, help="longest silence (500)")
     add(
@@ -56,8 +56,8 @@ def _add_timing(add: Callable[..., object]) -> None:
         type=duration,
         help="drop states whose timestamp, as Unix time, is this far from the present",
     )
-    add("--cpu", metavar="N", type=_within(int, 0, 4095), help="run on this processor only")
-    add("--fifo", metavar="PRIORITY", type=_within(int, 1, 99), help="ask for SCHED_FIFO")
+    add("--cpu", metavar="N", type=within(int, 0, 4095), help="run on this processor only")
+    add("--fifo", metavar="PRIORITY", type=within(int, 1, 99), help="ask for SCHED_FIFO")
     add("--lock-memory", action="store_true", help="ask never to be paged out")
 
 
@@ -75,7 +75,7 @@ def _add_security(add: Callable[..., object]) -> None:
     add("--insecure", action="store_true", help="take states and commands off loopback, unsecured")
 
 
-def _within(kind: type[Number], lowest: Number, highest: Number) -> Callable[[str], Number]:
+def within(kind: type[Number], lowest: Number, highest: Number) -> Callable[[str], Number]:
     def parse(text: str) -> Number:
         try:
             if lowest <= (value := kind(text)) <= highest:
