@@ -1,8 +1,7 @@
 """The user's XTCE dictionary: its parameters as columns, and the container to start from."""
 
-import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ from xml.etree.ElementTree import Element
 
 from space_packet_parser.xtce.definitions import XtcePacketDefinition
 
+from bridges.ccsds.calibration import mend_calibrators, valid_range
 from bridges.mapping.catalog import Column, ColumnTable
 from ground.errors import InputError, suggestion
 
@@ -29,6 +29,10 @@ _UNSUPPORTED = (
     "SpaceSystem",
     "StreamSegmentEntry",
 )
+_ORDERS = {  # and it takes any others for the first of these
+    "bitOrder": ("mostSignificantBitFirst",),
+    "byteOrder": ("mostSignificantByteFirst", "leastSignificantByteFirst"),
+}
 _NOT_NUMBERS = ("StringParameterType", "BinaryParameterType")
 
 
@@ -46,7 +50,10 @@ class Dictionary(ColumnTable):
             with warnings.catch_warnings(action="ignore"):
                 self.definition = XtcePacketDefinition.from_xtce(BytesIO(content))
             self.definition.root_container_name = _root(system, self.definition, root)
-            super().__init__(str(path), _columns(system, self.definition))
+            kinds = {k.get("name", ""): k for k in system.iterfind(".//{*}ParameterTypeSet/*")}
+            for name, kind in self.definition.parameter_types.items():
+                mend_calibrators(kinds[name], kind.encoding)
+            super().__init__(str(path), _columns(kinds, self.definition))
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         except ElementTree.ParseError as error:
@@ -68,6 +75,9 @@ def _refuse_unsupported(system: Element) -> None:
             if tag in _UNSUPPORTED and not (tag == "LocationInContainerInBits" and no_offset):
                 advice = "write flat XTCE, with each entry straight after the one before"
                 raise InputError(f"{owner.get('name')}: {tag} is not supported; {advice}")
+            for key, known in _ORDERS.items():
+                if (order := element.get(key, known[0])) not in known:
+                    raise InputError(f"{owner.get('name')}: {key} {order!r:.40} is not supported")
 
 
 def _root(system: Element, definition: Any, given: str | None) -> str:
@@ -83,14 +93,13 @@ def _root(system: Element, definition: Any, given: str | None) -> str:
     return roots[0]
 
 
-def _columns(system: Element, definition: Any) -> Iterator[Column]:
-    elements = {kind.get("name"): kind for kind in system.iterfind(".//{*}ParameterTypeSet/*")}
+def _columns(elements: Mapping[str, Element], definition: Any) -> Iterator[Column]:
     for name, parameter in definition.parameters.items():
         kind = parameter.parameter_type
         element, labels = elements[kind.name], getattr(kind, "enumeration", {})
         if not element.tag.endswith(_NOT_NUMBERS) and bytes not in map(type, labels):
             unit = _unit(element) or kind.unit or ""
-            yield Column(name, name, unit, valid_range=_valid_range(element), enumeration=labels)
+            yield Column(name, name, unit, valid_range=valid_range(element), enumeration=labels)
 
 
 def _unit(kind: Element) -> str:
@@ -102,20 +111,3 @@ def _unit(kind: Element) -> str:
             part = (unit.text or "").strip() + (f"^{power:g}" if power != 1 else "")
             parts.append(part if factor in ("1", "1.0") else f"{factor} {part}")
     return "*".join(parts)
-
-
-def _valid_range(kind: Element) -> tuple[float, float]:
-    """Only a range of calibrated values can be applied to what the parser gives."""
-    limits = kind.find("{*}ValidRange")
-    if limits is None:
-        return -math.inf, math.inf
-    of_raw = "false" in (e.get("validRangeAppliesToCalibrated") for e in (limits, kind))
-    if of_raw and kind.find(".//{*}DefaultCalibrator") is not None:
-        return -math.inf, math.inf
-
-    def bound(side: str, beyond: float) -> float:
-        if (exclusive := limits.get(f"{side}Exclusive")) is not None:
-            return math.nextafter(float(exclusive), -beyond)
-        return float(limits.get(f"{side}Inclusive", beyond))
-
-    return bound("min", -math.inf), bound("max", math.inf)

@@ -1,6 +1,7 @@
 """Packets that are packed by hand, against the sample dictionary."""
 
 import math
+import re
 import struct
 from collections import Counter
 
@@ -80,6 +81,8 @@ def placed(bits):
         (ENTRY, placed(8), "LOADS: LocationInContainerInBits is not supported"),
         (ENTRY, '<ArrayParameterRefEntry parameterRef="NZ"/>', "is not supported"),
         (ENTRY, ENTRY.replace("NZ", "NY"), "'NY' is missing"),
+        ('"twosComplement"', '"twosComplement" bitOrder="leastSignificantBitFirst"', "bitOrder"),
+        ("<FloatDataEncoding", '<FloatDataEncoding byteOrder="1,0,3,2"', "byteOrder '1,0,3,2'"),
         ("</ContainerSet>", "", "not valid XML: mismatched tag: line"),
         ("TelemetryMetaData", "CommandMetaData", "not a flat XTCE dictionary"),
         ("</ContainerSet>", f"{SECOND_ROOT}</ContainerSet>", "by --root"),
@@ -98,3 +101,33 @@ def test_a_dictionary_as_other_tools_write_it(tmp_path, encoding):
     text = text.replace(' encoding="UTF-8"', "").replace("\n", "\r\n")
     (path := tmp_path / "a.xml").write_bytes(text.encode(encoding))
     assert read(loads_packet(0, 3), xtce=path)[0][0].values["load"] == 3
+
+
+def accelerations(tmp_path, old, new, raws):
+    """In m/s², for the sample dictionary with one change."""
+    (path := tmp_path / "a.xml").write_text(re.sub(old, new, VEHICLE_XTCE.read_text(), flags=re.S))
+    states, counts = read(*(loads_packet(0, 1, nz=raw / 100) for raw in raws), xtce=path)
+    assert not counts
+    return [9.80665 * state.values["nz"] for state in states]
+
+
+@pytest.mark.parametrize("in_context", [False, True])
+@pytest.mark.parametrize(("order", "between"), [("", 25), ('order="1"', 25), ('order="0"', 10)])
+def test_a_spline_is_straight_lines_up_to_its_last_point(tmp_path, order, between, in_context):
+    points = "".join(f'<SplinePoint raw="{10 * y}" calibrated="{y}"/>' for y in (0, 10, 40))
+    spline = f"<SplineCalibrator {order}>{points}</SplineCalibrator>"
+    always = '<Comparison parameterRef="MET" comparisonOperator="&gt;=" value="0"/>'
+    context = f"<ContextMatch>{always}</ContextMatch><Calibrator>{spline}</Calibrator>"
+    new = f"<DefaultCalibrator>{spline}</DefaultCalibrator>"
+    if in_context:
+        new = f"<ContextCalibratorList><ContextCalibrator>{context}</ContextCalibrator>"
+        new += "</ContextCalibratorList>"
+    old = "<DefaultCalibrator>.*?</DefaultCalibrator>"
+    found = accelerations(tmp_path, old, new, [250, 400, 500, -100])
+    assert found == pytest.approx([between, 40, math.nan, math.nan], nan_ok=True)
+
+
+def test_a_valid_range_of_raw_values_applies_to_them(tmp_path):
+    new = '<ValidRange minInclusive="100" validRangeAppliesToCalibrated="false"/>'
+    found = accelerations(tmp_path, '<ValidRange minInclusive="-100".*?>', new, [0, 100])
+    assert found == pytest.approx([math.nan, 1], nan_ok=True)
