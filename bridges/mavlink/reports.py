@@ -42,7 +42,7 @@ class _Channel:
     def __init__(self, spec: ChannelSpec, label: str) -> None:
         self.spec, self.label = spec, label
         self._now = self._peak = _Reading()
-        self._lowest = math.inf
+        self._lowest, self._was_outside = math.inf, False
         self._told: Alarm | None = None
         self._told_at = -math.inf
 
@@ -51,12 +51,16 @@ class _Channel:
         index = index if type(index) is float else math.nan
         self._now = _Reading(Alarm(channel["alarm"]), Status(channel["status"]), index)
         self._lowest = min(self._lowest, index)
+        self._was_outside |= self._now.status == Status.OUTSIDE
         if _URGENCY[self._now.alarm] > _URGENCY[self._peak.alarm]:
             self._peak = self._now
 
     def next_value(self) -> float:
-        lowest, self._lowest = self._lowest, math.inf
-        return math.nan if math.isnan(self._now.value) else min(lowest, self._now.value)
+        """A peak beyond the envelope has no number, so a safe one cannot stand for its time."""
+        lowest = min(self._lowest, self._now.value)
+        hides_a_peak = self._was_outside and lowest > self.spec.settings.warning
+        self._lowest, self._was_outside = math.inf, False
+        return math.nan if hides_a_peak or math.isnan(self._now.value) else lowest
 
     def text_priority(self, now: float) -> tuple[bool, int, float] | None:
         """Changes come before reminders, and then the most urgent. None with nothing to say."""

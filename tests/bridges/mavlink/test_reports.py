@@ -69,3 +69,17 @@ def test_flapping_alarms_fit_a_radio_and_every_channel_has_its_own_name(count):
     assert bytes_a_second < 400
     assert len({message.name for message in sent["NAMED_VALUE_FLOAT"]}) == count
     assert all("beta" in text for _, text in texts(sent))
+
+
+@pytest.mark.parametrize(("before", "shown"), [(5.0, math.nan), (1.5, 1.5)])
+def test_a_peak_beyond_the_envelope_is_not_shown_as_a_safe_number(before, shown):
+    reports, parser = Reports([ramp.spec()], 7, 25, None), mavlink.MAVLink(None)
+
+    def value(now, *channels):
+        for each in channels:
+            reports.take({"channels": {"spar": each}})
+        return parser.decode(bytearray([*reports.due(now)][-1])).value
+
+    outside = channel(None) | {"status": 3}
+    assert value(0, channel(before), outside, channel(5.0)) == pytest.approx(shown, nan_ok=True)
+    assert value(1, channel(5.0)) == 5
