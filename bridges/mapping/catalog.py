@@ -25,6 +25,7 @@ class Column:
     missing: tuple[float, ...] = ()  # the values that mean no reading
     valid_range: tuple[float, float] = (-math.inf, math.inf)
     enumeration: Mapping[float, str] = field(default_factory=dict)
+    doubt: str = ""  # why it cannot be used unless the map states its unit
 
 
 class Catalog(Protocol):

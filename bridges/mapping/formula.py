@@ -10,7 +10,7 @@ import math
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from bridges.mapping.catalog import Catalog, Column
 from bridges.mapping.state_map import ColumnSettings, Entry
@@ -80,8 +80,11 @@ def build_formula(
         }
         first = next(iter(inputs.values()))
         unit = _unit_of(expression.tree, inputs) if expression else first.unit
+        overruled = ""
         if entry.unit is not None:
-            unit = entry.unit
+            overruled, unit = _overruled(entry.unit, unit, inputs), entry.unit
+        elif doubted := [source.column for source in inputs.values() if source.column.doubt]:
+            raise InputError(f"{doubted[0].place}{doubted[0].doubt}; {_advice(entry)}")
         elif expression and target.unit and _needs_a_unit(unit, target, inputs):
             units = ", ".join(f"{i.column.label} is in {i.unit}" for i in inputs.values() if i.unit)
             raise InputError(f"the unit of {entry.text!r} is not plain ({units}); {_advice(entry)}")
@@ -93,7 +96,7 @@ def build_formula(
             raise InputError(f"{place}{error}; {_advice(entry)}") from None
     except InputError as error:
         raise InputError(f"{entry.place}{error}") from None
-    return Formula(label + remark, inputs, expression, convert)
+    return Formula(label + remark + overruled, inputs, expression, convert)
 
 
 def names_in(text: str) -> list[str]:
@@ -148,7 +151,9 @@ def _parse(text: str) -> tuple[Expression, dict[str, str]]:
 
 def _input(column: Column, settings: ColumnSettings | None) -> Input:
     settings = settings or ColumnSettings()
-    unit = column.unit if settings.unit is None else settings.unit
+    if settings.unit is not None:
+        column = replace(column, unit=settings.unit, doubt="")
+    unit = column.unit
     missing = column.missing + (() if settings.missing is None else (settings.missing,))
     if settings.to is None:
         return Input(column, unit, missing=missing)
@@ -176,6 +181,15 @@ def _unit_of(node: ast.expr, inputs: Mapping[str, Input]) -> str | None:
         if not same_unit(known[0], other):
             raise InputError(f"it mixes {known[0]} with {other}; convert with `to` under [columns]")
     return known[0] if keeps and known == units else None
+
+
+def _overruled(stated: str, plain: str | None, inputs: Mapping[str, Input]) -> str:
+    """A remark if the stated unit is not the source's. After `to`, it would convert twice."""
+    if not plain or same_unit(stated, plain):
+        return ""
+    if any(source.unit != source.column.unit for source in inputs.values()):
+        raise InputError(f"`to` under [columns] has made it {plain}, so its unit is not {stated}")
+    return f", though its source says {plain}"
 
 
 def _needs_a_unit(unit: str | None, target: Field, inputs: Mapping[str, Input]) -> bool:

@@ -11,7 +11,15 @@ from functools import cached_property
 from pathlib import Path
 
 from ground.errors import InputError, suggestion
-from ground.io.header import Column, Header, Row, find_header, normalise
+from ground.io.header import (
+    Column,
+    Header,
+    Row,
+    find_header,
+    is_other_header,
+    is_same_header,
+    normalise,
+)
 from ground.io.numbers import (
     DecimalMark,
     format_number,
@@ -43,15 +51,30 @@ class CsvFile:
     columns: tuple[Column, ...]
     delimiter: str
     header_line: int  # the last line of the header
+    titles: tuple[Row, ...] = ()  # the rows above it
 
     def rows(self, ragged: bool = False) -> Iterator[Row]:
         """The rows under the header that are not blank.
 
         A short row is padded and a long one refused, unless `ragged` asks for them as they are.
+        The header may come again, as in files that were joined, but another one is refused.
         """
         width, header = len(self.columns), [column.header for column in self.columns]
+        under_names = False
         for line, cells in _records(self.path, self.delimiter):
-            if line <= self.header_line or cells[0].startswith("# ") or cells[:width] == header:
+            if line <= self.header_line:
+                continue
+            is_text = not any(cell[:1].isdigit() for cell in cells)
+            if cells[:width] == header or (is_text and is_same_header(cells, self.columns)):
+                under_names = True
+                continue
+            if is_text and is_other_header(cells, self.columns, under_names):
+                raise InputError(
+                    f"{self.path}, line {line}: a second header, with other columns or units than "
+                    f"that of line {self.header_line}; save each part as a file of its own"
+                )
+            under_names = False
+            if cells[0].startswith("# "):
                 continue
             if any(cells[width:]) and not ragged:
                 hint = "; are decimals written with commas?" if self.delimiter == "," else ""
@@ -141,7 +164,7 @@ def read_csv(path: str | Path, expect: Iterable[str] = ()) -> CsvFile:
     for least, delimiter in [*((2, d) for d in likely), (1, delimiters[0])]:
         if header := find_header(heads[delimiter], names, least):
             _check_header(path, header, delimiter)
-            return CsvFile(path, header.columns(), delimiter, header.last_line)
+            return CsvFile(path, header.columns(), delimiter, header.last_line, (*header.titles,))
     raise InputError(
         f"{path}: no row of column names, above rows of numbers, in the first {HEAD_ROWS} rows"
     )

@@ -32,6 +32,7 @@ class Header(NamedTuple):
     names: Row
     units: list[Row]
     last_line: int
+    titles: list[Row]  # the other rows above the names
 
     def columns(self) -> tuple[Column, ...]:
         columns = []
@@ -82,7 +83,38 @@ def find_header(rows: Sequence[Row], names: set[str], least: int) -> Header | No
     stated = [i for i in chosen if are_units[i]] or [
         i for i in below[:1] if not rows[i].cells[0].startswith("# ")
     ]
-    return Header(rows[at], [rows[i] for i in stated], rows[max([at, *below])].line)
+    titles = [rows[i] for i in range(at) if i not in stated]
+    return Header(rows[at], [rows[i] for i in stated], rows[max([at, *below])].line, titles)
+
+
+def is_same_header(cells: Sequence[str], columns: Sequence[Column]) -> bool:
+    """Whether a row repeats the names in their order, with no change of unit."""
+    return len(cells) >= len(columns) and all(
+        (normalise(name), unit) == (normalise(column.name), _name_and_unit(column.header)[1])
+        for (name, unit), column in zip(map(_name_and_unit, cells), columns, strict=False)
+    )
+
+
+def is_other_header(cells: Sequence[str], columns: Sequence[Column], under_names: bool) -> bool:
+    """Whether a row of text, which is not the same header, has its names or other units.
+
+    One such cell may be a remark, unless the row is straight `under_names`.
+    """
+    enough = min(2, len(columns))
+    if len(({*map(_stem, cells)} & {_stem(column.header) for column in columns}) - {""}) >= enough:
+        return True
+    pairs = zip(map(_bare, cells), columns, strict=False)
+    changed = [unit != column.unit for unit, column in pairs if is_common_unit(unit)]
+    return any(changed) and (under_names or len(changed) >= enough)
+
+
+def _stem(header: str) -> str:
+    """A column's name without a unit, be that in brackets or at its end."""
+    name = _name_and_unit(header)[0]
+    first, *rest = re.split(r"[-_\s/.]+", name)
+    while rest and is_common_unit(rest[-1]):
+        rest.pop()
+    return normalise(first + "".join(rest))
 
 
 def _names_row(

@@ -6,12 +6,22 @@ from collections.abc import Iterator
 from ground.errors import InputError
 from ground.io.csv import CsvFile
 from ground.io.header import Column, normalise
-from ground.io.units import Conversion, UnitError, conversion, converts, is_common_unit
+from ground.io.units import (
+    Conversion,
+    UnitError,
+    conversion,
+    converts,
+    is_common_unit,
+    same_unit,
+)
 
 _SEPARATOR = re.compile(r"[-_\s/,:]+")
 _JOINED = re.compile(r"(?<=[a-z])(?:[UMN][Ss]|Rad|Deg|Ft|Kts?)$|(?<=[^\W_])(?:°[CF]?|%)$")
 _LONGEST_SUFFIX = 3  # words, as in ft_per_s
 _ALSO_WORDS = ("in", "min")  # which may end a name without being its unit
+_WORDS_ELSEWHERE = (*_ALSO_WORDS, "bar", "gs", "meter", "mil", "sec", "second")  # as in bar_stress
+_UNIT_IN_A_TITLE = re.compile(r"(?:\bin\s|[=:(\[])\s*(?=([^\s,;.()\[\]]+))", re.I)
+_UNIT_COLUMNS = ("unit", "units", "uom")
 
 
 class ColumnUnitError(InputError):
@@ -25,7 +35,7 @@ def find_quantity(file: CsvFile, name: str) -> Column | None:
     found = [
         column
         for column in file.columns
-        for stem, suffix in _splits(column.name)
+        for stem, suffix in {*_after_dot(column.name), *_splits(column.name)}
         if normalise(stem) == normalise(name) and is_common_unit(suffix)
     ]
     return found[0] if len(found) == 1 else None
@@ -35,10 +45,14 @@ def stated_unit(column: Column, name: str, target: str = "") -> str:
     """The unit that a file gives to the quantity `name`, or "" if it gives none.
 
     Besides brackets and rows of units, it may end the column's name: alt_ft, alpha-rad, v_m_s.
-    A rare unit or a single letter counts there only if it measures the same as `target`.
+    A rare unit or a single letter counts there only if it measures the same as `target`. So
+    does any unit after a dot, since the rpm of ENGINE.rpm is first of all a message's field.
     """
     if column.unit or normalise(column.name) == normalise(name):  # q_bar is not in bar
         return column.unit
+    for stem, suffix in _after_dot(column.name):
+        if normalise(stem) == normalise(name) or (target and converts(suffix, target)):
+            return suffix
     for stem, suffix in _splits(column.name):
         familiar = is_common_unit(suffix)
         if familiar and normalise(stem) == normalise(name):
@@ -47,6 +61,24 @@ def stated_unit(column: Column, name: str, target: str = "") -> str:
             return suffix
         if target and (familiar or len(suffix) > 2) and converts(suffix, target):
             return suffix
+    return ""
+
+
+def doubt_about_unit(file: CsvFile, column: Column, name: str, target: str) -> str:
+    """Why a column may be in another unit than it is read in, or "" if nothing says so.
+
+    A word inside its name, a title or a column of units is too loose to convert by.
+    """
+    stated = stated_unit(column, name, target)
+    if not (taken := stated or target):
+        return ""
+    for unit, where in _unit_cells(file, column, name):
+        if converts(unit, taken) and not same_unit(unit, taken):
+            return f"it would be read in {taken}, but {where} says {unit}"
+    for unit, where in () if stated else _unit_words(file, column, name):
+        plain = len(unit) > 1 and is_common_unit(unit) and unit.lower() not in _WORDS_ELSEWHERE
+        if plain and converts(unit, taken) and not same_unit(unit, taken):
+            return f"it would be read in {taken}, but {where} says {unit}"
     return ""
 
 
@@ -68,6 +100,37 @@ def column_conversion(file: CsvFile, column: Column, name: str, target: str) -> 
 def unit_error(file: CsvFile, column: Column, cause: str) -> ColumnUnitError:
     place = f"{file.path}, line {file.header_line}, column {column.header!r}"
     return ColumnUnitError(f"{place}: {cause}")
+
+
+def _unit_cells(file: CsvFile, column: Column, name: str) -> Iterator[tuple[str, str]]:
+    """Each unit in a column such as alpha_unit, or plain unit, and where it first stands."""
+    names = {normalise(stem + end) for stem in (name, column.name, "") for end in _UNIT_COLUMNS}
+    for other in file.columns:
+        seen = set()
+        for row in file.rows(ragged=True) if normalise(other.name) in names else ():
+            unit = "".join(row.cells[other.index :][:1])
+            if unit not in seen and is_common_unit(unit):
+                seen.add(unit)
+                yield unit, f"{other.header!r} on line {row.line}"
+
+
+def _unit_words(file: CsvFile, column: Column, name: str) -> Iterator[tuple[str, str]]:
+    """The words of a column's name, and those of the titles that stand where a unit would."""
+    if normalise(column.name) != normalise(name):
+        yield from ((word, "its name") for word in re.split(r"[\W_]+", column.name))
+    for line, cells in file.titles:
+        text = " ".join(cells)
+        lists_units = re.search(r"\bunits\b", text, re.I)
+        words = re.split(r"[\s,;:=()]+", text) if lists_units else []
+        yield from ((word, f"line {line}") for word in (*words, *_UNIT_IN_A_TITLE.findall(text)))
+
+
+def _after_dot(name: str) -> Iterator[tuple[str, str]]:
+    """The stem and the unit of AOA.rad or v.ft_s, if all that follows the last dot is a unit."""
+    stem, _, last = name.rpartition(".")
+    for before, suffix in _splits(f"{stem}_{last}") if stem else ():
+        if before == stem and is_common_unit(suffix):
+            yield stem, suffix
 
 
 def _splits(name: str) -> Iterator[tuple[str, str]]:

@@ -144,7 +144,7 @@ def _write(result: "Replay", flight: "FlightLog", log: Path, output: Path | None
         if result.bad == result.count:
             raise InputError(
                 f"{log}: none of its {result.count:,} rows gives a whole state; "
-                "--hold SECONDS joins fields that are on different rows"
+                + result.first_fault()
             )
 
     if output:

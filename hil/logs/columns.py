@@ -15,7 +15,7 @@ from bridges.mapping.state_map import PHASE, TIME, Entry, StateMap
 from ground.errors import InputError
 from ground.io.csv import HEAD_ROWS, Column, CsvFile
 from ground.io.numbers import parse_number
-from ground.io.quantities import find_quantity, stated_unit, unit_error
+from ground.io.quantities import doubt_about_unit, find_quantity, stated_unit, unit_error
 from ground.io.units import Conversion, UnitError, conversion
 from hil.logs.flight_log import LogOptions
 from hil.logs.times import ClockReader, is_dated, unstated_unit
@@ -74,9 +74,11 @@ class _Catalog:
 
     def _described(self, column: Column, target: Field) -> catalog.Column:
         is_state = column.name.casefold() == f"state.{target.name}".casefold()
-        unit = stated_unit(column, column.name if is_state else target.name, target.unit)
+        name = column.name if is_state else target.name
+        unit = stated_unit(column, name, target.unit)
+        doubt = doubt_about_unit(self.sheet, column, name, target.unit)
         place = str(unit_error(self.sheet, column, ""))
-        return catalog.Column(str(column.index), repr(column.header), unit, place)
+        return catalog.Column(str(column.index), repr(column.header), unit, place, doubt=doubt)
 
 
 def match_columns(
@@ -122,6 +124,8 @@ def _time_column(
     if sum(clock.seconds(cell) is not None for cell in head) > len(numbers):
         since = "" if clock.order else ", from that day's midnight; --dates gives Unix time"
         return NumberColumn(column, lambda _: math.nan, f"{column.header!r}{since}"), clock
+    if entry.unit is None and (doubt := doubt_about_unit(sheet, column, TIME, "s")):
+        raise unit_error(sheet, column, f"{doubt}; give its unit with --unit time=UNIT")
     try:
         by_size = unstated_unit(numbers) if numbers and not unit else "s"
     except ValueError as error:

@@ -19,11 +19,12 @@ from hil.logs.anomalies import Anomalies
 from hil.logs.columns import TIME_NAMES, Columns, header_remarks, match_columns
 from hil.logs.continuity import check_continuity
 from hil.logs.flight_log import FlightLog, LogOptions, Sample
+from hil.logs.times import RunningClock
 from onboard.pack.spec import Field
 
 _NUMERIC_SHARE = 0.75  # of the first rows; a column of numbers may have some gaps
 _DIGIT = re.compile(r"\d")
-_MEANS_VALID = ("", "1", "true", "yes")
+_MEANS_VALID = re.compile(r"|1(?:[.,]0*)?|true|yes", re.I)
 
 
 def read_log(
@@ -53,6 +54,7 @@ class _Rows:
     ) -> None:
         self._sheet, self._columns, self._rate, self._anomalies = sheet, columns, rate, anomalies
         self._plan = plan = columns.plan
+        self._clock = RunningClock(columns.clock)
         self._holds = plan.map.hold is not None or bool(plan.holds)
         self._values, self._phase = plan.new_hold(0.0), Hold[str](plan.map.hold or 0.0)
         head = [row.cells for row in islice(sheet.rows(ragged=True), HEAD_ROWS)]
@@ -82,7 +84,7 @@ class _Rows:
         row = Row(row.line, row.cells + [""] * (width - len(row.cells)))
         if not columns.time:
             time = index / (self._rate or 1.0)
-        elif (clock := columns.clock.seconds(row.cells[columns.time.column.index])) is not None:
+        elif (clock := self._clock.seconds(row.cells[columns.time.column.index])) is not None:
             time = clock
         else:
             time = self._number(row, columns.time.column, notes, columns.time.convert)
@@ -98,7 +100,7 @@ class _Rows:
         phase = row.cells[columns.phase.index] if columns.phase else ""
         if columns.phase and is_garbled(phase):
             raise self._sheet.error(row, columns.phase, "unknown code page; save the file as UTF-8")
-        valid = not columns.valid or row.cells[columns.valid.index].lower() in _MEANS_VALID
+        valid = not columns.valid or bool(_MEANS_VALID.fullmatch(row.cells[columns.valid.index]))
         values = read
         if self._holds:
             # A bad reading ends the hold of the value before it, and is not held as good itself.
@@ -144,6 +146,8 @@ class _Rows:
                 raise
         text = row.cells[column.index]
         what = "no value" if is_missing(text) else "not a finite number"
+        if ":" in text and self._columns.time and column == self._columns.time.column:
+            what = "an unknown form of time"
         example = text and f"{text!r:.40}"
         notes.append(self._anomalies.note(row.line, f"{what} in {column.header!r}", example))
         return math.nan

@@ -1,5 +1,6 @@
 """A log's time column in seconds, from numbers, clocks, IRIG time or dates."""
 
+import math
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -9,7 +10,8 @@ from statistics import median_low
 
 DATE_ORDERS = ("mdy", "dmy")
 
-_DAY = 86400
+_HOUR, _DAY = 3600, 86400
+_NEAR_THE_TURN = 1 / 24  # of a clock's period: a step back of over 23 h is a new day
 _SECONDS = r"([0-5]\d(?:[.,]\d{1,9})?)"
 _CLOCK = re.compile(rf"(?:(\d{{1,4}}):)?([0-5]?\d):{_SECONDS}")
 _TIME_OF_DAY = re.compile(
@@ -77,6 +79,8 @@ class ClockReader:
         if clock := _CLOCK.fullmatch(text):
             seconds = 3600 * int(clock[1] or 0) + 60 * int(clock[2]) + _decimal(clock[3])
             return seconds * (60 if self.hours_first and not clock[1] else 1)
+        if (time_of_day := _after(0, text)) is not None:
+            return time_of_day
         if (irig := _IRIG.fullmatch(text)) and int(irig[1]) <= 366:
             return _after(int(irig[1]) - 1, irig[2])
         with suppress(ValueError, OverflowError):
@@ -88,6 +92,26 @@ class ClockReader:
         if (dated := _DATED.fullmatch(text)) and (day := _date(dated, self.order or "mdy")):
             return _after(day.toordinal() - _EPOCH if self.order else 0, dated[5])
         return None
+
+
+class RunningClock:
+    """Reads a log's times in order. Those with no date go on past midnight, or past the hour."""
+
+    def __init__(self, reader: ClockReader) -> None:
+        self._reader, self._turns, self._last = reader, 0, math.nan
+
+    def seconds(self, text: str) -> float | None:
+        if (time := self._reader.seconds(text)) is None:
+            return None
+        has_no_hours = (clock := _CLOCK.fullmatch(text)) and not clock[1]
+        period = _HOUR if has_no_hours and not self._reader.hours_first else _DAY
+        last, self._last = self._last, time
+        if 0 <= time < period and 0 <= last < period:
+            if last - time > period * (1 - _NEAR_THE_TURN):
+                self._turns += 1
+            elif self._turns and time - last > period * (1 - _NEAR_THE_TURN):  # a late row
+                self._turns -= 1
+        return time + self._turns * period
 
 
 def is_dated(text: str) -> bool:

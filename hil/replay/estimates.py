@@ -16,6 +16,7 @@ _KEYS = {
     "beta": ("beta", "pf", "beta_error", "beta_lower", "beta_upper", "pf_lower", "pf_upper"),
     "eta": ("eta", "eta_error"),
 }
+_MISSION_KEYS = ("pf_mission", "mission_complete", "pf_mission_upper", "mission_unseen_s")
 
 Cells = list[str | float]
 
@@ -28,6 +29,7 @@ class Replay:
         self._specs, self._fields, self._flight = pack.channels, fields_of(pack), flight
         self.tallies = {s.name: Tally("η" if s.index == "eta" else "β") for s in pack.channels}
         self.count = self.bad = 0
+        self._first_bad: Sample | None = None
         self.dropped_channels: set[str] = set()  # in the recording, and not in the pack
 
     @property
@@ -47,7 +49,8 @@ class Replay:
         for sample in self._flight.samples:
             self.count += 1
             numbers = [sample.state[name] for name in self._fields]
-            self.bad += not (sample.valid and math.isfinite(sum(numbers, sample.time)))
+            if not (sample.valid and math.isfinite(sum(numbers, sample.time))):
+                self.bad, self._first_bad = self.bad + 1, self._first_bad or sample
             if sample.after_gap:
                 self._monitor.mark_gap()
             estimate = self._monitor.update(
@@ -71,6 +74,16 @@ class Replay:
                 remark = f"{spec.name} was never active: no row has the phase {phases}"
                 self._flight.anomalies.remarks.append(remark)
 
+    def first_fault(self) -> str:
+        """What is wrong with the first bad row, with advice if a hold could mend it."""
+        if not (sample := self._first_bad):
+            return "no message makes a state"
+        notes = sample.notes or ["not a valid state"]
+        fault = f"{self._flight.anomalies.place} {sample.place}: {'; '.join(notes)}"
+        if math.isfinite(sample.time) and all(note.startswith("no value in") for note in notes):
+            return f"{fault}; --hold SECONDS joins fields that are on different rows"
+        return fault
+
     def _cells(self, spec: ChannelSpec, channel: ChannelEstimate, sample: Sample) -> Cells:
         recorded = sample.recorded and sample.recorded.get(spec.name)
         self.tallies[spec.name].add(sample.time, channel, recorded or None)
@@ -82,14 +95,19 @@ class Replay:
         return cells
 
     def _note_outside(self, spec: ChannelSpec, place: int, state: Mapping[str, float]) -> str:
-        field = next((f for f in spec.fields if f.admit(state[f.name]) is None), None)
+        history = self._monitor.history.values
+        state = {**state, **{name: x for name, x in history.items() if x is not None}}
+        given = (field for field in spec.fields if field.name in state)
+        field = next((f for f in given if f.admit(state[f.name]) is None), None)
         if field is None:
-            return f"training supports no number for {spec.name} here"
-        span = f"{field.lower:g} to {field.upper:g} {field.unit}".strip()
+            return self._flight.anomalies.note(place, f"the pack gives no number for {spec.name}")
+        span = f"{field.lower:g} to {field.upper:g}"
+        if field.values:
+            span = " or ".join(f"{value:g}" for value in field.values)
+        span = f"{span} {field.unit}".strip()
         what = f"{field.name} is outside the envelope of {spec.name}, {span}"
         return self._flight.anomalies.note(place, what, f"{state[field.name]:.6g}")
 
 
 def _keys(spec: ChannelSpec) -> tuple[str, ...]:
-    mission = ("pf_mission", "mission_complete") if spec.settings.mission else ()
-    return (*_KEYS[spec.index], "governing", *mission)
+    return (*_KEYS[spec.index], "governing", *(_MISSION_KEYS if spec.settings.mission else ()))

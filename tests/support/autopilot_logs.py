@@ -8,14 +8,15 @@ from pathlib import Path
 import pytest
 from pymavlink.dialects.v20 import all as mavlink
 
+FLIGHT_LOGS = Path(__file__).parents[3] / "shared" / "data" / "flight-logs"
 EPOCH = 1_700_000_000  # s: when a .tlog starts
 
 
 def real(name):
     """The log of a real flight. docs/logs.md says where these are from."""
-    path = Path(os.environ.get("BETAWATCH_FLIGHT_LOGS", ""), name)
+    path = Path(os.environ.get("BETAWATCH_FLIGHT_LOGS", FLIGHT_LOGS), name)
     if not path.exists():
-        pytest.skip(f"BETAWATCH_FLIGHT_LOGS does not name a folder with {name}")
+        pytest.skip(f"no {path}; BETAWATCH_FLIGHT_LOGS can name another folder")
     return path
 
 

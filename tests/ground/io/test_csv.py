@@ -162,3 +162,26 @@ def test_any_content_is_read_or_refused(tmp_path_factory, content):
     except InputError:
         return
     assert all(len(row.cells) == len(file.columns) for row in file.rows())
+
+
+@pytest.mark.parametrize(
+    "second",
+    [
+        "load (lbf),Temp [°C],note",
+        "Temp [°C],load (N),note",
+        "load_kN,Temp_F,remark",
+        "# load (lbf),Temp [°C],note",
+        "kN,K,-",
+        "load (N),Temp [°C],note\nkN,,",
+    ],
+)
+def test_a_second_header_that_differs_is_refused(tmp_path, second):
+    (path := tmp_path / "a.csv").write_text(f"{CLEAN}{second}\n1,2,ok\n", "utf-8")
+    with pytest.raises(InputError, match=r"line [45]: a second header.*line 1"):
+        list(read_csv(path).rows(ragged=True))
+
+
+@pytest.mark.parametrize("again", ["load (N),Temp [°C],note", "LOAD [N], temp (°C),Note", "# load"])
+def test_the_same_header_may_come_again(tmp_path, again):
+    (path := tmp_path / "a.csv").write_text(f"{CLEAN}{again}\n1,2,ok\n", "utf-8")
+    assert [row.line for row in read_csv(path).rows()] == [2, 3, 5]

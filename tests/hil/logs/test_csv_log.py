@@ -147,3 +147,53 @@ def test_a_hold_gives_the_last_value_of_each_name_unless_it_is_old(arrivals, now
     for name, time in arrivals:
         hold.update({name: time}, time)
     assert hold.at(now) == {n: time for n, time in dict(arrivals).items() if now - 3 <= time <= now}
+
+
+@pytest.mark.parametrize(
+    ("text", "column", "where"),
+    [
+        (f"time,velocity,rad_aoa\n0,150,{RAD}\n", "rad_aoa", "its name"),
+        (f"time,velocity,aoa_rad_raw\n0,150,{RAD}\n", "aoa_rad_raw", "its name"),
+        (f"time,velocity,alpha,alpha_unit\n0,150,{RAD},rad\n", "alpha", "'alpha_unit' on line 2"),
+        (f"Flight 7. Angles in radians.\ntime,velocity,alpha\n0,150,{RAD}\n", "alpha", "line 1"),
+        (f"# Units are m/s and rad\ntime,velocity,alpha\n0,150,{RAD}\n", "alpha", "line 1"),
+    ],
+)
+def test_a_unit_that_is_only_hinted_at_must_be_given(read, text, column, where):
+    with pytest.raises(InputError, match=f"read in deg, but {where} says rad.*--unit alpha=UNIT"):
+        read(text, columns={"alpha": column})
+    (sample,) = read(text, columns={"alpha": column}, units={"alpha": "rad"})
+    assert sample.state["alpha"] == pytest.approx(8)
+
+
+@pytest.mark.parametrize("title", ["Angles in degrees", "Climb at 90 kt", "Heights (ft)"])
+def test_a_title_that_agrees_or_speaks_of_something_else_is_passed_over(read, title):
+    assert read(f"{title}\n{timed(0)}")[0].state == {"velocity": 150, "alpha": 8}
+
+
+@pytest.mark.parametrize(
+    ("times", "seconds"),
+    [
+        (("23:59:59", "00:00:00", "00:00:01"), [86399, 86400, 86401]),
+        (("11:59:59 PM", "12:00:00 AM"), [86399, 86400]),
+        (("59:59.5", "00:00.0"), [3599.5, 3600]),
+        (("23:59:58", "00:00:00", "23:59:59", "00:00:01"), [86398, 86400, 86399, 86401]),
+        (("00:59:59", "00:00:00", "14:00:00", "00:00:00"), [3599, 0, 50400, 0]),
+    ],
+)
+def test_a_clock_goes_on_past_midnight_and_a_reset_stays_one(read, times, seconds):
+    assert [sample.time for sample in read(timed(*times))] == seconds
+
+
+def test_a_flag_that_was_saved_as_a_float_is_valid(read):
+    samples = read("time,velocity,alpha,valid\n0,150,8,1.0\n1,150,8,0.0\n2,150,8,10\n")
+    assert [sample.valid for sample in samples] == [True, False, False]
+
+
+def test_a_unit_that_overrules_another_is_told_and_never_converts_twice(tmp_path):
+    (log := tmp_path / "log.csv").write_text("time,velocity,alpha (rad)\n0,150,0.1\n")
+    sources = read_flight(log, FIELDS, LogOptions(units={"alpha": "deg"})).sources
+    assert sources["alpha"].endswith("though its source says rad")
+    (file := tmp_path / "map.toml").write_text('columns.alpha.to = "deg"')
+    with pytest.raises(InputError, match="has made it deg, so its unit is not rad"):
+        read_flight(log, FIELDS, LogOptions(units={"alpha": "rad"}, file=file))

@@ -4,20 +4,24 @@ import csv
 import io
 import tracemalloc
 from contextlib import suppress
+from dataclasses import replace
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from support import ramp
+from support import linear_packs, ramp
 from support.bench import bench
 from support.running_monitor import write_ramp_pack
 
 from ground.errors import InputError
 from ground.io.units import fields_by_name
 from ground.station.recording import Recorder
+from ground.training.pack_writer import encode_pack
 from hil.logs import read_flight
 from hil.logs.flight_log import LogOptions
 from onboard import Monitor
+from onboard.pack.reader import read_pack
 from onboard.pack.spec import Field
 from onboard.service.service import Service
 from onboard.transport import wire
@@ -66,6 +70,41 @@ def test_a_hold_joins_fields_that_are_on_different_rows(replay):
     assert column(replay(log, "--hold=0.1")[0], "spar.status") == [4, 0, 4]
     with pytest.raises(InputError, match="--hold SECONDS joins"):
         replay(log)
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        ("11:59:59 EST,1,0,1", "an unknown form of time in 'time': '11:59:59 EST'"),
+        ("0,1,0,0", "flagged as not valid"),
+        (",1,0,1", "no value in 'time'"),
+    ],
+)
+def test_a_log_with_no_good_row_is_refused_with_its_first_fault(replay, row, cause):
+    with pytest.raises(InputError, match=f"whole state; line 2: {cause}$"):
+        replay(f"time,load,heat,valid\n{row}\n")
+
+
+def test_a_state_with_no_number_is_explained(replay, pack):
+    (spar,) = read_pack(pack).channels
+    fields = (spar.fields[0], replace(spar.fields[1], values=(-1.0, 1.0)))
+    arrays = {**spar.arrays, "error": np.array([0.125, 1000, 0.125, 1000], "<f4")}
+    arrays["check_states"] = np.array([[0.0, -1.0]])
+    pack.write_bytes(encode_pack([replace(spar, fields=fields, arrays=arrays)], seed=0))
+    rows, warnings = replay("time,load,heat\n0,2,-1\n1,2,0.5\n2,2,1\n")
+    assert column(rows, "spar.status") == [0, 3, 3]
+    assert "line 3: heat is outside the envelope of spar, -1 or 1 K: 0.5" in warnings
+    assert "line 4: the pack gives no number for spar" in warnings
+
+
+def test_the_mission_comes_with_its_upper_bound_and_its_unseen_time(replay, pack):
+    spec = linear_packs.linear([[0], [1], [-1]], mission=True)  # β = s ± 1
+    pack.write_bytes(encode_pack([spec], seed=0))
+    rows, _ = replay("time,s\n0,4\n1,4\n2,11\n3,11\n4,4\n")
+    assert column(rows, "spar.pf_mission_upper")[-1] == pytest.approx(ramp.tail(3), rel=0.05)
+    unseen = column(rows, "spar.mission_unseen_s")
+    assert unseen[1] == 0
+    assert 2 <= unseen[-1] <= 3
 
 
 def test_iso_times_become_unix_times(replay):
