@@ -80,11 +80,12 @@ def solve(problem: Problem, method: str) -> Analysis:
         for name, field in problem.study.state.items()
         if not field.range[0] <= problem.state[name] <= field.range[1]
     ]
+    warnings = [*problem.study.warnings, *found.warnings, *outside, *problem.evaluator.warnings()]
     return replace(
         found,
         method=method,
         calls=problem.evaluator.calls - before,
-        warnings=tuple(dict.fromkeys([*found.warnings, *outside, *problem.evaluator.warnings()])),
+        warnings=tuple(dict.fromkeys(warnings)),
         state=dict(problem.state),
     )
 

@@ -29,7 +29,9 @@ class Axis:
 class Sweep:
     axes: tuple[Axis, ...]
     results: tuple[Analysis, ...]  # the last axis varies fastest
-    notes: tuple[str, ...] = ()  # the evaluator's warnings, which concern all states
+    notes: tuple[
+        str, ...
+    ] = ()  # the study's and the evaluator's warnings, which concern all states
 
     @property
     def converged(self) -> bool:
@@ -97,7 +99,8 @@ def sweep(problem: Problem, method: str, axes: Sequence[Axis]) -> Iterator[Analy
                 evaluator.max_calls = evaluator.calls + share
             state = {**problem.state, **{a.field: v for a, v in zip(axes, values, strict=True)}}
             found = solve(replace(problem, state=state), method)
-            own = tuple(text for text in found.warnings if text not in evaluator.warnings())
+            shared = {*problem.study.warnings, *evaluator.warnings()}
+            own = tuple(text for text in found.warnings if text not in shared)
             yield replace(found, warnings=own, sample=None, training=None)
     finally:
         evaluator.max_calls = limit

@@ -93,7 +93,8 @@ def _sweep(problem: "Problem", method: str, axes: Sequence["Axis"]) -> "Sweep":
         results.append(result)
         swept = {axis.field: result.state[axis.field] for axis in axes}
         stderr.print(f"done {state_text(problem.study, swept)}", soft_wrap=True)
-    return Sweep(tuple(axes), tuple(results), tuple(problem.evaluator.warnings()))
+    notes = (*problem.study.warnings, *problem.evaluator.warnings())
+    return Sweep(tuple(axes), tuple(results), notes)
 
 
 def _advise(problem: "Problem", method: str) -> None:
@@ -132,7 +133,7 @@ def _print_result(problem: "Problem", method: str, result: "Analysis | Sweep") -
     for table in details:
         stdout.print(f"\n{table.title}", style="bold", soft_wrap=True)
         _print_rows([table.header, *table.rows])
-    print_warnings(result.warnings)
+    print_warnings([text for text in result.warnings if text not in problem.study.warnings])
 
 
 def _print_rows(rows: Sequence[Sequence[str]]) -> None:

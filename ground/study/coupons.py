@@ -7,7 +7,13 @@ from pathlib import Path
 
 from ground.errors import InputError
 from ground.io.csv import Column, CsvFile, Row, read_csv
-from ground.io.units import UnitError, conversion
+from ground.io.quantities import (
+    column_conversion,
+    doubt_about_unit,
+    find_quantity,
+    stated_unit,
+    unit_error,
+)
 
 MIN_COUPONS = 3  # with two, the predictive law is Cauchy's
 MAX_COUPONS = 10_000
@@ -19,6 +25,7 @@ _STATISTIC = re.compile(
     r"|coef\w*\.? of var\w*|[ab][- ]basis)\.?(?: value)?\s*(?:[(\[].*|[:=%])?",
     re.I,
 )
+_AVERAGE = re.compile(r"\b(?:mean|average|avg|mittelwert|durchschnitt|moyenne|promedio)\b", re.I)
 
 
 @dataclass(frozen=True)
@@ -30,22 +37,28 @@ class Coupons:
     missing: tuple[int, ...]  # the lines that have no value in the column
 
 
-def read_coupons(path: Path, name: str, unit: str, above: float = -math.inf) -> Coupons:
-    """The column of that name, converted to `unit` if both state one. Raises `InputError`."""
+def read_coupons(
+    path: Path, variable: str, header: str | None, unit: str, above: float = -math.inf
+) -> Coupons:
+    """A variable's column, converted to `unit` if both state one. Raises `InputError`."""
+    name = header or variable
     file = read_csv(path, expect=[name])
-    column = file.column(name)
-    try:
-        convert = conversion(column.unit, unit) if column.unit and unit else float
-    except UnitError as error:
-        place = f"{path}, line {file.header_line}, column {column.header!r}"
-        raise InputError(f"{place}: {error}") from None
-    values, missing = [], []
+    column = find_quantity(file, name) or file.column(name)
+    convert = column_conversion(file, column, variable, unit)
+    if doubt := doubt_about_unit(file, column, variable, unit):
+        raise unit_error(file, column, f"{doubt}; give all results in the unit of their header")
+    labels = _Labels()
+    values: list[float] = []
+    missing = []
     for row in file.rows():
         value = convert(file.number(row, column))
         if math.isnan(value):
             missing.append(row.line)
             continue
         _check(file, row, column, value, above)
+        if labels.stands_out(row) and len(values) >= MIN_COUPONS:
+            cause = "this row is not labelled like those above; if it is a statistic, remove it"
+            raise file.error(row, column, cause)
         values.append(value)
         if len(values) > MAX_COUPONS:
             raise file.error(row, column, f"more than the limit of {MAX_COUPONS:,} results")
@@ -54,7 +67,24 @@ def read_coupons(path: Path, name: str, unit: str, above: float = -math.inf) -> 
             f"{path}, column {column.header!r}: a fit needs {MIN_COUPONS} or more results that are "
             f"not all equal; found {len(values)}"
         )
-    return Coupons(path, column.header, tuple(sorted(values)), unit or column.unit, tuple(missing))
+    unit = unit or stated_unit(column, variable)
+    return Coupons(path, column.header, tuple(sorted(values)), unit, tuple(missing))
+
+
+class _Labels:
+    """Finds a statistic that no list of names has, by how it differs from the results above."""
+
+    def __init__(self) -> None:
+        self._all_numbered, self._any_average = True, False
+
+    def stands_out(self, row: Row) -> bool:
+        """True for the first row with no digit in its first cell, or to speak of an average."""
+        numbered = any(map(str.isdigit, row.cells[0]))
+        average = any(map(_AVERAGE.search, row.cells))
+        differs = (self._all_numbered and not numbered) or (average and not self._any_average)
+        self._all_numbered &= numbered
+        self._any_average |= average
+        return differs
 
 
 def _check(file: CsvFile, row: Row, column: Column, value: float, above: float) -> None:

@@ -98,7 +98,7 @@ def _fit(source: TomlFile, name: str, variable: Variable) -> Fit | None:
         raise ValueError("with data, shift is a plain number")
     start = shift[0] if family in LOGARITHMIC else -math.inf
     path = source.path.parent / variable.data
-    coupons = read_coupons(path, variable.column or name, variable.unit, start)
+    coupons = read_coupons(path, name, variable.column, variable.unit, start)
     least, greatest = coupons.values[0], coupons.values[-1]
     lower, upper = variable.parameters.get("lower"), variable.parameters.get("upper")
     if (lower and least < lower[0]) or (upper and greatest > upper[1]):

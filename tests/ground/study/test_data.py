@@ -104,6 +104,11 @@ def test_the_digest_follows_the_results_and_not_their_layout(load, content):
         (CLEAN.replace("Ftu", "Fty"), NORMAL, "no column 'Ftu'"),
         (CLEAN + "Mean,455\n", NORMAL, "line 10.*'Mean' looks like a statistic"),
         (CLEAN + "Std. Dev.,10.7\n", NORMAL, "line 10.*looks like a statistic"),
+        (CLEAN + "Batch average,455\n", NORMAL, "line 10.*not labelled like those above"),
+        (CLEAN + "Mittelwert (n=8),455\n", NORMAL, "line 10.*not labelled like"),
+        (CLEAN + ",455\n", NORMAL, "line 10.*not labelled like"),
+        ("Ftu,id\n451,a\n462,b\n455,c\n456,lot mean\n", NORMAL, "line 5.*not labelled like"),
+        ("Ftu,Unit\n65,ksi\n66,ksi\n68,ksi\n", NORMAL, "'Unit' on line 2 says ksi"),
         (CLEAN + "A9,>480\n", NORMAL, "line 10.*not a number"),
         (CLEAN + "A9,inf\n", NORMAL, "line 10.*too large"),
         (CLEAN + "A9,0\n", 'dist = "weibull"', "line 10.*0 is not above 0"),
@@ -121,10 +126,25 @@ def test_data_that_cannot_be_used_is_refused(load, content, keys, message):
         load(content, keys)
 
 
-def test_a_row_without_a_result_is_not_dropped_in_silence(load):
-    assert load(CLEAN.replace("438.75", "#REF!")).warnings == [
-        "Ftu: the fit leaves out 1 row(s) of c.csv with no result, from line 4."
-    ]
+@pytest.mark.parametrize("keys", [NORMAL, NORMAL + ', column = "Ftu_ksi"'])
+def test_a_unit_at_the_end_of_the_name_is_converted(load, keys):
+    in_ksi = load("Ftu_ksi\n" + "\n".join(map(str, RESULTS / 6.894757293)), keys)
+    assert ground.analyze(in_ksi, "form").beta == pytest.approx(ground.analyze(load(), "form").beta)
+
+
+@pytest.mark.parametrize("labels", [list("abcdefgh"), ["lot 1", *[""] * 7], ["1 (avg of 3)"] * 8])
+def test_results_need_not_be_numbered(load, labels):
+    rows = "".join(f"{label},{x},ok\n" for label, x in zip(labels, RESULTS, strict=True))
+    assert load("id,Ftu,note\n" + rows).digest == load().digest
+
+
+def test_a_row_without_a_result_is_not_dropped_in_silence(load, capsys):
+    study = load(CLEAN.replace("438.75", "#REF!"))
+    warning = "Ftu: the fit leaves out 1 row(s) of c.csv with no result, from line 4."
+    assert study.warnings == [warning]
+    assert warning in ground.analyze(study, "form").warnings
+    _, out, err = solvers.ground(capsys, "analyze", study.path, "--method", "form")
+    assert (out + err).count("the fit leaves out") == 1
 
 
 def test_the_report_shows_the_fit_and_says_that_it_is_poor(load, capsys, tmp_path):
