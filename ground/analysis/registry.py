@@ -7,12 +7,14 @@ from pathlib import Path
 
 from ground.analysis.classic import by_approximation, by_sampling
 from ground.analysis.convex_index import convex_analysis
+from ground.analysis.posterior import by_updating
 from ground.analysis.samplers import SAMPLERS
 from ground.errors import BudgetSpent, InputError, suggestion
 from ground.models.evaluator import open_evaluator
 from ground.models.options import Running
 from ground.problem.budget import CUT_SHORT
 from ground.problem.problem import Problem
+from ground.problem.readings import Readings, load_readings
 from ground.problem.result import Analysis
 from ground.study import Study, load_study
 
@@ -35,16 +37,25 @@ def analyze(
     cov: float | None = None,
     samples: int | None = None,
     running: Running | None = None,
+    readings: str | Path | None = None,
 ) -> Analysis:
     """The reliability of a study at one state: `at`, with nominal values for the other fields.
 
-    Sampling stops at the coefficient of variation `cov`, or after `samples` points. Raises
-    `InputError` for bad input. A method that does not converge says so in its result.
+    Sampling stops at the coefficient of variation `cov`, or after `samples` points. With a CSV file
+    of `readings`, the answer is the posterior's. Raises `InputError` for bad input. A method that
+    does not converge says so in its result.
     """
     study = study if isinstance(study, Study) else load_study(study)
     state, method = study.state_at(at or {}), checked_method(study, method, seed, cov, samples)
+    taken = checked_readings(study, method, readings)
     with open_evaluator(study, running or Running()) as evaluator:
-        return solve(Problem(study, state, evaluator, seed, cov, samples), method)
+        return solve(Problem(study, state, evaluator, seed, cov, samples, readings=taken), method)
+
+
+def checked_readings(study: Study, method: str, path: str | Path | None) -> Readings | None:
+    if path is not None and method not in ("auto", "subset"):
+        raise InputError(f"readings are taken by the methods auto and subset, and not by {method}")
+    return None if path is None else load_readings(study, path)
 
 
 def checked_method(
@@ -92,6 +103,8 @@ def solve(problem: Problem, method: str) -> Analysis:
 
 def _classic(problem: Problem, method: str) -> Analysis:
     """A table of runs is itself a fit, so the method runs again at each edge of its band."""
+    if problem.readings:
+        return by_updating(problem, problem.readings)
     run = convex_analysis if problem.convex else CLASSIC[method]
     found = run(problem)
     if not problem.evaluator.tables:

@@ -18,7 +18,7 @@ def stuck_model(budget: CallBudget, offsets: Array | None, points: Sequence[Mpp]
     """
     problem, study = budget.problem, budget.problem.study
     named = {name for mode in study.modes for name in mode.g.names}
-    idle = np.array([name in study.variables and name not in named for name in problem.axes])
+    idle = np.array([name in study.declared and name not in named for name in problem.axes])
     for point in points:
         idle &= point.alpha == 0
     if not (study.models and points and idle.any()):

@@ -46,7 +46,14 @@ def tables(study: Study, analysis: Analysis) -> list[TextTable]:
         for name in analysis.best_case or analysis.worst_case
     ]
     details = [[name, f"{value:.5g}"] for name, value in analysis.details.items()]
+    learnt = [
+        [labelled(study, name), f"{found['mean']:.5g}", f"{found['std']:.3g}"]
+        for name, found in analysis.variables.items()
+    ]
+    faults = [[name, f"{found['fault']:.2%}"] for name, found in analysis.sensors.items()]
     found = [
+        TextTable("Variables, given the readings", ["variable", "mean", "std"], learnt),
+        TextTable("Sensors", ["sensor", "probability of a fault"], faults),
         TextTable(f"{kind.capitalize()}s", [kind, index], indices),
         TextTable("Intervals", ["interval", *cases], intervals),
         _variables(study, analysis),

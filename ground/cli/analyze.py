@@ -48,11 +48,14 @@ def analyze(
     samples: Annotated[
         int | None, typer.Option(metavar="N", help="Draw at most N points in a sampling run.")
     ] = None,
+    readings: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Update from this CSV of sensor readings.")
+    ] = None,
     *,
     running: Running,
 ) -> None:
     """Find a study's failure probability at one state, or over a sweep of states."""
-    from ground.analysis.registry import checked_method, solve
+    from ground.analysis.registry import checked_method, checked_readings, solve
     from ground.analysis.sweep import parse_axes
     from ground.models.evaluator import open_evaluator
     from ground.problem.problem import Problem
@@ -62,11 +65,12 @@ def analyze(
     method = checked_method(study, method, seed, cov, samples)
     axes = parse_axes(study, sweep, given) if sweep else ()
     state = study.state_at(given | {axis.field: axis.values[0] for axis in axes})
+    taken = checked_readings(study, method, readings)
     if report:
         check_report_path(report, [path])
     print_warnings(study.warnings)
     with open_evaluator(study, running) as evaluator:
-        problem = Problem(study, state, evaluator, seed, cov, samples)
+        problem = Problem(study, state, evaluator, seed, cov, samples, readings=taken)
         _advise(problem, method)
         with _call_counter(problem):
             result = _sweep(problem, method, axes) if axes else solve(problem, method)
@@ -100,7 +104,10 @@ def _sweep(problem: "Problem", method: str, axes: Sequence["Axis"]) -> "Sweep":
 def _advise(problem: "Problem", method: str) -> None:
     from ground.analysis.samplers import SAMPLERS
 
-    if problem.costly and method in SAMPLERS and problem.remaining is None:
+    if problem.costly and problem.readings:
+        advice = "note: --readings makes millions of model calls; a pack needs a few hundred."
+        stderr.print(advice, soft_wrap=True)
+    elif problem.costly and method in SAMPLERS and problem.remaining is None:
         many = "thousands of" if problem.convex else "100,000 or more"
         advice = f"note: {method} makes {many} model calls; --method active makes about 100."
         stderr.print(advice, soft_wrap=True)

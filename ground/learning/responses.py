@@ -71,7 +71,8 @@ class EachOutput(EachMode):
         return np.column_stack([responses.values[name] for name in self.outputs])
 
     def margins(self, x: Array, y: Sequence[Array]) -> Array:
-        values = self.space.values(x) | dict(zip(self.outputs, y, strict=True))
+        values = self.space.study.with_true_state(self.space.values(x))
+        values |= zip(self.outputs, y, strict=True)
         g = [np.broadcast_to(mode.g(values), len(x)) for mode in self.space.study.modes]
         return super().margins(x, g)
 

@@ -65,7 +65,8 @@ class Evaluator:
         """Evaluate at columns of the variables, state fields and time. Scalars are broadcast."""
         given = {**self.study.constants, **inputs}
         columns = np.broadcast_arrays(*(np.array(v, dtype=float, ndmin=1) for v in given.values()))
-        values, count = dict(zip(given, columns, strict=True)), len(columns[0])
+        values = self.study.with_true_state(dict(zip(given, columns, strict=True)))
+        count = len(columns[0])
         if self.affordable(count) < count:
             raise BudgetSpent
         self.calls += count

@@ -39,9 +39,8 @@ class RunTable:
         if fault := self._fault():
             raise InputError(f"{self.path}: {fault}")
         self.bounds = np.array([self.points.min(axis=0), self.points.max(axis=0)])
-        self._state_columns = [
-            i for i, name in enumerate(self.inputs) if name not in study.variables
-        ]
+        random = {*study.variables, *study.state_errors}
+        self._state_columns = [i for i, name in enumerate(self.inputs) if name not in random]
         self._extrapolated = np.zeros(len(self.inputs), dtype=bool)
         with threadpool_limits(1):
             self._fits = [fit_table(self.points, column) for column in self.values.T]

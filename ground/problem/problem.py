@@ -8,6 +8,7 @@ import numpy as np
 
 from ground.arrays import Array
 from ground.models.evaluator import Evaluator, Responses
+from ground.problem.readings import Readings
 from ground.problem.result import DesignPoint
 from ground.reliability.limit_state import CutSets, system, weakest
 from ground.study import Study, Transform
@@ -32,6 +33,7 @@ class Problem:
     cov: float | None = None  # the sampling CoV that the user asked for
     samples: int | None = None  # the most points that the user lets one sampling run draw
     fit_sigmas: float = 0.0  # how many standard deviations of a table's fit to take off g
+    readings: Readings | None = None  # if given, the answer is the posterior's
 
     @cached_property
     def fuzzy(self) -> bool:

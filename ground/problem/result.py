@@ -64,6 +64,9 @@ class Analysis:
     details: Mapping[str, float] = field(
         default_factory=dict
     )  # figures that only this method gives
+    beta_prior: float | None = None  # with readings: the index without them,
+    variables: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # mean and std,
+    sensors: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # and P(fault)
     timeline: Timeline | None = field(default=None, repr=False)
     history: tuple[Step, ...] = field(default=(), repr=False)
     sample: Sample | None = field(default=None, repr=False)
@@ -94,7 +97,7 @@ class Analysis:
     def figures(self) -> dict[str, float]:
         """The headline numbers that apply and are finite, under their JSON keys."""
         keys = ("pf", "beta", "cov", "pf_lower", "pf_upper", "beta_lower", "beta_upper", "eta")
-        values = {key: getattr(self, key) for key in keys}
+        values = {key: getattr(self, key) for key in (*keys, "beta_prior")}
         return {key: float(x) for key, x in values.items() if x is not None and np.isfinite(x)}
 
     def as_dict(self) -> dict[str, Any]:
@@ -105,7 +108,8 @@ class Analysis:
             {key: value for key, value in asdict(point).items() if value not in (None, {})}
             for point in self.design_points
         ]
-        for key in ("importance", "modes", "best_case", "worst_case", "state", "details"):
+        maps = ("importance", "modes", "best_case", "worst_case", "state", "details")
+        for key in (*maps, "variables", "sensors"):
             if value := getattr(self, key):
                 found[key] = dict(value)
         return found | ({"timeline": asdict(self.timeline)} if self.timeline else {})

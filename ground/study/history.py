@@ -30,6 +30,7 @@ _OPERATIONS: dict[type, str] = {
 def load_history(source: TomlFile, file: StudyFile, names: Sequence[str]) -> dict[str, HistorySpec]:
     """`names` are all that the study declares."""
     units = {name: field.unit for name, field in file.state.items()}  # of what a source may read
+    units |= {name: sensor.unit for name, sensor in file.sensors.items()}
     specs = {}
     for name, table in file.history.items():
         try:
@@ -38,8 +39,8 @@ def load_history(source: TomlFile, file: StudyFile, names: Sequence[str]) -> dic
             for used in sorted(expression.names.difference(allowed)):
                 if used in names:
                     raise ValueError(
-                        "a source may use state fields, constants and the history fields above "
-                        f"it, and not {used!r}"
+                        "a source may use state fields, sensors, constants and the history fields "
+                        f"above it, and not {used!r}"
                     )
                 hint = suggestion(used, allowed) or "; declare it under [state]"
                 raise ValueError(f"unknown name {used!r}{hint}")

@@ -15,6 +15,7 @@ from ground.study.history import load_history
 from ground.study.load_marginals import check_correlations, load_marginals
 from ground.study.marginals import Marginal
 from ground.study.schema import ModeTable, StudyFile, Variable
+from ground.study.sensors import check_laws_are_of_exact_fields, load_sensors, state_errors
 from ground.study.study import Mode, Study
 from onboard.pack.spec import Settings
 
@@ -32,8 +33,10 @@ def load_study(path: str | Path) -> Study:
     names = _declared_names(source, written)
     history = load_history(source, written, names)
     derived = {name: table.as_state() for name, table in written.history.items()}
-    file = written.model_copy(update={"state": written.state | derived}) if derived else written
+    variables = written.variables | state_errors(source, written)
+    file = written.model_copy(update={"state": written.state | derived, "variables": variables})
     marginals = load_marginals(source, file, names)
+    check_laws_are_of_exact_fields(source, file, marginals)
     check_correlations(source, file, marginals)
     _check_ellipsoids(source, file)
     _check_must_check(source, file)
@@ -55,6 +58,7 @@ def load_study(path: str | Path) -> Study:
         monitor=_settings(source, file),
         training=file.training,
         history=history,
+        sensors=load_sensors(source, file, names),
         knees=_knees(file),
     )
     _check_model_inputs(source, study)
@@ -96,6 +100,10 @@ def _declared_names(source: TomlFile, file: StudyFile) -> list[str]:
     for name, model in file.models.items():
         places += [(output, ("models", name, "outputs")) for output in model.outputs]
     seen = {"pi": "the built-in constants"}
+    # A reading arrives beside the state, and no expression of a mode or a model can use it.
+    arriving = {*file.state, *file.history, *file.constants}
+    if clash := sorted(arriving & file.sensors.keys()):
+        raise source.error(("sensors", clash[0]), "a field or a constant already has this name")
     for name, key in places:
         if name in seen:
             raise source.error(key, f"the name {name!r} is already used in {seen[name]}")

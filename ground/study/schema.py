@@ -20,6 +20,7 @@ from ground.study import scipy_laws
 from ground.study.families import FAMILIES
 from ground.study.model_schema import ModelSpec, Text
 from onboard.pack.history import EXPONENTS
+from onboard.pack.sensors import MAX_SENSORS
 
 VERSION = 1
 MAX_VARIABLES = 200
@@ -136,6 +137,7 @@ class Variable(TomlTable):
     column: Text | None = None
     interval: Range | None = None
     unit: Unit = ""
+    varies: bool = False
 
     @property
     def parameters(self) -> dict[str, tuple[float, float]]:
@@ -165,7 +167,7 @@ class Variable(TomlTable):
         if not dist.startswith(scipy_laws.PREFIX):
             return data
         own, rest = scipy_laws.keywords(_family(dist)), dict(data)
-        known = [*own, "dist", "lower", "upper", "unit"]
+        known = [*own, "dist", "lower", "upper", "unit", "varies"]
         for key in data:
             if key.lower() not in map(str.lower, known):
                 raise ValueError(f"unknown key {key!r}; {dist} takes {', '.join(own)}")
@@ -177,6 +179,8 @@ class Variable(TomlTable):
     def _one_kind(self) -> Self:
         if bool(self.dist) == bool(self.interval) or (self.interval and (self._given or self.data)):
             raise ValueError("give either dist with its parameters, or interval alone")
+        if self.varies and self.interval:
+            raise ValueError("only a variable with a distribution varies")
         if self.column and not self.data:
             raise ValueError("column needs data, the file that has it")
         if self.data and (
@@ -196,6 +200,7 @@ class StateField(TomlTable):
     breaks: Points = ()  # strictly inside the range
     stuck_after: Number | None = Field(default=None, gt=0)
     max_rate: Number | None = Field(default=None, gt=0)
+    std: Number = Field(default=0, ge=0, lt=1e100)
 
     @property
     def middle(self) -> float:
@@ -240,6 +245,8 @@ class StateField(TomlTable):
     def _nominal_inside(self) -> Self:
         if self.nominal is not None and (fault := self.fault_of(self.nominal)):
             raise ValueError(f"nominal {fault}")
+        if self.std and self.values:
+            raise ValueError("a field with values has no std, since nothing lies between them")
         return self
 
 
@@ -299,6 +306,19 @@ class HistoryTable(TomlTable):
             if value is not None and not lower <= value <= upper:
                 raise ValueError(f"{key} {value:g} lies outside range, {lower:g} to {upper:g}")
         return self
+
+
+class SensorTable(TomlTable):
+    """The errors have no defaults: leaving one out would claim a perfect sensor."""
+
+    predicts: Text
+    noise: Number = Field(ge=1e-50, le=1e50)
+    bias: Number = Field(ge=0, le=1e50)
+    gain: Number = Field(ge=0, le=1)
+    correlation_time: Number = Field(ge=0, le=1e9)
+    fault: Number = Field(default=0.01, ge=0, le=0.5)
+    stuck_after: Number = Field(default=2.0, gt=0, le=1e9)
+    unit: Unit = ""
 
 
 class Fuzzy(TomlTable):
@@ -378,6 +398,7 @@ class StudyFile(TomlTable):
     constants: dict[Name, Number] = Field(default_factory=dict)
     state: dict[Name, StateField] = Field(default_factory=dict)
     history: dict[Name, HistoryTable] = Field(default_factory=dict)
+    sensors: dict[Name, SensorTable] = Field(default_factory=dict, max_length=MAX_SENSORS)
     models: dict[Label, ModelSpec] = Field(default_factory=dict)
     modes: dict[Label, ModeTable] = Field(min_length=1, max_length=MAX_MODES)
     correlations: tuple[Correlation, ...] = ()

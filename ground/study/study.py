@@ -15,6 +15,7 @@ from ground.study import schema
 from ground.study.marginals import Marginal, at_state
 from ground.study.model_schema import ModelSpec
 from ground.study.predictive import Fit
+from ground.study.sensors import Sensor, error_name
 from ground.study.transform import Transform
 from onboard.pack.history import HistorySpec
 from onboard.pack.spec import Field, Settings
@@ -47,7 +48,7 @@ class Study:
     name: str
     path: Path
     digest: str  # of the meaning of the file and its data, whatever their layout and encoding
-    variables: Mapping[str, schema.Variable]
+    variables: Mapping[str, schema.Variable]  # with the errors of the state fields last
     marginals: Mapping[str, Marginal]  # of the variables that have a distribution
     constants: Mapping[str, float]
     state: Mapping[str, schema.StateField]  # with the history fields last
@@ -62,6 +63,7 @@ class Study:
     training: schema.Training
     history: Mapping[str, HistorySpec]
     knees: Mapping[str, float]  # of the rainflow fields; see `scaled`
+    sensors: Mapping[str, Sensor]
 
     @property
     def fields(self) -> tuple[Field, ...]:
@@ -79,6 +81,41 @@ class Study:
     def random(self) -> tuple[str, ...]:
         """The variables that have a distribution, in the order of standard normal space."""
         return tuple(self.marginals)
+
+    @cached_property
+    def state_errors(self) -> dict[str, str]:
+        """For each field with a `std`, the variable that is its error."""
+        return {name: error_name(name) for name, field in self.state.items() if field.std}
+
+    @cached_property
+    def declared(self) -> tuple[str, ...]:
+        """The variables that the file declares."""
+        return tuple(name for name in self.variables if name not in self.state_errors.values())
+
+    @cached_property
+    def scattering(self) -> tuple[str, ...]:
+        """Those of them that vary in flight, and so are noise to a sensor."""
+        return tuple(name for name in self.declared if self.variables[name].varies)
+
+    @property
+    def why_no_updating(self) -> str | None:
+        """What keeps readings from giving this study a posterior, if anything."""
+        if self.intervals:
+            name = self.intervals[0].name
+            return f"{name} is an interval, which has no probability to update; give a distribution"
+        if self.time:
+            return "with [time], a sensor has no one value to predict"
+        if tables := [name for name, model in self.models.items() if model.table]:
+            return f"models.{tables[0]} is a table of runs, whose error would be learnt as fact"
+        return None
+
+    def with_true_state(self, values: Mapping[str, Array]) -> dict[str, Array]:
+        """Inputs as models and modes take them: each field's error is added to it, and dropped."""
+        true = dict(values)
+        for name, error in self.state_errors.items():
+            if error in true:
+                true[name] = true[name] + true.pop(error)
+        return true
 
     @cached_property
     def state_dependent(self) -> tuple[str, ...]:
@@ -103,7 +140,7 @@ class Study:
     @cached_property
     def varying(self) -> tuple[str, ...]:
         """The inputs that are not constants."""
-        return (*self.variables, *self.state, *([self.time.name] if self.time else []))
+        return (*self.declared, *self.state, *([self.time.name] if self.time else []))
 
     def unit_of(self, name: str) -> str:
         declared = self.variables.get(name) or self.state.get(name)

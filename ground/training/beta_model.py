@@ -37,6 +37,7 @@ class BetaModel(ChannelModel):
     def unfitted(cls, space: InputSpace, rng: np.random.Generator) -> "BetaModel":
         study, trials = space.study, space.region.trial_points(np.random.default_rng(0))
         least = dict(zip(space.names, space.extent(8.0, trials)[0], strict=True))
+        least |= {name: least[name] + least[error] for name, error in study.state_errors.items()}
         values = least | dict.fromkeys(study.state_dependent, 0.0) | dict(study.constants)
         branches = split_modes(study, [name for name, value in values.items() if value > 0])
         cases = space.region.offsets_inside(space.region.trial_points(rng))

@@ -173,6 +173,8 @@ def _check_trainable(study: Study) -> None:
         if size > limit:
             raise InputError(f"{study.path}: a channel takes {limit} {what}, not {size}")
     redundant = any(len(modes) > 1 for modes in study.cut_sets)
+    if study.sensors:
+        raise InputError(f"{study.path}: sensors: train cannot take them yet; analyze can")
     if not study.random and (study.time or redundant or any(mode.fuzzy for mode in study.modes)):
         raise InputError(
             f"{study.path}: a channel without random variables takes no [time], fuzzy or cut set "

@@ -8,7 +8,7 @@ from ground.reliability.sampling.estimate import Estimate, Goal, Sample, best_so
 
 CHAIN = 10  # each level keeps a tenth of its points, and grows a chain of ten from each
 FLOOR = 1e-20  # the search for failure ends below this: β = 9.3, clear of the highest band
-_LEAST_RUNS = 10  # the scatter of fewer is too uncertain to stop on
+LEAST_RUNS = 10  # the scatter of fewer is too uncertain to stop on
 _MAX_LEVELS = 25  # tied values of g make levels that gain little, so FLOOR alone is no bound
 _FIRST_STEP, _ACCEPTANCE = 0.6, 0.4  # the step is tuned to this rate, where chains mix well
 
@@ -33,8 +33,8 @@ def subset_simulation(
             parts.append(sample.thinned(goal.keep, rng))
             if len(parts) > 4:
                 parts = [Sample.join(parts).thinned(goal.keep, rng)]
-            history.append((calls, min(float(runs[:, 0].mean()), 1.0), _cov_of_mean(runs[:, 0])))
-            if len(runs) >= _LEAST_RUNS and history[-1][2] <= goal.cov:
+            history.append((calls, min(float(runs[:, 0].mean()), 1.0), cov_of_mean(runs[:, 0])))
+            if len(runs) >= LEAST_RUNS and history[-1][2] <= goal.cov:
                 break
     _, pf, cov = history[-1]
     sample = Sample.join(parts).scaled(1 / len(runs)).thinned(goal.keep, rng)
@@ -77,7 +77,7 @@ def conditional_step(
     return np.where(moved[:, None], trial, u), np.where(moved, found, value), moved
 
 
-def _cov_of_mean(runs: Array) -> float:
+def cov_of_mean(runs: Array) -> float:
     """The CoV of the mean, widened as Student's t is when the runs are few."""
     count = len(runs)
     if count < 4 or not runs.any():
