@@ -51,6 +51,19 @@ class Headroom(NamedTuple):
     time: float | None = None
 
 
+class VariableEstimate(NamedTuple):
+    """A variable of the structure that is flying, given the readings so far."""
+
+    mean: float | None = None
+    std: float | None = None
+
+
+class SensorEstimate(NamedTuple):
+    """The probability that a sensor has failed."""
+
+    fault: float | None = None
+
+
 class _Attributes:
     """Lets `_replace` and `repr` see a named tuple's further fields."""
 
@@ -93,6 +106,9 @@ class ChannelEstimate(_Attributes, _ChannelTuple):
     mission_unseen_s: float | None = None
     history: Mapping[str, float | None] | None = None
     history_unseen_s: Mapping[str, float] | None = None
+    beta_prior: float | None = None  # with sensors, `beta` is the posterior's
+    variables: Mapping[str, VariableEstimate] | None = None
+    sensors: Mapping[str, SensorEstimate] | None = None
 
 
 class _EstimateTuple(NamedTuple):

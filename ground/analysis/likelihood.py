@@ -23,7 +23,7 @@ _ROWS = 200_000  # model calls in one batch, which bounds the memory
 
 @dataclass(frozen=True, eq=False)
 class Likelihood:
-    """Called with rows of u, it gives ln L up to a constant, or −∞ where the model has no answer."""
+    """For rows of u, it gives ln L up to a constant, or −∞ where the model has no answer."""
 
     problem: Problem
     readings: Readings
@@ -60,7 +60,7 @@ class Likelihood:
         inputs |= {name: np.repeat(column, len(points)) for name, column in fields}
         values = self.problem.evaluator(inputs).values
         return {
-            name: np.broadcast_to(study.sensors[name].predicts(values), np.prod(shape))
+            name: np.broadcast_to(study.sensors[name].predicts(values), shape[0] * shape[1])
             .reshape(len(states), len(u), -1)
             .swapaxes(0, 1)
             for name in self.readings.values
@@ -120,5 +120,7 @@ class _Sums:
             widening = 1 + gain**2 * np.vecdot(signal, signal)
             error = gain * np.vecdot(signal, residual) / widening  # in its standard deviations
             left = residual - gain * error[:, None] * signal
-            found.append(scale - (np.vecdot(left, left) + error**2 + np.log(widening * root**2)) / 2)
+            found.append(
+                scale - (np.vecdot(left, left) + error**2 + np.log(widening * root**2)) / 2
+            )
         return found

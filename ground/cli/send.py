@@ -19,6 +19,7 @@ ARGUMENTS = {
     "disable": "CHANNEL",
     "reset-mission": "[CHANNEL]",
     "reset-flight": "",
+    "forget": "[CHANNEL]",
     "set-history": "FIELD",
     "replace-part": "FIELD",
     "load": "PATH",

@@ -31,9 +31,8 @@ def state_errors(source: TomlFile, file: StudyFile) -> dict[str, Variable]:
         if not any(variable.dist for variable in file.variables.values()):
             cause = "needs a variable with a distribution; η has no probability to carry it into"
             raise source.error(("state", name, "std"), cause)
-        errors[error_name(name)] = Variable(
-            dist="normal", mean=0, std=field.std, unit=field.unit, varies=True
-        )
+        law = {"dist": "normal", "mean": 0, "std": field.std, "unit": field.unit, "varies": True}
+        errors[error_name(name)] = Variable.model_validate(law)
     return errors
 
 

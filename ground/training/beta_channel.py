@@ -1,13 +1,14 @@
 """Training a channel that publishes β: learn and verify, tabulate, and bound the error."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ground.models.evaluator import Evaluator
 from ground.surrogates.space import InputSpace
 from ground.training.beta_model import BetaModel
-from ground.training.flight_methods import best_method, with_mission
+from ground.training.flight_methods import best_method, with_mission, with_surrogate
 from ground.training.interval_cases import choose_cases
 from ground.training.procedure import Procedure
 from ground.training.results import Reporter
@@ -28,6 +29,12 @@ def train_beta(evaluator: Evaluator, rng: np.random.Generator, report: Reporter)
         return replace(model, cases=cases)
 
     procedure = Procedure(BetaModel.unfitted(space, rng), evaluator, rng, report, with_cases)
+    sensors = None
+    if space.study.sensors:
+        from ground.training.sensors.trainer import SensorTrainer  # it has kernels of its own
+
+        sensors = SensorTrainer(procedure)
+        procedure.settle = sensors.learn
     verified = procedure.run()
     model = verified.model
 
@@ -35,10 +42,15 @@ def train_beta(evaluator: Evaluator, rng: np.random.Generator, report: Reporter)
     tabulator = Tabulator(model, verified.bound.withheld(rng), rng)
     table, mpp = best_method(tabulator)
     solved_in_flight = table.spec.method != "sampled"
-    if space.study.monitor.mission:
+    record: dict[str, Any] = {}
+    if space.study.monitor.mission or sensors:
         flight = model if model.smooth else procedure.learner.fit(model.fitted, True, rough=False)
-        table = with_mission(table, mpp, flight, tabulator)
-    record = describe_checks(verified, solved_in_flight, rng)
+        table = with_surrogate(table, mpp, flight)
+        if space.study.monitor.mission:
+            table = with_mission(table, flight, tabulator)
+        if sensors:
+            table, record = sensors.verify(table, flight)
+    record |= describe_checks(verified, solved_in_flight, rng)
     return Trained.of(
         verified, replace(table, spec=replace(table.spec, training=record)), shortfall, rng
     )

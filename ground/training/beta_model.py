@@ -27,7 +27,8 @@ _SOFT_KNEE = 0.2  # of a typical capacity, for a demand that passes through zero
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class BetaModel(ChannelModel):
-    """A call's readings are each branch's capacity, demand and standard deviation."""
+    """A call's readings are each branch's capacity, demand and standard deviation, and then what
+    each sensor predicts."""
 
     branches: Sequence[Branch]
     cases: Array  # the rows of interval offsets at which β is wanted
@@ -56,7 +57,10 @@ class BetaModel(ChannelModel):
             [b.capacity(values) + defined, b.demand(values) + defined, deviations[:, b.mode]]
             for b in self.branches
         ]
-        return np.transpose(parts, (2, 1, 0))
+        predictions = [
+            each.predicts(values) + defined for each in self.space.study.sensors.values()
+        ]
+        return np.transpose([[*part, *predictions] for part in parts], (2, 1, 0))
 
     def responses(self, readings: Array) -> list[Array]:
         return [readings[:, :2, b] for b in range(len(self.branches))]

@@ -33,7 +33,13 @@ class TrainingBudget:
 
     @property
     def left(self) -> int:
-        return self.true_model.affordable(_UNLIMITED)
+        return max(self.true_model.affordable(_UNLIMITED) - self.kept_for_sensors, 0)
+
+    @property
+    def kept_for_sensors(self) -> int:
+        """For the verification over posteriors, which comes after all else."""
+        study = self.true_model.space.study
+        return min(study.training.verification_calls, self._cap // 6) if study.sensors else 0
 
     @property
     def first_exploration(self) -> int:

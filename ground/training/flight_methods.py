@@ -56,11 +56,17 @@ def best_method(tabulator: Tabulator) -> tuple[Table, Array]:
     return min(options, key=lambda option: max(option[0].error, option[0].degraded * tolerance / 2))
 
 
-def with_mission(table: Table, mpp: Array, flight: BetaModel, tabulator: Tabulator) -> Table:
-    """Add the fewest directions that give pf within 4% at 95% of the states.
+def with_surrogate(table: Table, mpp: Array, flight: BetaModel) -> Table:
+    """A channel that is only a table gains `flight`, a surrogate that the tick can run."""
+    if table.spec.method != "sampled":
+        return table
+    arrays = {**table.spec.arrays, **surrogate_arrays(flight), "mpp": mpp}
+    arrays["residual"] = 0 * arrays["index"]
+    return replace(table, spec=describe_channel(flight.space.study, "presampled", arrays))
 
-    `flight` is a surrogate that the tick can run. A channel that is only a table gains it now.
-    """
+
+def with_mission(table: Table, flight: BetaModel, tabulator: Tabulator) -> Table:
+    """Add the fewest directions that give pf within 4% at 95% of the states."""
     study, wanted = flight.space.study, tabulator.expected[:, 0]
     matters = wanted < max(study.monitor.band[1] - 1, wanted.min() + 0.1)
     for count in _affordable(flight, 1)[2:]:
@@ -70,9 +76,6 @@ def with_mission(table: Table, mpp: Array, flight: BetaModel, tabulator: Tabulat
         if (error := np.quantile(np.abs(ratio - 1), 0.95)) < _MISSION_ERROR:
             break
     arrays, method = {**table.spec.arrays, "mission_lines": rows}, table.spec.method
-    if method == "sampled":
-        method = "presampled"
-        arrays |= {**surrogate_arrays(flight), "mpp": mpp, "residual": 0 * arrays["index"]}
     warning = f"pf_mission has a sampling error of up to {error:.0%}"
     warnings = (warning,) * bool(error > 2 * _MISSION_ERROR)
     return replace(table, spec=describe_channel(study, method, arrays), warnings=warnings)

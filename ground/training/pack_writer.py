@@ -54,6 +54,11 @@ def _history_entries(spec: ChannelSpec) -> dict[str, Any]:
     return {"history": fields, "nominal": spec.nominal} if fields else {}
 
 
+def _sensor_entries(spec: ChannelSpec) -> dict[str, Any]:
+    sensors, variables = list(map(asdict, spec.sensors)), list(map(asdict, spec.variables))
+    return {"sensors": sensors, "variables": variables} if sensors else {}
+
+
 def _field_entry(field: Field) -> dict[str, Any]:
     entry = asdict(field)
     entry["range"] = [entry.pop("lower"), entry.pop("upper")]
@@ -80,6 +85,7 @@ def encode_pack(channels: Sequence[ChannelSpec], seed: int) -> bytes:
                 "training": spec.training,
                 "arrays": places,
                 **_history_entries(spec),
+                **_sensor_entries(spec),
             }
         )
     versions = {name: version(name) for name in ("betawatch", "numpy", "scipy", "numba")}

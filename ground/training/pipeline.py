@@ -173,16 +173,17 @@ def _check_trainable(study: Study) -> None:
         if size > limit:
             raise InputError(f"{study.path}: a channel takes {limit} {what}, not {size}")
     redundant = any(len(modes) > 1 for modes in study.cut_sets)
-    if study.sensors:
-        raise InputError(f"{study.path}: sensors: train cannot take them yet; analyze can")
+    if study.sensors and (cause := study.why_no_updating):
+        raise InputError(f"{study.path}: sensors: this channel cannot take them: {cause}")
     if not study.random and (study.time or redundant or any(mode.fuzzy for mode in study.modes)):
         raise InputError(
             f"{study.path}: a channel without random variables takes no [time], fuzzy or cut set "
             "of several modes; write modes that must all fail as one, with max()"
         )
-    if study.monitor.mission and (redundant or len(study.variables) > LIMITS["variables"]):
+    key = "sensors" if study.sensors else "monitor.mission" if study.monitor.mission else None
+    if key and (redundant or len(study.variables) > LIMITS["variables"]):
         raise InputError(
-            f"{study.path}: monitor.mission: needs modes in series and at most "
+            f"{study.path}: {key}: needs modes in series and at most "
             f"{LIMITS['variables']} variables, since the tick must run the surrogate"
         )
     for name in study.state_dependent:
@@ -196,6 +197,10 @@ def _check_trainable(study: Study) -> None:
 def _check_compatible(study: Study, other: Study) -> None:
     if study.name == other.name:
         raise InputError(f"{study.path}: name: {study.name!r} is also the name in {other.path}")
+    for name in (
+        study.sensors.keys() & other.history.keys() | other.sensors.keys() & study.history.keys()
+    ):
+        raise InputError(f"{study.path}, {other.path}: {name} is both a sensor and a history field")
     for name in study.state.keys() & other.state.keys():
         ours, theirs = study.state[name].unit, other.state[name].unit
         if ours and theirs and ours != theirs:

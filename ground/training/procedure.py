@@ -1,7 +1,8 @@
 """Learning a surrogate and trying to refute it, by turns, until it stands or the calls run out."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Generic
@@ -106,6 +107,16 @@ class Procedure(Generic[Model]):
         )
 
     @property
+    def spare_for_learning(self) -> int:
+        return self.budget.learning(self._taken)
+
+    @contextmanager
+    def counted_as_learning(self) -> Iterator[None]:
+        before = self.true_model.evaluator.calls
+        yield
+        self.learning_calls += self.true_model.evaluator.calls - before
+
+    @property
     def _taken(self) -> int:
         return int(self.true_model.calls.made_for(Purpose.LEARNING).sum()) + self.recycled
 
@@ -114,10 +125,8 @@ class Procedure(Generic[Model]):
         return self.budget.learning(self._taken) >= 3 * FEWEST
 
     def _learn(self, most: int) -> bool:
-        before = self.true_model.evaluator.calls
-        converged = self.learner.learn(min(most, self.budget.learning(self._taken)))
-        self.learning_calls += self.true_model.evaluator.calls - before
-        return converged
+        with self.counted_as_learning():
+            return self.learner.learn(min(most, self.spare_for_learning))
 
     def _learn_until_settled(self, converged: bool) -> bool:
         while True:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from math import asinh, inf, isfinite
 from sys import float_info
+from typing import NamedTuple
 
 from onboard.estimate import ChannelEstimate, Headroom, ModeEstimate, Status
 from onboard.monitor.alarms import Annunciator
@@ -19,12 +20,21 @@ _new_tuple = tuple.__new__
 _NO_MODE, _NO_HEADROOM, _NO_BETA = ModeEstimate(), Headroom(), (None,) * 10
 
 
+class LearntSnapshot(NamedTuple):
+    """What a channel has learnt from readings."""
+
+    digest: str  # of the sensors' surrogates, for which alone `sums` are valid
+    sums: bytes
+    sensors: tuple[str, ...]  # that have had a reading
+    awaited: tuple[str, ...]  # whose readings were lost with an earlier pack
+
+
 class ChannelMonitor:
     """A channel's solver, with the alarm, mission and trends that last from tick to tick."""
 
-    def __init__(self, spec: ChannelSpec) -> None:
+    def __init__(self, spec: ChannelSpec, solver: ChannelSolver | None = None) -> None:
         self.spec = spec
-        self.solver = solver = ChannelSolver(spec)
+        self.solver = solver = solver or ChannelSolver(spec)
         self._envelope = [
             (f.name, *((-_LARGEST, _LARGEST) if f.values else (f.lower, f.upper)))
             for f in spec.fields
@@ -154,17 +164,32 @@ class ChannelMonitor:
         """The estimate while no state arrives."""
         return self._without_numbers(Status.STALE if self.enabled else Status.INACTIVE)
 
+    def rehearse(self, state: Mapping[str, float]) -> None:
+        """Prepare for a timed update at `state`. A channel with sensors makes up readings."""
+
+    def forget(self) -> None:
+        """Drop all that was learnt from readings, if the channel has sensors."""
+
+    def learnt(self) -> LearntSnapshot | None:
+        return None
+
+    def restore_learnt(self, saved: LearntSnapshot) -> None:
+        """Go on from what `learnt` gave, in this channel or in an earlier version of it."""
+
     def _values(
-        self, state: Mapping[str, float] | None, phase: str | None, seconds: float
+        self, state: Mapping[str, float] | None, phase: str | None, seconds: float | None
     ) -> list[float] | Status:
-        """The fields as the solver takes them, or the reason why the state gets no number."""
+        """The fields as the solver takes them, or the reason why the state gets no number.
+
+        Without `seconds`, the mission is left alone.
+        """
         if not self.enabled:
             return self._missed(Status.INACTIVE, seconds)
         if state is None:  # then its phase is not to be trusted either
             return self._missed(Status.INVALID, seconds)
         phases = self._phases
         if phases and phase not in phases and phase is not None and phase_key(phase) not in phases:
-            if self.mission:
+            if self.mission and seconds is not None:
                 self.mission.started = True
             return Status.INACTIVE
         values = []
@@ -206,9 +231,9 @@ class ChannelMonitor:
             headroom[name] = _new_tuple(Headroom, (up, down, up_at_edge, down_at_edge, time))
         return headroom
 
-    def _missed(self, status: Status, seconds: float) -> Status:
+    def _missed(self, status: Status, seconds: float | None) -> Status:
         """Pass on a status without numbers, which leaves `seconds` of the mission unseen."""
-        if self.mission:
+        if self.mission and seconds is not None:
             self.mission.miss(seconds)
         return status
 

@@ -15,6 +15,7 @@ from onboard.monitor.clock import MAX_SECONDS, FlightClock
 from onboard.monitor.guards import build_guards
 from onboard.monitor.history import History
 from onboard.monitor.life import LifeCurve
+from onboard.monitor.sensing import SensingChannel
 from onboard.monitor.stored_answers import require_stored_answers
 from onboard.pack.reader import Pack, PackError, read_pack
 
@@ -55,7 +56,10 @@ class Monitor:
         loaded = pack if isinstance(pack, Pack) else read_pack(Path(pack))
         specs = sorted(loaded.channels, key=lambda spec: -spec.settings.priority)
         try:
-            self.channels = {spec.name: ChannelMonitor(spec) for spec in specs}
+            self.channels = {
+                spec.name: (SensingChannel if spec.sensors else ChannelMonitor)(spec)
+                for spec in specs
+            }
             costs = [measure_costs(channel, perf_counter) for channel in self.channels.values()]
             for channel in self.channels.values():
                 require_stored_answers(channel.solver)
@@ -72,6 +76,8 @@ class Monitor:
             for spec in specs
         }
         sent = [field.name for spec in specs for field in spec.inputs]
+        sent += [name for spec in specs for name in spec.sensor_names]
+        self._sensing = [c for c in self.channels.values() if isinstance(c, SensingChannel)]
         self._fields = tuple(dict.fromkeys([*sent, *self.history.inputs]))
         self._order = [
             (position, name, channel, costs[position], self._histories.get(name))
@@ -134,6 +140,8 @@ class Monitor:
                     self.history.distrust(suspect, in_hindsight)
         if self.history.is_kept:
             self.history.advance(finite, trusted, self.clock.duration)
+        for channel in self._sensing:
+            channel.sense(trusted, phase, self.clock.duration)
         sample = self.sample
         sample.timestamp, sample.time, sample.seconds = timestamp, time, seconds
         sample.finite, sample.trusted, sample.suspect = finite, trusted, suspect
@@ -215,7 +223,10 @@ class Monitor:
             mission.missed |= mission.started
 
     def reset(self) -> None:
-        """Start a new flight: clear missions, alarms, trends and lags. Damage stays."""
+        """Start a new flight: clear missions, alarms, trends and lags.
+
+        Damage stays, and so does what the sensors have shown.
+        """
         self._seq, self.clock = -1, FlightClock()
         self.history.reset()
         for channel in self.channels.values():
@@ -226,6 +237,17 @@ class Monitor:
     def set_history(self, name: str, value: float) -> None:
         """Give a rainflow field the damage so far. Raises ValueError for a bad name or value."""
         self.history.set(name, value)
+
+    def forget(self, channel: str | None = None) -> None:
+        """Drop what the sensors have shown, in one channel or in all, as after a repair.
+
+        Raises ValueError for a channel that has no sensors.
+        """
+        chosen = [each for each in self._sensing if channel in (None, each.spec.name)]
+        if channel is not None and not chosen:
+            raise ValueError(f"there is no channel {channel!r} with sensors")
+        for each in chosen:
+            each.forget()
 
     def take_over(self, old: "Monitor") -> None:
         """Go on from another pack's history, clock, sensors and backlogs.

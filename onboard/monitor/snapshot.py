@@ -1,4 +1,4 @@
-"""Snapshots of each channel's mission and alarm, which outlive a restart or a pack swap.
+"""Snapshots of each channel's mission, alarm and readings, which outlive a restart or a swap.
 
 A checkpoint stores these tuples by position, so their fields and types are part of its format.
 """
@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
-from onboard.monitor.channel import ChannelMonitor
+from onboard.monitor.channel import ChannelMonitor, LearntSnapshot
 from onboard.monitor.mission import Mission, Total
 from onboard.monitor.monitor import Monitor
 
@@ -42,6 +42,7 @@ class ChannelSnapshot(NamedTuple):
     caution: LatchSnapshot
     warning: LatchSnapshot
     mission: MissionSnapshot | None
+    learnt: LearntSnapshot | None = None
 
 
 def snapshot(
@@ -52,10 +53,10 @@ def snapshot(
     Channels and missions only in `dormant` are kept, and have missed `dormant_for` seconds.
     """
     snapshots = dict(dormant)
-    for name, (*_, saved) in dormant.items():
-        if saved:
+    for name, kept in dormant.items():
+        if saved := kept.mission:
             saved = saved._replace(complete=False, unseen=saved.unseen + dormant_for)
-            snapshots[name] = dormant[name]._replace(mission=saved)
+            snapshots[name] = kept._replace(mission=saved)
     for name, channel in monitor.channels.items():
         saved = snapshots[name].mission if name in snapshots else None
         if mission := channel.mission:
@@ -71,8 +72,11 @@ def snapshot(
             LatchSnapshot(float(latch.threshold), latch.raised, latch.count)
             for latch in (channel.annunciator.caution, channel.annunciator.warning)
         )
+        learnt = channel.learnt()
+        if name in snapshots and not channel.spec.sensors:
+            learnt = snapshots[name].learnt
         snapshots[name] = ChannelSnapshot(
-            channel.spec.digest, channel.enabled, caution, warning, saved
+            channel.spec.digest, channel.enabled, caution, warning, saved, learnt
         )
     return snapshots
 
@@ -91,6 +95,8 @@ def restore(
         saved = snapshots.get(name)
         if saved:
             _restore_alarm(channel, saved)
+        if saved and saved.learnt:
+            channel.restore_learnt(saved.learnt)
         if channel.mission and saved and saved.mission:
             _restore_mission(channel.mission, channel.spec.digest, saved.mission)
         elif channel.mission:
@@ -98,7 +104,9 @@ def restore(
     return {
         name: saved
         for name, saved in snapshots.items()
-        if name not in monitor.channels or not monitor.channels[name].mission
+        if name not in monitor.channels
+        or not monitor.channels[name].mission
+        or (saved.learnt and not monitor.channels[name].spec.sensors)
     }
 
 

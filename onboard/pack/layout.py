@@ -8,6 +8,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from onboard.pack.sensors import MAX_SENSORS
 from onboard.pack.spec import ChannelSpec
 
 # name: (type, the name or size of each axis). The format calls sampling directions "lines".
@@ -38,11 +39,23 @@ ARRAYS: dict[str, tuple[str, tuple[str | int, ...]]] = {
     "mission_lines": ("f4", ("mission lines", "line columns")),
     "sides": ("f4", ("nodes", "sides")),
     "side_mode": ("i4", ("sides",)),
+    "sensor_warps": ("f8", ("sensors", 5, "inputs")),
+    "sensor_points": ("f8", ("sensors", "inputs", "sensor points")),
+    "sensor_shapes": ("f8", ("sensors", "sensor rank", "sensor weights")),
+    "sensor_features": ("f8", ("sensors", "sensor features", "sensor weights")),
+    "sensor_mixing": ("f8", ("sensors", "sensor rank", "sensor rank")),
+    "sensor_amplitudes": ("f8", ("sensors", "sensor components", "sensor rank", "sensor features")),
+    "sensor_spreads": ("f8", ("sensors", "sensor rank")),
+    "sensor_scales": ("f8", ("sensors", 4)),
+    "sensor_sizes": ("i4", ("sensors", 3)),
+    "posterior_error": ("f8", (2,)),
+    "posterior_reach": ("f8", (1,)),
 }
 _NAMES = list(ARRAYS)
 _TABLE_ARRAYS = _NAMES[: _NAMES.index("residual")]
 _SOLVER_ARRAYS = _NAMES[: _NAMES.index("lines")]
 SURROGATE = _SOLVER_ARRAYS[_SOLVER_ARRAYS.index("mixing") :]
+SENSOR_ARRAYS = _NAMES[_NAMES.index("sensor_warps") :]
 
 # The largest size of each axis. They bound the memory of a channel and the time of a tick.
 LIMITS = {
@@ -58,6 +71,11 @@ LIMITS = {
     "mission lines": 8192,
     "sides": 256,
     "checks": 1024,
+    "sensors": MAX_SENSORS,
+    "sensor points": 512,
+    "sensor rank": 16,
+    "sensor features": 32,
+    "sensor components": 7,
 }
 MAX_RANK = 48  # shapes of one branch in directional sampling: the time of a tick grows with it
 MAX_SHAPE_BYTES = 1 << 30  # the sampling shapes, if each branch needed the highest rank
@@ -82,6 +100,8 @@ def check_channel(spec: ChannelSpec) -> None:
     expected += ["form"] * (spec.method == "sampled") + ["lines"] * (spec.method == "lines")
     _require(has_surrogate or not spec.settings.mission, "a mission needs a surrogate")
     expected += ["mission_lines"] * spec.settings.mission
+    _require(has_surrogate or not spec.sensors, "sensors need a surrogate")
+    expected += SENSOR_ARRAYS * bool(spec.sensors)
     _require(sorted(spec.arrays) == sorted(expected), f"it needs the arrays {', '.join(expected)}")
     _require(spec.method == "table" or spec.index == "beta", "η comes only from a table")
     sizes = _sizes(spec)
@@ -90,6 +110,8 @@ def check_channel(spec: ChannelSpec) -> None:
     _check_table(spec, sizes)
     if has_surrogate:
         _check_surrogate(spec, sizes)
+    if spec.sensors:
+        _check_sensors(spec, sizes)
 
 
 def radii(dimension: int, top: float, spacing: float = _RADIAL_STEP) -> NDArray[np.float64]:
@@ -165,3 +187,23 @@ def _check_surrogate(spec: ChannelSpec, sizes: dict[str, int]) -> None:
         top, limit_states = spec.settings.band[1], cases * sizes["branches"]
         needed = shape_bytes(len(rows), sizes["dimensions"], top, limit_states)
         _require(needed <= MAX_SHAPE_BYTES, f"its {name} would take too much memory")
+
+
+def _check_sensors(spec: ChannelSpec, sizes: dict[str, int]) -> None:
+    arrays = spec.arrays
+    _require(sizes["cases"] == 1, "a channel with sensors has only one case")
+    _require(sizes["sensors"] == len(spec.sensors), "its sensors do not match their arrays")
+    _require(len(spec.variables) <= sizes["variables"], "it lists too many variables")
+    _require(sizes["sensor weights"] == sizes["sensor points"] + 1, "a sensor lacks weights")
+    most, own = (
+        [sizes[f"sensor {axis}"] for axis in ("points", "rank", "features")],
+        arrays["sensor_sizes"],
+    )
+    _require(((own >= 1) & (own <= most)).all(), "array sensor_sizes does not fit the others")
+    spreads = [row[:rank] for row, rank in zip(arrays["sensor_spreads"], own[:, 1], strict=True)]
+    positive = np.concatenate([*spreads, arrays["sensor_scales"][:, 1], arrays["posterior_reach"]])
+    knees = [arrays["sensor_warps"][:, 1].ravel(), arrays["sensor_scales"][:, 0]]
+    in_range = (positive > 0).all() and (
+        np.concatenate([*knees, arrays["posterior_error"]]) >= 0
+    ).all()
+    _require(in_range, "a sensor's scale or error is negative")

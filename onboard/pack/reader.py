@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from onboard.pack.history import HistorySpec, merge
 from onboard.pack.layout import ARRAYS, check_channel
+from onboard.pack.sensors import SensorSpec, VariableSpec
 from onboard.pack.spec import ChannelSpec, Field, Settings
 
 MAGIC = b"\x89BWP\r\n\x1a\n"
@@ -76,7 +77,7 @@ def check_shared_history(channels: Sequence[ChannelSpec]) -> None:
     derived = merge(entry for channel in channels for entry in channel.history)
     for channel in channels:
         read = {name for entry in channel.history for name in entry.inputs}
-        read |= {field.name for field in channel.fields}
+        read |= {field.name for field in channel.fields} | set(channel.sensor_names)
         if clash := (read - {entry.name for entry in channel.history}) & derived.keys():
             raise ValueError(f"{min(clash)!r} is both a history field and one that is sent")
 
@@ -125,8 +126,12 @@ def _channel(entry: dict[str, Any], data: bytes) -> ChannelSpec:
             digest=digest.hexdigest(),
             history=_history(entry, fields),
             nominal=_nominal(entry, fields),
+            sensors=tuple(map(_sensor, _objects(entry, "sensors"))),
+            variables=tuple(map(_variable, _objects(entry, "variables"))),
         )
         _require_distinct([field.name for field in fields], "field")
+        _require_distinct([field.name for field in fields] + spec.sensor_names, "field or sensor")
+        _require_distinct([variable.name for variable in spec.variables], "variable")
         check_channel(spec)
     except ValueError as error:
         raise ValueError(f"channel {name!r}: {error}") from None
@@ -177,6 +182,25 @@ def _history_field(entry: dict[str, Any]) -> HistorySpec:
     except ValueError as error:
         raise ValueError(f"the history field {spec.name!r}: {error}") from None
     return spec
+
+
+def _objects(channel: dict[str, Any], key: str) -> list[dict[str, Any]]:
+    return [_typed(entry, dict, key) for entry in _typed(channel.get(key, []), list, key)]
+
+
+def _sensor(entry: dict[str, Any]) -> SensorSpec:
+    keys = ("noise", "bias", "gain", "correlation_time", "fault", "stuck_after")
+    figures, unit = {key: _number(entry.get(key), key) for key in keys}, _get(entry, "unit", str)
+    name = _label(entry.get("name"), "a sensor's name")
+    spec = SensorSpec(name, **figures, unit=unit and _label(unit))
+    spec.check()
+    return spec
+
+
+def _variable(entry: dict[str, Any]) -> VariableSpec:
+    name, unit = _label(entry.get("name"), "a variable's name"), _get(entry, "unit", str)
+    mean, std = (_number(entry.get(key), key) for key in ("mean", "std"))
+    return VariableSpec(name, mean, std, unit and _label(unit))
 
 
 def _nominal(channel: dict[str, Any], fields: tuple[Field, ...]) -> dict[str, float]:

@@ -9,6 +9,7 @@ from typing import Any, Literal
 from numpy.typing import NDArray
 
 from onboard.pack.history import HistorySpec
+from onboard.pack.sensors import SensorSpec, VariableSpec
 
 _SINGLE_ROUNDING = 2.0**-23  # relative: a sender may hold a discrete value as a float 32
 
@@ -85,12 +86,18 @@ class ChannelSpec:
     digest: str = ""
     history: tuple[HistorySpec, ...] = ()  # those of `fields` that the monitor works out
     nominal: Mapping[str, float] = field(default_factory=dict)  # where a life is judged
+    sensors: tuple[SensorSpec, ...] = ()
+    variables: tuple[VariableSpec, ...] = ()  # with sensors: the surrogate's leading ones
 
     @property
     def inputs(self) -> tuple[Field, ...]:
         """The fields that the vehicle sends."""
         derived = {entry.name for entry in self.history}
         return tuple(field for field in self.fields if field.name not in derived)
+
+    @property
+    def sensor_names(self) -> list[str]:
+        return [sensor.name for sensor in self.sensors]
 
     @property
     def error_limit(self) -> float:

@@ -1,4 +1,4 @@
-"""The checkpoint file, which keeps missions, alarms and history fields across a restart.
+"""The checkpoint file, which keeps missions, alarms, history and readings across a restart.
 
 It is the magic `BWCP`, a version and a CRC-32 of the rest, both little-endian 32-bit, and a
 `Flight` in msgpack, with each tuple as an array. Version 1 has only the map of channels, in which a
@@ -16,6 +16,7 @@ from typing import Any
 import msgpack
 
 from onboard.files import write_atomically
+from onboard.monitor.channel import LearntSnapshot
 from onboard.monitor.history_fields import FieldSnapshot
 from onboard.monitor.snapshot import ChannelSnapshot, LatchSnapshot, MissionSnapshot, TotalSnapshot
 from onboard.service.background import Background
@@ -71,11 +72,12 @@ def _flight(content: Any, version: int) -> Flight:
     if not all(time is None or isfinite(time) for time in (timestamp, old_until)):
         raise ValueError("not a time")
     snapshots = {}
-    for name, (digest, enabled, caution, warning, mission) in channels.items():
+    for name, (digest, enabled, caution, warning, mission, *rest) in channels.items():
         if mission is not None:
             mission = _mission(*_from_version_1(*mission) if version == 1 else mission)
         latches = _typed(LatchSnapshot, caution), _typed(LatchSnapshot, warning)
-        snapshots[name] = ChannelSnapshot(str(digest), bool(enabled), *latches, mission)
+        learnt = _learnt(*rest[0]) if rest and rest[0] is not None else None
+        snapshots[name] = ChannelSnapshot(str(digest), bool(enabled), *latches, mission, learnt)
     fields = {str(name): FieldSnapshot.checked(*saved) for name, saved in history.items()}
     return Flight(snapshots, timestamp, old_until, fields)
 
@@ -91,6 +93,12 @@ def _mission(*fields: Any) -> MissionSnapshot:
         raise ValueError("not a time")
     totals = _total(nominal), None if upper is None else _total(upper)
     return MissionSnapshot(str(digest), bool(started), bool(complete), float(unseen), *totals)
+
+
+def _learnt(digest: Any, sums: Any, sensors: Any, awaited: Any) -> LearntSnapshot:
+    if type(sums) is not bytes:
+        raise ValueError("wrong types")
+    return LearntSnapshot(str(digest), sums, tuple(map(str, sensors)), tuple(map(str, awaited)))
 
 
 def _total(fields: Any) -> TotalSnapshot:

@@ -37,6 +37,7 @@ class Commands:
             "disable": partial(self._set_enabled, False),
             "reset-mission": self._reset_mission,
             "reset-flight": self._reset_flight,
+            "forget": self._forget,
             "set-history": self._set_history,
             "replace-part": self._replace_part,
             "load": self._load,
@@ -128,6 +129,11 @@ class Commands:
     def _reset_flight(self, request: Message) -> Message:
         self._service.reset_flight()
         return {"text": "flight reset"}
+
+    def _forget(self, request: Message) -> Message:
+        name = None if request.get("channel") is None else self._channel(request).spec.name
+        self._service.forget(name)
+        return {"text": f"{name or 'every channel'}: readings forgotten"}
 
     def _set_history(self, request: Message) -> Message:
         if request.get("value") is None:

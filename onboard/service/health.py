@@ -101,6 +101,11 @@ def describe_channel(channel: ChannelMonitor, costs: Costs) -> Message:
         "alarm": channel.annunciator.alarm,
         "cost_us": {tier.name.lower(): costs[tier] * 1e6 for tier in Tier},
     }
+    if spec.sensors:
+        description["sensors"] = {s.name: {"unit": s.unit, "fault": s.fault} for s in spec.sensors}
+        description["variables"] = {
+            v.name: {"unit": v.unit, "mean": v.mean, "std": v.std} for v in spec.variables
+        }
     if channel.mission:
         description["pf_mission"] = channel.mission.pf
         description["mission_complete"] = channel.mission.complete

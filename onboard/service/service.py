@@ -226,6 +226,14 @@ class Service:
             if channel_name in (None, name):
                 self._dormant[name] = saved._replace(mission=None)
 
+    def forget(self, channel_name: str | None) -> None:
+        """Drop what the sensors have shown, in one channel or in all."""
+        self.answer()
+        self.monitor.forget(channel_name)
+        for name, saved in self._dormant.items():
+            if channel_name in (None, name):
+                self._dormant[name] = saved._replace(learnt=None)
+
     def set_history(self, values: Mapping[str, float], kind: str, note: str) -> None:
         """Give rainflow fields new values. `kind` and `note` go into the ledger."""
         self.answer()

@@ -138,6 +138,15 @@ def estimate_message(estimate: Estimate) -> Message:
     return message
 
 
+def _posterior_map(channel: ChannelEstimate) -> Message:
+    variables, sensors = channel.variables or {}, channel.sensors or {}
+    return {
+        "beta_prior": channel.beta_prior,
+        "variables": {name: {"mean": mean, "std": std} for name, (mean, std) in variables.items()},
+        "sensors": {name: {"fault": fault} for name, (fault,) in sensors.items()},
+    }
+
+
 def _channel_map(channel: ChannelEstimate) -> Message:
     """One channel of an estimate. It runs on every tick, so it avoids the slower `_asdict`."""
     (
@@ -182,6 +191,8 @@ def _channel_map(channel: ChannelEstimate) -> Message:
     if channel.history is not None:
         fields["history"] = channel.history
         fields["history_unseen_s"] = channel.history_unseen_s
+    if channel.sensors is not None:
+        fields |= _posterior_map(channel)
     if headroom is not None:
         fields["headroom"] = by_field = {}
         for name, (up, down, up_edge, down_edge, time) in headroom.items():

@@ -1,0 +1,1 @@
+"""Training a channel's sensors, and verifying it over simulated posteriors."""

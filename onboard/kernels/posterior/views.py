@@ -1,0 +1,132 @@
+"""The posterior's answer: the lowest β of the views.
+
+So readings from before a change, and the sensors that are not in doubt, can always lower β, and
+nothing else can raise it above what they support.
+"""
+
+import math
+from typing import NamedTuple
+
+from onboard.kernels.jit import Array
+from onboard.kernels.normal import clip, reliability_index
+from onboard.kernels.posterior.hypotheses import likeliest, mixed_tail, weigh
+from onboard.kernels.posterior.jit import internal, kernel
+from onboard.kernels.posterior.likelihood import whiten
+from onboard.kernels.posterior.linear import copy_matrix
+from onboard.kernels.posterior.memory import (
+    ENDED,
+    EPOCHS,
+    FAULT,
+    FORMER,
+    PRESENT,
+    PROBABILITY,
+    UNDOUBTED,
+    VERIFIED,
+    VIEWS,
+    Posterior,
+)
+from onboard.kernels.posterior.prediction import shapes_at
+from onboard.kernels.posterior.readings import has_readings, is_absurd, is_broken, is_erratic
+from onboard.kernels.surrogate import condition
+
+_DOUBTED = 0.95  # the probability of a fault from which a sensor may no longer raise β
+
+
+class Index(NamedTuple):
+    """β is not clipped to the band. It must not be published unless it is `verified`."""
+
+    beta: float
+    form: float
+    amplification: float
+    verified: bool
+    lowest: int  # the view that gave it
+
+
+@internal
+def fault_probability(p: Posterior, i: int) -> float:
+    if is_broken(p, i) or is_erratic(p, i):
+        return 1.0
+    if p.used[PRESENT, i]:
+        return p.fits[PRESENT, 1 + i, PROBABILITY]
+    return p.sensors.data_sheet[i, FAULT]
+
+
+@kernel
+def refresh(p: Posterior) -> None:
+    """Bring each view's modes up to date with its readings."""
+    sensors, fresh = len(p.misfits), p.stale[PRESENT]
+    for epoch in range(EPOCHS - 1, -1, -1):  # the present draws on the former
+        if p.stale[epoch]:
+            p.stale[epoch] = 0
+            for i in range(sensors):
+                p.used[epoch, i] = p.readings.counts[epoch, i] > 0.0
+                if p.used[epoch, i]:
+                    whiten(p, epoch, i)
+            weigh(p, epoch)
+    first = likeliest(p, PRESENT)
+    if fresh and p.sensors.amplitudes.shape[1] > 1 and p.fits[PRESENT, first, VERIFIED]:
+        for i in range(sensors):
+            shapes_at(p, i, p.peaks[PRESENT, first], p.readings.shapes[i])
+    for i in range(sensors):
+        used = p.used[PRESENT, i] if fault_probability(p, i) < _DOUBTED else 0
+        p.stale[UNDOUBTED] |= fresh or used != p.used[UNDOUBTED, i]
+        p.used[UNDOUBTED, i] = used
+    if p.stale[UNDOUBTED] and _applies(p, UNDOUBTED):
+        p.stale[UNDOUBTED] = 0
+        for i in range(sensors):
+            copy_matrix(p.whitened[PRESENT, i], p.whitened[UNDOUBTED, i])
+        weigh(p, UNDOUBTED)
+
+
+@kernel
+def posterior_index(p: Posterior, slot: int, state: Array) -> Index:
+    """The answer at `state`, after `refresh`. Each mode's β is left in `modes`."""
+    condition(p.surrogate, state)
+    if has_readings(p, ENDED):
+        _keep_the_worse(p, slot)
+    broken = absurd = others = False
+    for i in range(len(p.misfits)):
+        broken, absurd = broken or is_broken(p, i), absurd or is_absurd(p, i)
+        others |= p.used[UNDOUBTED, i] > 0
+    # With no other sensor to say so, an absurd reading may be a structure that is breaking.
+    verified = others or not absurd
+    pf, form, amplification, lowest = -1.0, math.nan, math.nan, PRESENT
+    for mode in range(len(p.modes)):
+        p.modes[mode] = 0.0
+    for view in range(VIEWS):
+        if not _applies(p, view):
+            continue
+        tail = mixed_tail(p, slot, view)
+        if not tail.verified and view == PRESENT and broken and others and _applies(p, UNDOUBTED):
+            continue
+        verified &= tail.verified
+        for mode in range(len(p.modes)):
+            p.modes[mode] = max(p.modes[mode], p.scratch.modes[mode])
+        if tail.pf > pf:
+            pf, form, amplification, lowest = tail.pf, tail.form, tail.amplification, view
+    beta = clip(reliability_index(pf), p.limits[0], p.limits[1]) if pf > 0.0 else math.nan
+    for mode in range(len(p.modes)):
+        p.modes[mode] = beta if len(p.modes) == 1 else reliability_index(p.modes[mode])
+    return Index(beta, form, amplification, verified and pf > 0.0, lowest)
+
+
+@internal
+def _applies(p: Posterior, view: int) -> bool:
+    if view != UNDOUBTED:
+        return view == PRESENT or has_readings(p, view)
+    in_doubt = False
+    for i in range(len(p.misfits)):
+        in_doubt |= p.used[PRESENT, i] != p.used[UNDOUBTED, i]
+    return in_doubt
+
+
+@internal
+def _keep_the_worse(p: Posterior, slot: int) -> None:
+    """Of two earlier epochs, keep the one with the higher pf here, if it can be verified."""
+    r, former, ended = p.readings, mixed_tail(p, slot, FORMER), mixed_tail(p, slot, ENDED)
+    for i in range(len(p.misfits)):
+        if ended.verified and former.verified and ended.pf > former.pf:
+            copy_matrix(r.sums[ENDED, i], r.sums[FORMER, i])
+            r.counts[FORMER, i], p.stale[FORMER] = r.counts[ENDED, i], 1
+        r.counts[ENDED, i] = 0.0
+    refresh(p)
