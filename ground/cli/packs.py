@@ -119,6 +119,8 @@ def _summarise(spec: ChannelSpec) -> dict[str, Any]:
     if isinstance(shown := spec.training.get("assurance"), dict):
         with suppress(TypeError, ValueError, OverflowError):  # another writer's keys
             summary["shown"] = str(Assurance(**shown))
+    if spec.sensors:
+        summary["sensors"] = {sensor.name: asdict(sensor) for sensor in spec.sensors}
     if "points" in arrays:
         branches, _, points = arrays["points"].shape
         summary["surrogate"] = {

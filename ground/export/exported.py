@@ -21,6 +21,7 @@ ANY_PHASE, OTHER_PHASE = 0, -1
 # With any of these, a channel's answer depends on more than the present state.
 _BEYOND_A_TABLE: dict[str, Callable[[ChannelSpec], object]] = {
     "history": lambda spec: spec.history,
+    "sensors": lambda spec: spec.sensors,
 }
 _NO_HURRY = 1e9  # µs: a budget in which every answer is the full tier's
 _RATE_ROUNDING = 1 + 1e-6  # a field that moves at exactly its `max_rate` has not jumped

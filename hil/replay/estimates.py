@@ -30,6 +30,7 @@ class Replay:
         self.tallies = {s.name: Tally("η" if s.index == "eta" else "β") for s in pack.channels}
         self.count = self.bad = 0
         self._first_bad: Sample | None = None
+        self._read: set[str] = set()
         self.dropped_channels: set[str] = set()  # in the recording, and not in the pack
 
     @property
@@ -57,6 +58,7 @@ class Replay:
                 sample.state, sample.time, valid=sample.valid, phase=sample.phase
             )
             channels = estimate.channels
+            self._read.update(estimate.state)
             row: Cells = [sample.place, sample.time, sample.phase or "", *numbers]
             row += [sample.state.get(name, math.nan) for name in self._flight.sensors]
             row += [math.nan if x is None else x for x in self._monitor.history.values.values()]
@@ -69,6 +71,12 @@ class Replay:
                 self.dropped_channels |= sample.recorded.keys() - channels.keys()
             yield [*row, "; ".join(notes)]
         for spec in self._specs:
+            for name in spec.sensor_names:
+                if name not in self._read:
+                    self._flight.anomalies.remarks.append(
+                        f"{spec.name} had no reading of {name}; name its column under [sensors] "
+                        "in a --map file"
+                    )
             if self.tallies[spec.name].statuses.keys() == {Status.INACTIVE}:
                 phases = " or ".join(map(repr, spec.settings.phases))
                 remark = f"{spec.name} was never active: no row has the phase {phases}"
@@ -110,4 +118,5 @@ class Replay:
 
 
 def _keys(spec: ChannelSpec) -> tuple[str, ...]:
-    return (*_KEYS[spec.index], "governing", *(_MISSION_KEYS if spec.settings.mission else ()))
+    mission = _MISSION_KEYS if spec.settings.mission else ()
+    return (*_KEYS[spec.index], "governing", *mission, *["beta_prior"] * bool(spec.sensors))

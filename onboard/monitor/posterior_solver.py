@@ -10,14 +10,8 @@ import numpy as np
 
 from onboard.kernels.jit import bind
 from onboard.kernels.pinning import pin
-from onboard.kernels.posterior.tick import (
-    FIRST_HEADROOM_SLOT,
-    NOW,
-    SLOTS_PER_FIELD,
-    WORST_STATE,
-    Workspace,
-    tick,
-)
+from onboard.kernels.posterior.memory import FIRST_HEADROOM_SLOT, NOW, SLOTS_PER_FIELD, WORST_STATE
+from onboard.kernels.posterior.tick import Workspace, tick
 from onboard.monitor.posterior import Updater
 from onboard.monitor.posterior_mission import PosteriorMission
 from onboard.monitor.solver import ChannelSolver

@@ -70,6 +70,10 @@ class Settings:
     headroom: tuple[str, ...] = ()
     band: tuple[float, float] = (0.0, 6.0)
 
+    def covers(self, phase: str | None) -> bool:
+        """Whether the channel applies in this phase."""
+        return not self.phases or phase is None or phase_key(phase) in map(phase_key, self.phases)
+
 
 @dataclass(frozen=True, eq=False)
 class ChannelSpec:

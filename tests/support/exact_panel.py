@@ -1,4 +1,4 @@
-"""The panel's exact posterior by quadrature, and flights of it. It shares no code with betawatch."""
+"""The panel's exact posterior by quadrature, and flights of it. It uses none of betawatch."""
 
 import numpy as np
 from scipy import optimize, signal, special, stats

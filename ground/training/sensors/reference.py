@@ -18,11 +18,11 @@ _DISTINCT = 1.0  # standard deviations between two modes, or two MPPs
 _SAMPLES = 6000
 _FREEDOM = 6.0  # of the proposals' Student's t, whose tails must outlast the posterior's
 _SAMPLING_SIGMAS = 3.0  # of the reference's own error, which are not held against the flight
-_NEGLIGIBLE = 1e-4  # of pf, for a branch that is not worth a proposal
+_NEGLIGIBLE = 1e-4  # of pf, for a branch or a hypothesis that is not worth sampling
 
 
 @dataclass(frozen=True)
-class _Proposal:
+class Proposal:
     centre: Array
     factor: Array  # of the precision
 
@@ -40,23 +40,38 @@ class _Proposal:
         return np.asarray(np.log(np.diag(self.factor)).sum() - spread)
 
 
-def other_mode(simulator: Simulator, flight: Flight) -> tuple[Array, float]:
-    """The likeliest other mode of the posterior, and its probability as a share of the first's."""
-    updater, h, own = simulator.updater, flight.hypothesis, _around_mode(simulator, flight)
-    level, best = updater.memory.fits[memory.PRESENT, h, :2].sum(), (flight.mode, 0.0)
-    starts = _START_WIDTH * simulator.rng.standard_normal((_STARTS, len(flight.mode)))
-    for u in (-flight.mode, *starts):
+def other_mode(simulator: Simulator, h: int) -> tuple[Proposal, float]:
+    """A hypothesis's likeliest other mode, and its probability as a share of the first's."""
+    updater, own = simulator.updater, _around_mode(simulator, h)
+    level, best = updater.memory.fits[memory.PRESENT, h, :2].sum(), (own, 0.0)
+    starts = _START_WIDTH * simulator.rng.standard_normal((_STARTS, len(own.centre)))
+    for u in (-own.centre, *starts):
         other = sum(find_mode(updater.kernels, memory.PRESENT, h, u))
-        if np.isfinite(other) and own.distances(u) > _DISTINCT:
-            best = max(best, (u, float(np.exp(min(level - other, 0.0)))), key=lambda pair: pair[1])
+        share = float(np.exp(min(level - other, 0.0)))
+        if share > best[1] and own.distances(u) > _DISTINCT:
+            best = Proposal(u, np.tril(updater.memory.factor)), share
     return best
 
 
-def method_error(simulator: Simulator, flight: Flight) -> float:
-    """By how much the flight's β is sure to differ from that of the same posterior, sampled."""
-    kernels, h, rng = simulator.updater.kernels, flight.hypothesis, simulator.rng
-    pf = solve_branches(kernels, 0, memory.PRESENT, h, 0.0)[0]
-    band, proposals = simulator.spec.settings.band, _proposals(simulator, flight, pf)
+def method_error(simulator: Simulator, flight: Flight) -> tuple[float, int]:
+    """By how much the flight's β is sure to differ from that of the same posterior, sampled; and
+    the hypothesis that is most to blame."""
+    fits, pf = simulator.updater.memory.fits[memory.PRESENT], special.ndtr(-flight.beta)
+    excesses = np.zeros(len(fits))
+    for h, (*_, probability, verified) in enumerate(fits):
+        if verified and probability > _NEGLIGIBLE * pf:
+            excesses[h] = probability * _excess(simulator, h)
+    sampled = -special.ndtri(np.clip(pf + excesses.sum(), 0, 1))
+    betas = np.clip([flight.beta, sampled], *simulator.spec.settings.band)
+    return float(np.ptp(betas)), int(np.abs(excesses).argmax())
+
+
+def _excess(simulator: Simulator, h: int) -> float:
+    """A hypothesis's sampled pf less the flight's, beyond the error of the sampling."""
+    kernels, rng = simulator.updater.kernels, simulator.rng
+    if np.isnan(pf := solve_branches(kernels, 0, memory.PRESENT, h, 0.0)[0]):
+        return 0.0  # the flight has counted it as certain failure
+    proposals = _proposals(simulator, h, pf)
     u = np.vstack([each.draw(_SAMPLES // len(proposals), rng) for each in proposals])
     phi, g = np.empty((2, len(u)))
     evaluate_rows(kernels, memory.PRESENT, h, np.ascontiguousarray(u), phi, g)
@@ -64,25 +79,24 @@ def method_error(simulator: Simulator, flight: Flight) -> float:
     weights, failed = special.softmax(-phi - densities), g <= 0
     sampled = weights @ failed
     scatter = _SAMPLING_SIGMAS * np.linalg.norm(weights * (failed - sampled))
-    pfs = np.clip([pf, sampled + scatter, sampled - scatter], 0, 1)
-    beta, lowest, highest = np.clip(-special.ndtri(pfs), *band)
-    return float(max(lowest - beta, beta - highest, 0.0))
+    return float(np.clip(pf, sampled - scatter, sampled + scatter) - pf)
 
 
-def _around_mode(simulator: Simulator, flight: Flight) -> _Proposal:
-    factor = simulator.updater.memory.factors[memory.PRESENT, flight.hypothesis]
-    return _Proposal(flight.mode, np.tril(factor))
+def _around_mode(simulator: Simulator, h: int) -> Proposal:
+    p = simulator.updater.memory
+    return Proposal(p.peaks[memory.PRESENT, h].copy(), np.tril(p.factors[memory.PRESENT, h]))
 
 
-def _proposals(simulator: Simulator, flight: Flight, pf: float) -> list[_Proposal]:
-    """One around the mode, and one around each MPP that searches from all sides can find."""
-    updater, first = simulator.updater, _around_mode(simulator, flight)
-    found = [first]
-    for b, mpp in enumerate(flight.mpps):
+def _proposals(simulator: Simulator, h: int, pf: float) -> list[Proposal]:
+    """One around each mode, and one around each MPP that searches from all sides can find."""
+    updater, first = simulator.updater, _around_mode(simulator, h)
+    second, share = other_mode(simulator, h)
+    found = [first, second] if share else [first]
+    for b, mpp in enumerate(updater.memory.mpps[0, memory.PRESENT, h]):
         far = first.centre + 3 * (first.draw(_STARTS, simulator.rng) - first.centre)
-        for u in (mpp.copy(), 2 * flight.mode - mpp, *np.ascontiguousarray(far)):
-            beta = tail_index(updater.kernels, memory.PRESENT, flight.hypothesis, b, u, 0.0)[0]
+        for u in (mpp.copy(), 2 * first.centre - mpp, *np.ascontiguousarray(far)):
+            beta = tail_index(updater.kernels, memory.PRESENT, h, b, u, 0.0)[0]
             matters = special.ndtr(-beta) > _NEGLIGIBLE * pf
             if matters and min(each.distances(u) for each in found) > _DISTINCT:
-                found.append(_Proposal(u, linalg.cholesky(updater.memory.gauss, lower=True)))
+                found.append(Proposal(u, linalg.cholesky(updater.memory.gauss, lower=True)))
     return found

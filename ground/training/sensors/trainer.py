@@ -25,12 +25,13 @@ from ground.training.sensors.fit import SensorFitter, resolution, true_predictio
 from ground.training.sensors.reference import method_error, other_mode
 from ground.training.sensors.simulation import REACH, Flight, Simulator
 from ground.training.trained import Table
-from onboard.kernels.posterior.memory import ERROR, PRESENT
+from onboard.kernels.posterior.memory import ERROR, PRESENT, PROBABILITY, VERIFIED
 from onboard.pack.sensors import VariableSpec
 from onboard.pack.spec import ChannelSpec
 
-_ROUND, _MOST_ROUNDS = 16, 12  # flights in a round of learning, each of which takes two calls
-_GOOD_ROUND = 0.25  # of the tolerance
+_ROUND, _MOST_ROUNDS = 16, 16  # flights in a round of learning, each of which takes two calls
+_GOOD_ROUND, _GOOD_SUM = 0.25, 0.6  # of the tolerance: for the limit state's error, and for both
+_GOOD_ROUNDS = 3  # in a row, which makes nearly as many flights as will verify it
 _SAMPLED_FLIGHTS = 60  # on which the flight's approximations are checked, at no call
 _SENSOR_SHARE = 0.1  # of the tolerance, for a sensor's error in resolutions
 # An error of one resolution moves the posterior by at most one of its own standard deviations. It
@@ -71,9 +72,10 @@ class SensorTrainer:
         self._fits: list[WarpedKriging] = []
 
     def learn(self, model: BetaModel) -> BetaModel:
-        """Add calls until a round of flights finds the surrogates good, or the calls run out."""
+        """Add calls until rounds of flights find the surrogates good, or the calls run out."""
         procedure, learner = self.procedure, self.procedure.learner
         procedure.report("learning over simulated posteriors")
+        good = 0
         for _ in range(_MOST_ROUNDS):
             count = min(_ROUND, procedure.spare_for_learning // 2)
             if count < FEWEST / 2:
@@ -81,8 +83,12 @@ class SensorTrainer:
             known, flight = len(procedure.true_model.calls), self._smooth(learner.model)
             with procedure.counted_as_learning():
                 checks = self._check(flight, self._simulator(flight), count, Purpose.LEARNING)
-            if checks.worst <= _GOOD_ROUND * self.tolerance:
-                break
+            rest = checks.worst - checks.sensor_share
+            if rest <= _GOOD_ROUND * self.tolerance and checks.worst <= _GOOD_SUM * self.tolerance:
+                if (good := good + 1) == _GOOD_ROUNDS:
+                    break
+                continue
+            good = 0
             new = known + np.flatnonzero(procedure.true_model.calls.answered[known:])
             learner.model = learner.fit(np.append(learner.model.fitted, new), afresh=False)
         return learner.model
@@ -92,12 +98,12 @@ class SensorTrainer:
         `TrainingError` if the posterior cannot be stood behind."""
         self.procedure.report("verifying over simulated posteriors")
         simulator = self._simulator(flight)
-        method = self._check_method(simulator)
+        method, hypothesis = self._check_method(simulator)
         if (count := self.procedure.budget.kept_for_sensors // 2) < FEWEST / 2:
             raise BudgetSpent
         checks = self._check(flight, simulator, count, Purpose.VERIFICATION)
         if checks.worst + method > self.tolerance:
-            raise TrainingError(self._diagnosis(checks, method))
+            raise TrainingError(self._diagnosis(checks, method, hypothesis))
         factor = cover(len(checks.g_errors))
         fixed = _METHOD_MARGIN * method + _METHOD_FLOOR + 2 * factor * checks.sensor_share
         bounds = np.array([factor * checks.g_errors.max(initial=0.0), fixed])
@@ -167,17 +173,19 @@ class SensorTrainer:
         """One of the branches that add to pf, drawn by its share."""
         return int(self.rng.choice(len(flight.shares), p=flight.shares))
 
-    def _check_method(self, simulator: Simulator) -> float:
-        """The largest error of the flight's approximations, on the surrogates themselves."""
-        worst, failed, p = 0.0, 0, simulator.updater.memory
+    def _check_method(self, simulator: Simulator) -> tuple[float, int]:
+        """The largest error of the flight's approximations, on the surrogates themselves, and the
+        hypothesis that it is due to."""
+        worst, failed, p = (0.0, 0), 0, simulator.updater.memory
         for _ in range(_SAMPLED_FLIGHTS):
             flight = simulator.fly()
             if not flight.verified:
                 failed += np.linalg.norm(p.peaks[PRESENT], axis=1).max() <= REACH
                 continue
-            other, share = other_mode(simulator, flight)
-            if share > _SECOND_MODE:
-                raise TrainingError(self._two_modes(flight.mode, other))
+            if p.fits[PRESENT, 0, VERIFIED]:
+                other, share = other_mode(simulator, 0)
+                if share * p.fits[PRESENT, 0, PROBABILITY] > _SECOND_MODE:
+                    raise TrainingError(self._two_modes(p.peaks[PRESENT, 0], other.centre))
             worst = max(worst, method_error(simulator, flight))
         if failed > _FAILED_SEARCHES * _SAMPLED_FLIGHTS:
             raise TrainingError(_NO_POSTERIOR)
@@ -193,16 +201,23 @@ class SensorTrainer:
             "or use analyze --readings, which handles both."
         )
 
-    def _diagnosis(self, checks: Checks, method: float) -> str:
+    def _diagnosis(self, checks: Checks, method: float, hypothesis: int) -> str:
         name = list(self.study.sensors)[int((checks.sensor_errors**2).mean(axis=0).argmax())]
         more = "raise [training] max_calls, narrow [state]"
+        several = "one design point for each mode does not describe the posterior. "
+        several += "Try to split the mode"
+        if hypothesis:
+            several = (
+                f"if {list(self.study.sensors)[hypothesis - 1]} fails, its readings fit structures "
+                "that lie far apart, as when a prediction is small beside its own scatter. Try to "
+                "set its fault to 0"
+            )
         causes = {
             "the limit state's surrogate is too coarse where readings move the design point. "
             f"Try to {more}": float(checks.beta_errors.max(initial=0.0)),
             f"the surrogate of the sensor {name} is too coarse beside its bias and gain. "
             f"Try to {more}": checks.sensor_share,
-            "one design point for each mode does not describe the posterior's failure region. "
-            "Try to split the mode": method,
+            several: method,
         }
         return (
             f"with its sensors, its error in beta reaches {checks.worst + method:.3g}, above the "

@@ -4,13 +4,11 @@ import math
 from typing import NamedTuple
 
 from onboard.kernels.jit import Array
-from onboard.kernels.normal import clip, normal_tail
+from onboard.kernels.normal import normal_tail
 from onboard.kernels.posterior.jit import internal, kernel
 from onboard.kernels.posterior.linear import copy, copy_matrix, dot, forward
 from onboard.kernels.posterior.memory import (
-    CHANGES,
     FAULT,
-    FORMER,
     HALF_LOG_DET,
     LEVEL,
     PROBABILITY,
@@ -18,14 +16,15 @@ from onboard.kernels.posterior.memory import (
     VERIFIED,
     Posterior,
 )
-from onboard.kernels.posterior.readings import is_broken
 from onboard.kernels.posterior.search import find_mode, tail_index
 from onboard.kernels.posterior.series import AMPLIFICATION, BETA, PF, union
 from onboard.kernels.surrogate import _spline
 
 _NEGLIGIBLE = 1e-3  # of pf: a hypothesis that is less probable than this cannot move β
 _MOST_UNVERIFIED = 0.05  # the probability that may lie in hypotheses that training did not cover
-_LEAST_FAULT = 0.01  # of the study's, however good a sensor's record
+# A sensor can fail in other ways than by its gain, so a failed one's misfit counts only up to this,
+# which a wide gain alone seldom reaches.
+_WORST_MISFIT = 16.0
 _MISFIT_MARGIN = 50.0  # above twice its degrees of freedom, which χ² passes less than once in 1e10
 # The five-point Gauss-Hermite rule for a standard normal.
 _NODES = (-2.8569700138728056, -1.355626179974266, 0.0, 1.355626179974266, 2.8569700138728056)
@@ -54,7 +53,7 @@ def weigh(p: Posterior, view: int) -> None:
     """
     fits, best, total = p.fits[view], -math.inf, 0.0
     for h in range(len(fits)):
-        fault = _prior_fault(p, view, h - 1) if h else 0.5
+        fault = p.sensors.data_sheet[h - 1, FAULT] * p.used[view, h - 1] if h else 0.5
         fits[h, PROBABILITY] = -math.inf
         if fault:
             fits[h, PROBABILITY] = math.log(fault / (1.0 - fault)) + _log_evidence(p, view, h)
@@ -67,21 +66,8 @@ def weigh(p: Posterior, view: int) -> None:
 
 
 @internal
-def _prior_fault(p: Posterior, view: int, i: int) -> float:
-    """A sensor that read on steadily through a change keeps the record that it had before."""
-    fault = p.sensors.data_sheet[i, FAULT] * p.used[view, i]
-    steady = p.readings.status[i, CHANGES] == 0.0 and p.used[FORMER, i]
-    if fault and steady and view != FORMER:
-        return clip(p.fits[FORMER, 1 + i, PROBABILITY], _LEAST_FAULT * fault, 0.5)
-    return fault
-
-
-@internal
 def _log_evidence(p: Posterior, view: int, h: int) -> float:
-    """The hypothesis is verified if its mode is within reach, and explains its sound sensors.
-
-    A broken sensor must be explained too, or else its last reading is no evidence at all.
-    """
+    """The hypothesis is verified if its mode is within reach, and explains its sound sensors."""
     u, fit = p.peaks[view, h], p.fits[view, h]
     if not fit[VERIFIED]:  # a search that went astray is no start for the next
         for j in range(len(u)):
@@ -91,11 +77,12 @@ def _log_evidence(p: Posterior, view: int, h: int) -> float:
     verified = not math.isnan(fit[HALF_LOG_DET]) and dot(u, u, len(u)) <= p.reach**2
     for i in range(len(p.misfits)):
         allowed = 2.0 * (p.sensors.sizes[i, RANK] + 1) + _MISFIT_MARGIN
-        verified &= p.misfits[i] <= allowed or (h == 1 + i and not is_broken(p, i))
+        verified &= p.misfits[i] <= allowed or h == 1 + i
     fit[VERIFIED] = verified
+    level = fit[LEVEL] - (0.5 * max(p.misfits[h - 1] - _WORST_MISFIT, 0.0) if h else 0.0)
     if math.isnan(fit[HALF_LOG_DET]):  # no determinant is below the prior's by much
-        return -math.inf if math.isnan(fit[LEVEL]) else -fit[LEVEL]
-    return -fit[LEVEL] - fit[HALF_LOG_DET]
+        return -math.inf if math.isnan(level) else -level
+    return -level - fit[HALF_LOG_DET]
 
 
 @internal

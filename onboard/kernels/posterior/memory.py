@@ -18,6 +18,8 @@ from onboard.kernels.surrogate import Surrogate
 # scalars because Numba compiles a kernel anew for each Python constant that it is given.
 PRESENT, FORMER, ENDED, UNDOUBTED = cast(tuple[int, int, int, int], tuple(np.arange(4)))
 EPOCHS, VIEWS = 3, 4
+NOW, WORST_STATE, FIRST_HEADROOM_SLOT = 0, 1, 2  # the slots
+SLOTS_PER_FIELD = 4  # for each side of a headroom, the far end and the crossing
 
 NOISE, BIAS, GAIN, CORRELATION_TIME, FAULT, STUCK_AFTER = range(6)  # `Sensors.data_sheet`
 KNEE, ERROR, LOWEST, HIGHEST = range(4)  # `Sensors.scales`

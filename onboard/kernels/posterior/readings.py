@@ -57,7 +57,7 @@ def take_readings(p: Posterior, state: Array, values: Array, seconds: float) -> 
     """Take each sensor's value, or NaN for none, `seconds` after the last call."""
     changed = False
     for i in range(len(values)):
-        status, was_broken = p.readings.status[i], is_broken(p, i)
+        status = p.readings.status[i]
         status[AGE] += seconds
         if values[i] == status[VALUE]:  # held by the sender, or stuck: no news either way
             status[REPEATS] += 1.0
@@ -65,7 +65,6 @@ def take_readings(p: Posterior, state: Array, values: Array, seconds: float) -> 
         elif not math.isnan(values[i]):
             status[VALUE], status[REPEATS], status[REPEATED_FOR] = values[i], 0.0, 0.0
             _take(p, i, state, values[i])
-        p.stale[PRESENT] |= is_broken(p, i) != was_broken
         if _has_shifted(status):
             changed |= status[CHANGES] < _ERRATIC
             status[CHANGES] += 1.0
@@ -93,6 +92,14 @@ def is_absurd(p: Posterior, i: int) -> bool:
 @internal
 def is_erratic(p: Posterior, i: int) -> bool:
     return p.readings.status[i, CHANGES] >= _ERRATIC
+
+
+@internal
+def blame_changes(p: Posterior) -> None:
+    """Take each sensor that has signalled a change for erratic."""
+    for status in p.readings.status:
+        if status[CHANGES]:
+            status[CHANGES] = max(status[CHANGES], _ERRATIC)
 
 
 @internal

@@ -7,13 +7,10 @@ from onboard.kernels.jit import Array, Indices
 from onboard.kernels.normal import clip, normal_tail
 from onboard.kernels.posterior.hypotheses import moments
 from onboard.kernels.posterior.jit import internal, kernel
-from onboard.kernels.posterior.memory import Posterior
+from onboard.kernels.posterior.memory import FIRST_HEADROOM_SLOT, NOW, SLOTS_PER_FIELD, Posterior
 from onboard.kernels.posterior.views import Index, fault_probability, posterior_index, refresh
 from onboard.kernels.reliability import ERROR_COLUMN, Engine
 from onboard.kernels.table import interpolate, locate
-
-NOW, WORST_STATE, FIRST_HEADROOM_SLOT = 0, 1, 2
-SLOTS_PER_FIELD = 4  # for each side, the far end and the crossing
 
 _MAX_SOLVES = 12  # to place one crossing, which bounds the time of a tick
 _CLOSE_ENOUGH = 0.01  # in β

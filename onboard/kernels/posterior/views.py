@@ -18,6 +18,7 @@ from onboard.kernels.posterior.memory import (
     EPOCHS,
     FAULT,
     FORMER,
+    NOW,
     PRESENT,
     PROBABILITY,
     UNDOUBTED,
@@ -26,10 +27,17 @@ from onboard.kernels.posterior.memory import (
     Posterior,
 )
 from onboard.kernels.posterior.prediction import shapes_at
-from onboard.kernels.posterior.readings import has_readings, is_absurd, is_broken, is_erratic
+from onboard.kernels.posterior.readings import (
+    blame_changes,
+    has_readings,
+    is_absurd,
+    is_broken,
+    is_erratic,
+)
 from onboard.kernels.surrogate import condition
 
 _DOUBTED = 0.95  # the probability of a fault from which a sensor may no longer raise β
+_HEALED = 3.0  # a change that cuts pf by this factor was a sensor's, since no structure heals
 
 
 class Index(NamedTuple):
@@ -44,18 +52,34 @@ class Index(NamedTuple):
 
 @internal
 def fault_probability(p: Posterior, i: int) -> float:
-    if is_broken(p, i) or is_erratic(p, i):
+    """A sensor that has given itself away casts no suspicion on the others."""
+    if _is_faulty(p, i):
         return 1.0
-    if p.used[PRESENT, i]:
-        return p.fits[PRESENT, 1 + i, PROBABILITY]
-    return p.sensors.data_sheet[i, FAULT]
+    if not p.used[PRESENT, i]:
+        return p.sensors.data_sheet[i, FAULT]
+    view = UNDOUBTED if _any_is_faulty(p) else PRESENT
+    return p.fits[view, 1 + i, PROBABILITY]
+
+
+@internal
+def _is_faulty(p: Posterior, i: int) -> bool:
+    return is_broken(p, i) or is_erratic(p, i)
+
+
+@internal
+def _any_is_faulty(p: Posterior) -> bool:
+    """Among the sensors that the present view has readings of."""
+    found = False
+    for i in range(len(p.misfits)):
+        found |= p.used[PRESENT, i] > 0 and _is_faulty(p, i)
+    return found
 
 
 @kernel
 def refresh(p: Posterior) -> None:
     """Bring each view's modes up to date with its readings."""
     sensors, fresh = len(p.misfits), p.stale[PRESENT]
-    for epoch in range(EPOCHS - 1, -1, -1):  # the present draws on the former
+    for epoch in range(EPOCHS):
         if p.stale[epoch]:
             p.stale[epoch] = 0
             for i in range(sensors):
@@ -67,8 +91,10 @@ def refresh(p: Posterior) -> None:
     if fresh and p.sensors.amplitudes.shape[1] > 1 and p.fits[PRESENT, first, VERIFIED]:
         for i in range(sensors):
             shapes_at(p, i, p.peaks[PRESENT, first], p.readings.shapes[i])
+    faulty = _any_is_faulty(p)
     for i in range(sensors):
-        used = p.used[PRESENT, i] if fault_probability(p, i) < _DOUBTED else 0
+        doubted = _is_faulty(p, i) if faulty else p.fits[PRESENT, 1 + i, PROBABILITY] >= _DOUBTED
+        used = 0 if doubted else p.used[PRESENT, i]
         p.stale[UNDOUBTED] |= fresh or used != p.used[UNDOUBTED, i]
         p.used[UNDOUBTED, i] = used
     if p.stale[UNDOUBTED] and _applies(p, UNDOUBTED):
@@ -84,9 +110,11 @@ def posterior_index(p: Posterior, slot: int, state: Array) -> Index:
     condition(p.surrogate, state)
     if has_readings(p, ENDED):
         _keep_the_worse(p, slot)
-    broken = absurd = others = False
+    broken = refuted = absurd = others = False
     for i in range(len(p.misfits)):
-        broken, absurd = broken or is_broken(p, i), absurd or is_absurd(p, i)
+        if p.used[PRESENT, i] and is_broken(p, i):
+            broken, refuted = True, refuted or p.fits[PRESENT, 1 + i, PROBABILITY] >= _DOUBTED
+        absurd |= is_absurd(p, i)
         others |= p.used[UNDOUBTED, i] > 0
     # With no other sensor to say so, an absurd reading may be a structure that is breaking.
     verified = others or not absurd
@@ -97,8 +125,10 @@ def posterior_index(p: Posterior, slot: int, state: Array) -> Index:
         if not _applies(p, view):
             continue
         tail = mixed_tail(p, slot, view)
-        if not tail.verified and view == PRESENT and broken and others and _applies(p, UNDOUBTED):
-            continue
+        if view == PRESENT and broken and others and (refuted or not tail.verified):
+            continue  # a broken sensor's last word is let go only if it makes no sense
+        if view == FORMER and slot == NOW and tail.pf > _HEALED * pf > 0.0:
+            blame_changes(p)
         verified &= tail.verified
         for mode in range(len(p.modes)):
             p.modes[mode] = max(p.modes[mode], p.scratch.modes[mode])

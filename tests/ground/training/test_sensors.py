@@ -72,9 +72,15 @@ def test_state_noise_without_sensors_at_every_tier(tmp_path):
 
 
 def test_a_posterior_with_two_modes_is_refused(tmp_path):
-    with pytest.raises(TrainingError, match="a posterior with two modes: .* x1 = "):
+    with pytest.raises(TrainingError, match=r"a posterior with two modes: .* x1 = "):
         fly(tmp_path, sensed.FRAME)
     assert not list(tmp_path.glob("*.bwp"))
+
+
+def test_a_failed_gain_that_could_hide_any_structure_is_refused(tmp_path):
+    study = LINEAR.replace("mean = 10", "mean = 1").replace("R - L", "9 - R - L")
+    with pytest.raises(TrainingError, match="if gauge fails, its readings fit structures"):
+        fly(tmp_path, study + sensor("gauge", "R", 0.05, bias=0.05, fault=0.01))
 
 
 def test_a_real_wing(tmp_path):

@@ -8,6 +8,7 @@ from support import exact_panel as exact
 from support.sensed import PANEL, frequency, gauge
 from support.trained import NO_HURRY, fly
 
+from ground.export.exported import Export, NotExportable
 from ground.training.pack_writer import encode_pack
 from onboard import Alarm, Monitor, PackError, Status
 from onboard.monitor.snapshot import restore, snapshot
@@ -150,20 +151,22 @@ FAULTS = {
     "stuck under noise": lambda y, rng: 120 + rng.standard_normal(),
     "dead": lambda y, rng: rng.standard_normal(),
 }
+# Frames for which a gauge that is wrong from the start reads just as on a sound structure: until
+# `stuck_after`, or until the load has moved by much more than the noise.
+BELIEVABLE = {"stuck low": 201, "stuck under noise": 500}
 
 
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize("onset", [0, 300])
 def test_a_bad_gauge_never_raises_beta_above_what_the_sound_sensor_supports(pack, fault, onset):
     both, alone = Flight(pack), Flight(pack)
-    for i, state in enumerate(both.states(WEAK, 8)):
+    for i, state in enumerate(both.states(WEAK, 10)):
         if i < onset:
             both.at(**state), alone.at(**state)
             continue
         found = both.at(**state | {"gauge": FAULTS[fault](state["gauge"], both.rng)})
         supported = alone.at(state["q"], f=state["f"])
-        # A first reading that a sound structure could give is believed until time refutes it.
-        if found.beta is not None and (i > 400 or onset or not fault.startswith("stuck")):
+        if found.beta is not None and (onset or i >= BELIEVABLE.get(fault, 0)):
             assert found.beta <= supported.beta + supported.beta_error
     assert found.beta > supported.beta - 0.7
     assert (found.sensors["gauge"].fault > 0.9) == (fault != "missing")
@@ -252,6 +255,11 @@ def test_a_pack_with_impossible_sensor_arrays_is_refused(pack, name):
         changed(pack, arrays={**arrays, name: -arrays[name]})
 
 
+def test_the_c_export_refuses_the_channel_by_name(pack):
+    with pytest.raises(NotExportable, match="channel 'panel' has sensors"):
+        Export.of(pack)
+
+
 def test_a_rainflow_field_counts_a_sensor(tmp_path):
     study = '[variables]\nR = NORMAL\n[modes.m]\ng = "3 - R - cycles / 1e12"\n' + HISTORY
     flown = fly(tmp_path, study + gauge().replace(gauge().split('"')[1], "100 * R"))
@@ -278,6 +286,5 @@ def survey(tmp_path_factory, structures, solved):
 @pytest.mark.heavy
 def test_intervals_cover_the_truth_and_the_bound_holds(tmp_path_factory):
     coverage, excesses = survey(tmp_path_factory, 1000, 200)
-    print(coverage, np.quantile(excesses, [0, 0.01, 0.5, 0.99, 1]))
     assert ((coverage >= 0.92) & (coverage <= 0.98)).all()
     assert (excesses <= 0).mean() >= 0.99
