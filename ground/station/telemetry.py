@@ -104,6 +104,7 @@ class Description:
     fields: dict[str, Field] = field(default_factory=dict)
     enabled: bool = True
     allowable: dict[str, float | None] = field(default_factory=dict)  # of each rainflow field
+    prior_stds: dict[str, float | None] = field(default_factory=dict)  # in a channel with sensors
 
 
 def read_description(value: Any) -> Description:
@@ -123,6 +124,7 @@ def read_description(value: Any) -> Description:
         thresholds={key: limit for key, limit in limits.items() if limit is not None},
         fields=fields,
         enabled=message.get("enabled") is not False,
+        prior_stds={n: number(mapping(v).get("std")) for n, v in named(message.get("variables"))},
         allowable={
             name: number(entry.get("allowable"))
             for name, entry in history

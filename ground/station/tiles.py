@@ -13,6 +13,8 @@ from onboard.transport.wire import Message
 
 FAULTS = {Status.OUTSIDE: "OUTSIDE ENVELOPE", Status.INVALID: "INVALID", Status.STALE: "STALE"}
 PF_SIGNS = {"≥": "≤ ", "≤": "≥ ", "": ""}  # a bound on the index is the opposite bound on pf
+_SPREADS = 4  # variables that fit in a row, the most narrowed first
+_SUSPECT, _FAILED = 0.1, 0.9  # probabilities of a fault
 
 
 @dataclass(frozen=True)
@@ -117,7 +119,10 @@ def _note(reading: ChannelReading, description: Description, state: Mapping[str,
             if name in state and field.admit(state[name]) is None
         ]
         known = description.fields and description.fields.keys() <= state.keys()
-        return "; ".join(outside) or ("Training supports no number here" if known else "")
+        unsupported = "Training supports no number " + (
+            "for these readings" if "sensors" in reading.message else "here"
+        )
+        return "; ".join(outside) or (unsupported if known else "")
     if reading.status is Status.INVALID:
         if missing := [name for name in description.fields if name not in state]:
             return f"No number for {', '.join(missing)}"
@@ -159,8 +164,41 @@ def _rows(
         times = [time for _, room in rooms if (time := number(room.get("time"))) is not None]
         soonest = f"{rounding.margin(min(times))} s" if times else rounding.NONE
         rows.append(("Time to warning", soonest))
+    rows += _posterior(message, description)
     shown = rows if reading.span else [(label, rounding.NONE) for label, _ in rows]
-    return shown + _life(message, description)
+    return shown + _sensor_health(reading) + _life(message, description)
+
+
+def _posterior(message: Message, description: Description) -> list[tuple[str, str]]:
+    """The prior's index, and each variable's standard deviation as a share of the prior's."""
+    if "beta_prior" not in message:
+        return []
+    prior, (low, high) = number(message["beta_prior"]), description.band
+    shown = rounding.NONE
+    if prior is not None:
+        shown = ("≥" if prior >= high else "≤" if prior <= low else "") + rounding.index(prior)
+    shares = [
+        (std / before, name)
+        for name, entry in named(message.get("variables"))
+        if (std := number(mapping(entry).get("std"))) is not None
+        and (before := description.prior_stds.get(name))
+    ]
+    spreads = ", ".join(
+        f"{name} {min(share, 9.99):.0%}" for share, name in sorted(shares)[:_SPREADS]
+    )
+    return [("Prior β", shown), ("Spread left", spreads or rounding.NONE)]
+
+
+def _sensor_health(reading: ChannelReading) -> list[tuple[str, str]]:
+    """A failed sensor may be why there is no index, so these rows stay while they are current."""
+    rows = []
+    for name, entry in named(reading.message.get("sensors")):
+        fault, shown = number(mapping(entry).get("fault")), rounding.NONE
+        if fault is not None and reading.status is not Status.STALE:
+            word = "FAILED" if fault > _FAILED else "suspect" if fault > _SUSPECT else "sound"
+            shown = f"{word}, fault {min(max(fault, 0), 1):.0%}"
+        rows.append((f"Sensor {name}", shown))
+    return rows
 
 
 def _life(message: Message, description: Description) -> list[tuple[str, str]]:

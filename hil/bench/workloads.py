@@ -9,6 +9,7 @@ import numpy as np
 from ground.arrays import Array
 from ground.training.pack_writer import encode_pack
 from onboard import Monitor
+from onboard.pack.layout import SENSOR_ARRAYS
 from onboard.pack.reader import Pack, parse_pack
 from onboard.pack.spec import ChannelSpec
 
@@ -19,8 +20,14 @@ def pack_of(*specs: ChannelSpec) -> Pack:
     return parse_pack(encode_pack(specs, seed=0))
 
 
+def without_sensors(spec: ChannelSpec) -> ChannelSpec:
+    arrays = {name: array for name, array in spec.arrays.items() if name not in SENSOR_ARRAYS}
+    return replace(spec, sensors=(), variables=(), arrays=arrays)
+
+
 def index_only(spec: ChannelSpec) -> ChannelSpec:
-    """The channel without its mission probability and headroom."""
+    """The channel without its mission probability, headroom and sensors."""
+    spec = without_sensors(spec)
     arrays = {name: array for name, array in spec.arrays.items() if name != "mission_lines"}
     return replace(spec, settings=replace(spec.settings, mission=False, headroom=()), arrays=arrays)
 

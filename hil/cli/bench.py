@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 class Part(StrEnum):
     TICK = "tick"
     PACK = "pack"
+    SENSORS = "sensors"
     ROUND_TRIP = "round-trip"
     BRIDGE = "bridge"
     KRIGING = "kriging"
@@ -38,7 +39,7 @@ def bench(
 ) -> None:
     """Time betawatch beside its peers, on one thread. Exits with 1 if a target is missed.
 
-    The parts are tick, pack, round-trip, bridge, kriging, pool and scaling.
+    The parts are tick, pack, sensors, round-trip, bridge, kriging, pool and scaling.
     """
     from threadpoolctl import threadpool_limits
 
@@ -66,12 +67,14 @@ def bench(
 
 
 def _run(part: Part) -> Iterator["Comparison | ScalingPoint"]:
-    from hil.bench import kriging, pool, round_trip, scaling, tick, whole_pack
+    from hil.bench import kriging, pool, round_trip, scaling, sensors, tick, whole_pack
 
     if part is Part.KRIGING:
         yield kriging.compare()
     elif part is Part.POOL:
         yield pool.compare()
+    elif part is Part.SENSORS:
+        yield from sensors.compare()
     elif part is Part.PACK:
         yield whole_pack.compare(_demo()[1])
     else:

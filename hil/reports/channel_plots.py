@@ -77,7 +77,7 @@ def index_plot(trace: Trace, channel: str, reference: Reference | None) -> figur
     lower, upper = track.worst - track.error, track.best + track.error
     true = dict(sorted(reference.values.items())) if reference else {}
     dots = np.clip(list(true.values()), low, high)
-    shown = np.concatenate([lower, upper, dots, [track.description["warning"]]])
+    shown = np.concatenate([lower, upper, track.prior, dots, [track.description["warning"]]])
     shown = np.append(shown, track.description["caution"])
     margin = 0.12 * (np.nanmax(shown) - np.nanmin(shown)) + 0.05
     heights = (np.nanmin(shown) - margin, np.nanmax(shown) + margin)
@@ -99,6 +99,9 @@ def index_plot(trace: Trace, channel: str, reference: Reference | None) -> figur
     line = plot.line("x", "y", source=source, color=BLUE, line_width=2, legend_label=label)
     tips = [("time", "@x{0.00} s"), (track.symbol, "@y{0.000}")]
     plot.add_tools(HoverTool(renderers=[line], tooltips=tips, mode="vline"))
+    if track.faults:
+        dashed = {"color": GREY, "line_width": 2, "line_dash": "dashed"}
+        plot.line(times[rows], track.prior[rows], legend_label="prior, without readings", **dashed)
     if true:
         ring = {"size": 7, "fill_color": "white", "line_color": INK, "fill_alpha": 0.7}
         plot.scatter(trace.times[list(true)], dots, legend_label="true model", **ring)

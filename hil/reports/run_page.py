@@ -7,7 +7,7 @@ from bokeh.models import Range1d
 
 from ground.report.page import ColouredCell, Page, Tone
 from ground.station import rounding
-from hil.reports import channel_plots, flight_plots, timing_plots
+from hil.reports import channel_plots, flight_plots, sensor_plots, timing_plots
 from hil.reports.summary import PERCENTILES, LatencySummary, missions, timing
 from hil.rig.harness import Run
 from hil.verification.verdict import ReportRow, Verdict
@@ -33,6 +33,7 @@ def run_page(verdict: Verdict) -> Page:
     page.figures(*(channel_plots.index_plot(trace, n, references.get(n)) for n in trace.tracks))
     add_requirements(page, verdict.rows)
     _add_errors(page, verdict)
+    _add_sensors(page, run)
     page.heading("The flight")
     for row in flight_plots.state_plots(trace, run.units, span):
         page.figures(row)
@@ -78,15 +79,41 @@ def _headlines(run: Run, measured: LatencySummary | None) -> dict[str, str]:
 
 
 def _add_errors(page: Page, verdict: Verdict) -> None:
-    if references := {name: found for name, found in verdict.references.items() if found.values}:
+    trace = verdict.run.trace
+    solved = {name: found for name, found in verdict.references.items() if found.values}
+    if references := {
+        name: found for name, found in solved.items() if not trace.tracks[name].faults
+    }:
         page.heading("Against the true model")
         page.text(
             "The bench analyses each study's own model, with no surrogate, at the vehicle's true "
             "state. So a difference includes what sensors and faults did, and the sampling error "
             "of that analysis. Both values are held within the channel's trained band."
         )
-        trace = verdict.run.trace
         page.figures(*(channel_plots.error_plot(trace, *entry) for entry in references.items()))
+
+
+def _add_sensors(page: Page, run: Run) -> None:
+    for name, track in run.trace.tracks.items():
+        if not (track.faults and (answered := np.flatnonzero(np.isfinite(track.index))).size):
+            continue
+        page.heading(f"What {name} learnt from its sensors")
+        page.text(
+            "Means and standard deviations, before any reading and in the last estimate. In the "
+            "plot of this channel's index, the true model has the scenario's own structure."
+        )
+        rows = [
+            (
+                f"{variable} {prior['unit']}".strip(),
+                f"{prior['mean']:.4g} ± {prior['std']:.2g}",
+                "{:.4g} ± {:.2g}".format(*track.variables[variable][:, answered[-1]]),
+            )
+            for variable, prior in track.description["variables"].items()
+        ]
+        page.table(("Variable", "Prior", "Posterior"), rows)
+        page.figures(
+            sensor_plots.narrowing_plot(run.trace, name), sensor_plots.fault_plot(run.trace, name)
+        )
 
 
 def _add_missions(page: Page, run: Run) -> None:

@@ -12,6 +12,7 @@ from hil.rig.device import Device, DeviceLost
 from hil.rig.device.process import START_TIMEOUT
 from hil.rig.pacing import Lockstep, Pacer, RealTime
 from hil.rig.pacing.pacer import Listener
+from hil.rig.readings import add_readings, pack_sensors
 from hil.rig.timeline import OutageEdge, timeline
 from hil.rig.trace import Trace, build_trace, read_estimate
 from hil.scenario.faults.link import Packet
@@ -49,8 +50,9 @@ def fly(
     )
     context = SourceContext(file.rate, file.seed, scenario.folder, pack_fields)
     frames: list[Frame] = []
+    sensors = pack_sensors(health["channels"])
     events = timeline(
-        _converted_frames(scenario, context, frames),
+        add_readings(_converted_frames(scenario, context, sensors, frames), scenario, sensors),
         file.sensors,
         file.faults,
         file.rate,
@@ -129,13 +131,13 @@ def _synchronise(device: Device, reset: bool) -> None:
 
 
 def _converted_frames(
-    scenario: Scenario, context: SourceContext, kept: list[Frame]
+    scenario: Scenario, context: SourceContext, sensors: set[str], kept: list[Frame]
 ) -> Iterator[Frame]:
     """The source's frames in the monitor's units. Each is also appended to `kept`."""
     conversions = None
     for frame in scenario.file.source.frames(context):
         if conversions is None:
-            _check_fields(scenario, context, {*frame.state, *context.units})
+            _check_fields(scenario, context, sensors, {*frame.state, *context.units})
             conversions = _conversions(scenario, context)
         if len(kept) >= MAX_FRAMES:
             raise scenario.origin.error(("source",), f"has more than {MAX_FRAMES:,} frames")
@@ -158,7 +160,9 @@ def _conversions(scenario: Scenario, context: SourceContext) -> dict[str, Conver
     return conversions
 
 
-def _check_fields(scenario: Scenario, context: SourceContext, offered: set[str]) -> None:
+def _check_fields(
+    scenario: Scenario, context: SourceContext, sensors: set[str], offered: set[str]
+) -> None:
     file, error = scenario.file, scenario.origin.error
     if missing := sorted(context.pack_fields.keys() - offered):
         cause = f"gives no {missing[0]!r}, which the pack needs"
@@ -166,11 +170,10 @@ def _check_fields(scenario: Scenario, context: SourceContext, offered: set[str])
     named: list[tuple[tuple[str | int, ...], str]] = [(("sensors", n), n) for n in file.sensors]
     faults = enumerate(file.faults)
     named += [(("faults", i, "field"), f.field) for i, f in faults if isinstance(f, SignalFault)]
+    known = [*context.pack_fields, *sorted(sensors)]
     for key, name in named:
-        if name not in context.pack_fields:
-            raise error(
-                key, f"the pack has no field {name!r}{suggestion(name, context.pack_fields)}"
-            )
+        if name not in known:
+            raise error(key, f"the pack has no field {name!r}{suggestion(name, known)}")
 
 
 def _check_channels(scenario: Scenario, channels: Mapping[str, Message]) -> None:

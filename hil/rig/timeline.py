@@ -35,13 +35,12 @@ def timeline(
     seed: int,
 ) -> Iterator[Packet | OutageEdge]:
     """Packets and outage edges by the time they are due. No frame is drawn before it is needed."""
-    noise = _stream(seed, "sensors")
-    frames = (frame._replace(state=measure(frame.state, sensors, noise)) for frame in frames)
+    frames = measure(frames, sensors, stream(seed, "sensors"))
     seen: Counter[str] = Counter()
     streams = []
     for fault in faults:
         seen[fault.kind] += 1
-        streams.append((fault, _stream(seed, f"{fault.kind} {seen[fault.kind]}")))
+        streams.append((fault, stream(seed, f"{fault.kind} {seen[fault.kind]}")))
     for fault, rng in streams:
         if isinstance(fault, SignalFault):
             frames = fault.apply(frames, rng)
@@ -52,7 +51,7 @@ def timeline(
     return _in_order(batches, [fault for fault in faults if isinstance(fault, Outage)])
 
 
-def _stream(seed: int, name: str) -> np.random.Generator:
+def stream(seed: int, name: str) -> np.random.Generator:
     """A random stream for each name, so that adding a fault changes no other's draws."""
     return np.random.default_rng([seed, zlib.crc32(name.encode())])
 

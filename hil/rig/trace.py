@@ -3,7 +3,7 @@
 import hashlib
 from array import array
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from math import isfinite, nan
 from typing import Any, NamedTuple
 
@@ -50,6 +50,19 @@ class Track:
     error: Array
     mission: Array
     mission_upper: Array
+    prior: Array  # with sensors: the index without them
+    variables: Mapping[str, Array]  # columns of the mean and the standard deviation
+    faults: Mapping[str, Array]  # the probability that each sensor has failed
+
+    @classmethod
+    def of(cls, description: wire.Message, numbers: Sequence[float]) -> "Track":
+        """From `_numbers` of each estimate, end to end."""
+        variables, sensors = (list(description.get(key, ())) for key in ("variables", "sensors"))
+        fixed = len(fields(cls)) - 3
+        columns = np.reshape(numbers, (-1, fixed + 2 * len(variables) + len(sensors))).T
+        moments = {name: columns[fixed + 2 * i :][:2] for i, name in enumerate(variables)}
+        faults = dict(zip(sensors, columns[len(columns) - len(sensors) :], strict=True))
+        return cls(description, *columns[:fixed], variables=moments, faults=faults)  # type: ignore[misc]
 
     @property
     def symbol(self) -> str:
@@ -75,6 +88,14 @@ class Trace:
     def state_times(self) -> Array:
         """For each estimate, the time of the state that it answers, or else of its arrival."""
         return np.where(self.answered_frame >= 0, self.times[self.answered_frame], self.received)
+
+    def without_readings(self) -> "Trace":
+        """The trace with the prior's index in place of each posterior's."""
+        tracks = {
+            name: replace(t, index=t.prior, worst=t.prior, best=t.prior) if t.faults else t
+            for name, t in self.tracks.items()
+        }
+        return replace(self, tracks=tracks)
 
     def first_answers(self) -> Indices:
         """For each frame, the estimate that first answered it, or -1."""
@@ -144,8 +165,7 @@ def build_trace(
             channel.pop("mission_unseen_s", None)  # a gap may be timed on the monitor's own clock
         digest.update(wire.encode({"frame": answers[-1], "channels": estimate["channels"]}))
         for name, row in rows.items():
-            row.extend(_numbers(estimate["channels"].get(name, {})))
-    shape = -1, len(fields(Track)) - 1
+            row.extend(_numbers(estimate["channels"].get(name, {}), channels[name]))
     return Trace(
         lockstep=lockstep,
         rate=rate,
@@ -155,7 +175,7 @@ def build_trace(
         received=np.array([time for time, _ in received]),
         answered_frame=np.array(answers, dtype=np.intp),
         compute_us=np.array(compute),
-        tracks={n: Track(channels[n], *np.reshape(row, shape).T) for n, row in rows.items()},
+        tracks={name: Track.of(channels[name], row) for name, row in rows.items()},
         digest=digest.hexdigest()[:16],
     )
 
@@ -167,10 +187,13 @@ def _frame_answered(estimate: wire.Message, frames: Sequence[Frame]) -> int:
     return seq if estimate.get("timestamp") == frames[seq].time else -1
 
 
-def _numbers(channel: Mapping[str, Any]) -> list[float]:
+def _numbers(channel: Mapping[str, Any], description: wire.Message) -> list[float]:
     if "eta" in channel:
         keys = ("status", "alarm", "eta", "eta", "eta", "eta_error")
     else:
         keys = ("status", "alarm", "beta", "beta_lower", "beta_upper", "beta_error")
-    values = map(channel.get, (*keys, "pf_mission", "pf_mission_upper"))
+    values = list(map(channel.get, (*keys, "pf_mission", "pf_mission_upper", "beta_prior")))
+    for group, parts in (("variables", ("mean", "std")), ("sensors", ("fault",))):
+        for name in description.get(group, ()):
+            values += map(channel.get(group, {}).get(name, {}).get, parts)
     return [nan if value is None else value for value in values]

@@ -142,6 +142,39 @@ class Stays(Condition):
         return self.channel == other.channel and covered and excluded
 
 
+class Learns(ChannelRequirement):
+    """In each estimate of the span, the true value is within three of the posterior's standard
+    deviations, which is at most `narrowing` times the prior's."""
+
+    variable: str
+    value: Number
+    narrowing: Positive = 1.0
+
+    def statement(self) -> str:
+        return f"{self.channel} finds {self.variable} near {self.value:g}"
+
+
+class Earns(ChannelRequirement):
+    """In each estimate of the span, the readings move β from the prior's by at least `by`: upward,
+    or downward if that is negative."""
+
+    by: Number
+
+    def statement(self) -> str:
+        way = "below" if self.by < 0 else "above"
+        return f"{self.channel} is {abs(self.by):g} or more {way} its prior"
+
+
+class SensorHealth(ChannelRequirement):
+    """In each estimate of the span, a fault is likelier than not, or is not."""
+
+    sensor: str
+    failed: Annotated[bool, Field(strict=True)]
+
+    def statement(self) -> str:
+        return f"{self.channel} holds {self.sensor} {'failed' if self.failed else 'sound'}"
+
+
 class Answers(Requirement):
     """Each good state is answered; when paced, an answer to a newer one in time will do."""
 
@@ -182,6 +215,9 @@ AnyRequirement = Annotated[
             "no-alarm-due": NoAlarmDue,
             "reaches": Reaches,
             "stays": Stays,
+            "learns": Learns,
+            "earns": Earns,
+            "sensor": SensorHealth,
             "answers": Answers,
             "latency": Latency,
             "miss-rate": MissRate,

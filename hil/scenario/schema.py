@@ -21,6 +21,7 @@ from hil.scenario.monitor import MonitorSetup
 from hil.scenario.requirements import AnyRequirement, ReferenceSettings
 from hil.scenario.sensors import Sensor
 from hil.scenario.sources import AnySource
+from hil.scenario.structure import Variables
 from hil.scenario.tables import Fraction, Number
 
 MAX_FRAMES = 500_000  # every frame and estimate of a run is kept in memory
@@ -44,6 +45,7 @@ class ScenarioFile(TomlTable):
     must_fail: Annotated[bool, Field(strict=True)] = False
     monitor: MonitorSetup = MonitorSetup()
     source: AnySource
+    structure: dict[str, Variables] = Field(default_factory=dict)
     sensors: dict[str, Sensor] = Field(default_factory=dict)
     faults: Annotated[tuple[Fault, ...], Field(max_length=100)] = ()
     reference: dict[str, ReferenceSettings] = Field(default_factory=dict)

@@ -50,7 +50,7 @@ def with_readings(
         quiet = Running(journal=False)
         evaluators = [models.enter_context(open_evaluator(study, quiet)) for study, _ in sensors]
         for frame in frames:
-            readings = {}
+            readings: dict[str, float] = {}
             for (study, names), evaluator in zip(sensors, evaluators, strict=True):
                 state = {name: frame.state.get(name, nan) for name in study.state}
                 if not (all(map(isfinite, state.values())) and study.monitor.covers(frame.phase)):

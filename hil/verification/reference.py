@@ -22,6 +22,7 @@ class Reference:
     """One channel's true index. `values` holds each frame that has been analysed.
 
     `states` are the frames' own by default. A channel with history fields needs them added.
+    `known` gives the variables whose true values at a time are to be solved with.
     """
 
     def __init__(
@@ -31,12 +32,14 @@ class Reference:
         solve: TrueIndex,
         points: int,
         states: Sequence[Mapping[str, float]] = (),
+        known: Callable[[float], Mapping[str, float]] = lambda time: {},
     ) -> None:
         self.values: dict[int, float] = {}
         self._trace = trace
         self._channel = channel
         description = trace.tracks[channel].description
         self._fields = description["fields"] | description.get("history", {})
+        self._known = known
         self._states = states or [frame.state for frame in trace.frames]
         self._solve = solve
         self._points = points
@@ -48,6 +51,7 @@ class Reference:
 
     def at(self, frame: int) -> float:
         state = {name: self._states[frame][name] for name in self._fields}
+        state |= self._known(self._trace.times[frame])
         if (key := tuple(state.values())) not in self._solved:
             self._solved[key] = self._solve(state)
         if math.isnan(value := self._solved[key]):

@@ -31,7 +31,10 @@ _BEYOND_THE_BAND = 1.0  # an index this far outside is clipped anyway, and needs
 def true_index(
     evaluator: Evaluator, settings: ReferenceSettings, state: Mapping[str, float]
 ) -> float:
-    """The least β over the interval box, or η. ∞ if nothing fails; NaN if not converged."""
+    """The least β over the interval box, or η. ∞ if nothing fails; NaN if not converged.
+
+    A variable that is named in `state` has that value, whatever its distribution.
+    """
     problem = Problem(evaluator.study, state, evaluator)
     if settings.method:
         return _analysed(problem, settings.method)

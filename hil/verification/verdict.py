@@ -15,6 +15,7 @@ from ground.models.options import Running
 from ground.study import Study
 from hil.rig.harness import Run
 from hil.scenario.requirements import (
+    Accuracy,
     NoMissedAlarm,
     ReferenceSettings,
     Requirement,
@@ -22,6 +23,7 @@ from hil.scenario.requirements import (
     TrueModelRequirement,
 )
 from hil.scenario.schema import Scenario
+from hil.scenario.structure import true_variables
 from hil.verification.checks import Finding, check_requirement
 from hil.verification.reference import Reference
 from hil.verification.true_history import true_states
@@ -97,8 +99,12 @@ def judge(
 
     It is skipped in a campaign, where other flights may test it, and where the scenario itself
     forbids the alarm that would test it.
+
+    With sensors, alarms are judged on the scenario's own structure. No posterior could match that
+    closely, so accuracy is judged on `beta_prior`.
     """
-    trace, references, checks = run.trace, {}, []
+    file, trace, prior_trace = scenario.file, run.trace, run.trace.without_readings()
+    references, priors, checks = {}, {}, []
     with threadpool_limits(1), ExitStack() as models:
         for study in studies:
             if study.name in trace.tracks:
@@ -106,11 +112,16 @@ def judge(
                 evaluator = models.enter_context(open_evaluator(study, Running(journal=False)))
                 solve = partial(true_index, evaluator, settings)
                 states = true_states(study, trace)
-                references[study.name] = Reference(
-                    trace, study.name, solve, settings.points, states
-                )
+                known = partial(true_variables, file.structure, file.faults, study.name)
+                arguments = study.name, solve, settings.points, states
+                references[study.name] = priors[study.name] = Reference(trace, *arguments, known)
+                if study.sensors:
+                    priors[study.name] = Reference(prior_trace, *arguments)
         for requirement in scenario.file.requirements:
-            finding = check_requirement(requirement, trace, references)
+            if isinstance(requirement, Accuracy):
+                finding = check_requirement(requirement, prior_trace, priors)
+            else:
+                finding = check_requirement(requirement, trace, references)
             if not finding.exercised and (in_campaign or _alarm_forbidden(scenario, requirement)):
                 finding = replace(finding, passed=None)
             checks.append(Check(requirement.kind, requirement.title, finding))

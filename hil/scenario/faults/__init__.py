@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from hil.scenario.faults import link, outage, signal
+from hil.scenario.structure import Damage
 from hil.scenario.tables import Timed, by_kind
 
 Fault = Annotated[
@@ -18,6 +19,8 @@ Fault = Annotated[
             "corrupt": link.Corrupt,
             "nan": signal.NotANumber,
             "freeze": signal.Freeze,
+            "miscalibration": signal.Miscalibration,
+            "damage": Damage,
             "link-down": outage.LinkDown,
             "cpu-load": outage.CpuLoad,
             "restart": outage.Restart,

@@ -1,4 +1,4 @@
-"""Faults in one field of the state."""
+"""Faults in one field of the state, or in one reading."""
 
 import math
 from abc import abstractmethod
@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from numpy.random import Generator
 
 from hil.scenario.sources.source import Frame
-from hil.scenario.tables import Fraction, Timed
+from hil.scenario.tables import Fraction, Number, Timed
 
 
 class SignalFault(Timed):
@@ -25,6 +25,20 @@ class NotANumber(SignalFault):
         for frame in frames:
             if self.covers(frame.time) and rng.random() < self.probability:
                 frame = frame._replace(state={**frame.state, self.field: math.nan})
+            yield frame
+
+
+class Miscalibration(SignalFault):
+    """The field becomes scale · value + bias."""
+
+    scale: Number = 1.0
+    bias: Number = 0.0
+
+    def apply(self, frames: Iterator[Frame], rng: Generator) -> Iterator[Frame]:
+        for frame in frames:
+            if self.covers(frame.time) and self.field in frame.state:
+                value = self.scale * frame.state[self.field] + self.bias
+                frame = frame._replace(state={**frame.state, self.field: value})
             yield frame
 
 

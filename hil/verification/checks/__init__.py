@@ -5,13 +5,16 @@ from typing import Any
 
 from hil.rig.trace import Trace
 from hil.scenario import requirements
-from hil.verification.checks import against_true_model, behaviour, timing
+from hil.verification.checks import against_true_model, behaviour, posterior, timing
 from hil.verification.checks.finding import Finding
 from hil.verification.reference import NotConverged, Reference
 
 _OF_THE_TRACE: dict[type, Callable[[Any, Trace], Finding]] = {
     requirements.Reaches: behaviour.reaches,
     requirements.Stays: behaviour.stays,
+    requirements.Learns: posterior.learns,
+    requirements.Earns: posterior.earns,
+    requirements.SensorHealth: posterior.sensor_health,
     requirements.Answers: timing.answers,
     requirements.Latency: timing.latency,
     requirements.MissRate: timing.miss_rate,

@@ -272,3 +272,22 @@ def test_the_share_of_life_used_is_shown_even_without_an_index():
     assert rows({"strain": 0.0}, 0.0)["Life used"] == "42.5 %"
     blind = rows({}, 0.5)
     assert (blind["Life used"], blind["Life unseen"]) == ("≥ 42.5 %", "0.5 s")
+
+
+def test_a_tile_shows_the_prior_the_narrowing_and_the_sensors():
+    description = read_description({"variables": {"h": {"std": 0.2}, "S": {"std": 30}}})
+    channel = {
+        "status": 0,
+        "beta": 4.5,
+        "beta_prior": 2.999,
+        "variables": {"S": {"std": 30}, "h": {"std": 0.05}},
+        "sensors": {"gauge": {"fault": 0.002}, "f": {"fault": 0.97}},
+    }
+
+    def rows(reading):
+        return dict(tiles.describe("root", reading, description, {}, None, None).rows)
+
+    shown = rows(reading := read_channel(channel, {}))
+    assert (shown["Prior β"], shown["Spread left"]) == ("2.99", "h 25%, S 100%")
+    assert (shown["Sensor gauge"], shown["Sensor f"]) == ("sound, fault 0%", "FAILED, fault 97%")
+    assert set(rows(tiles.without_numbers(reading)).values()) == {"—"}

@@ -66,7 +66,7 @@ def test_each_flight_of_a_campaign_has_its_own_values_and_seed():
 
 def test_the_manual_s_example_loads_and_every_kind_is_in_its_tables(tmp_path):
     manual = (Path(__file__).parents[3] / "docs" / "bench-engineer.md").read_text("utf-8")
-    scenario, _, campaign = re.findall(r"```toml\n(.*?)```", manual, re.S)
+    scenario, *_, campaign = re.findall(r"```toml\n(.*?)```", manual, re.S)
     (path := tmp_path / "pull.toml").write_text(scenario + campaign)
     assert load_scenario(path).file.campaign.flights == 200
     for table in (AnySource, Fault, AnyRequirement):
