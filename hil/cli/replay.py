@@ -59,6 +59,7 @@ def replay(
     ledger: Annotated[
         Path | None, Option(metavar="FILE", help="Add the log's damage to this ledger, once.")
     ] = None,
+    part: Annotated[str | None, Option(metavar="NAME", help="Whose ledger it is.")] = None,
     listing: Annotated[bool, Option("--list", help="Print the log's columns, and exit.")] = False,
     strict: Annotated[bool, Option("--strict", help="Exit with 1 if any row is bad.")] = False,
     tolerance: Annotated[
@@ -78,6 +79,8 @@ def replay(
 
     if rate is not None and not 0 < rate < math.inf:
         raise InputError(f"--rate must be a positive number, not {rate:g}")
+    if part is not None and not ledger:
+        raise InputError("--part names the owner of a ledger, and needs --ledger")
     options = LogOptions.parse(
         columns or (),
         units or (),
@@ -104,7 +107,7 @@ def replay(
     for name, source in flight.sources.items():
         _tell(f"{name} is {source}")
     monitor = Monitor(loaded, UNLIMITED_BUDGET_US)
-    with counting(flight, log, monitor, ledger, _tell) as flight:
+    with counting(flight, log, monitor, ledger, part, _tell) as flight:
         result = Replay(loaded, flight, monitor)
         _write(result, flight, log, output)
     _summarise(result, flight, stdout if output else stderr)

@@ -10,6 +10,7 @@ from pathlib import Path
 from hil.logs.flight_log import FlightLog, Sample
 from onboard import Monitor
 from onboard.ledger.errors import LedgerError
+from onboard.ledger.file import Entry
 from onboard.ledger.logbook import Logbook
 
 
@@ -19,13 +20,14 @@ def counting(
     log: Path,
     monitor: Monitor,
     ledger: Path | None,
+    part: str | None,
     tell: Callable[[str], None],
 ) -> Iterator[FlightLog]:
     """The flight, to be flown in `monitor`. It enters any `ledger` if the block ends well."""
     if ledger is None:
         yield flight
         return
-    with Logbook(ledger, monitor.history) as logbook:
+    with Logbook(ledger, monitor.history, part) as logbook:
         if not monitor.history.rainflows:
             raise LedgerError(f"{ledger}: the pack has no rainflow field to add to it")
         logged = LoggedFlight(logbook, log)
@@ -58,13 +60,10 @@ class LoggedFlight:
     def record(self) -> list[str]:
         """Write the ledger, unless it has this log. Returns what to tell the user."""
         logbook, digests = self._logbook, (self._bytes.hexdigest(), self._readings.hexdigest())
-        if known := next(filter(None, map(logbook.logs.get, digests)), None):
-            return [
-                f"warning: {logbook.path}: this log was already counted on {known.date} "
-                f"({known.note}), so the ledger is unchanged, and these estimates count it twice"
-            ]
         entry = logbook.end_flight(digests)
         assert entry
+        if known := next(filter(None, map(logbook.logs.get, digests)), None):
+            return self._already_counted(known, entry)
         logbook.save()
         lines = []
         if logbook.is_new:
@@ -80,4 +79,21 @@ class LoggedFlight:
                 f"{logbook.path}: {name} gains {entry.damage[name]:.8g}, and is "
                 f"{entry.total[name]:.8g}" + (f"; {unseen:.6g} s were unseen" if unseen else "")
             )
+        return lines
+
+    def _already_counted(self, known: Entry, again: Entry) -> list[str]:
+        """A log that is read with another unit or map may show that the ledger has too little."""
+        path = self._logbook.path
+        lines = [
+            f"warning: {path}: this log was already counted on {known.date} "
+            f"({known.note}), so the ledger is unchanged, and these estimates count it twice"
+        ]
+        if self._readings.hexdigest() not in known.log:
+            lines += [
+                f"warning: {path}: the log was read differently then, and added "
+                f"{known.damage.get(name, 0.0):.8g} to {name}; as read now it would add "
+                f"{again.damage[name]:.8g}. If that is right, correct the total with "
+                "`betawatch-ground ledger set`"
+                for name in self._logbook.history.rainflows
+            ]
         return lines

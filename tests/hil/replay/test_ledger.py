@@ -6,6 +6,7 @@ from support import history_packs
 from support.bench import bench
 
 from ground.errors import InputError
+from onboard.ledger.errors import LedgerError
 from onboard.ledger.file import read_ledger
 
 ASTM = [-2, 1, -3, 5, -1, 3, -4, 4, -2]  # Σ n r³ is 1094, and each repeat adds 1163
@@ -46,6 +47,20 @@ def test_a_log_is_counted_once_however_it_is_named_saved_or_mapped(replay, text,
     *_, before = replay(log())
     _, err, after = replay(text, *options, name="copy.csv")
     assert ("already counted" in err, after) == (True, before)
+
+
+def test_a_log_that_is_now_read_differently_gives_both_damages(replay):
+    replay(log([0, 2, 0]))
+    assert "read differently" not in replay(log([0, 2, 0]))[1]
+    _, err, _ = replay(log([0, 2, 0]), "--map", "strain=10*strain")
+    assert "added 8 to cycles; as read now it would add 8000." in err
+
+
+def test_a_log_is_kept_out_of_another_parts_ledger(replay, tmp_path):
+    *_, before = replay(log(), "--part", "tail 7")
+    with pytest.raises(LedgerError, match="of the part 'tail 7', not of 'tail 8'"):
+        replay(log(start=100), "--part", "tail 8")
+    assert read_ledger(tmp_path / "ledger") == before
 
 
 def test_bad_rows_are_unseen_and_a_log_that_fails_adds_nothing(replay, tmp_path):
