@@ -103,7 +103,7 @@ def forecast(spec: ChannelSpec, ledger: Ledger, at: Mapping[str, float], recent:
         usage=usage,
         remaining=remaining,
         future=future,
-        warnings=_warnings(ledger, names),
+        warnings=_warnings(ledger, names) + _usage_warnings(entries, flown[-recent:], names),
     )
 
 
@@ -229,3 +229,17 @@ def _warnings(ledger: Ledger, names: Sequence[str]) -> list[str]:
                 "oscillations"
             )
     return warnings
+
+
+def _usage_warnings(
+    entries: Sequence[Entry], recent: Sequence[int], names: Sequence[str]
+) -> list[str]:
+    """A new value or part clears a field's unseen time, but the usage still comes from before."""
+    unseen = {n: sum(entries[i].unseen_s.get(n, 0.0) for i in recent) for n in names}
+    seconds = sum(entries[i].seconds for i in recent)
+    return [
+        f"{name} missed {missed:,.6g} s of the {seconds:,.6g} s that the usage comes from, so "
+        "fewer flights may be left"
+        for name, missed in unseen.items()
+        if missed
+    ]

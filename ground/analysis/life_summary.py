@@ -88,8 +88,9 @@ def _row(life: Life, line: Line) -> list[str]:
         amounts += [f"{entry.damage.get(name, 0):.5g}" * flown, f"{entry.total[name]:.6g}"]
     unseen = max(entry.unseen_s.get(name, 0.0) for name in life.damage)
     ending = {"open": "still open", "interrupted": "interrupted"}.get(entry.end, "")
+    quiet = "unseen" if unseen > entry.seconds / 2 else "ground"
     return [
-        f"{line.flights:,}" if line.is_flight else "ground" if flown else entry.kind,
+        f"{line.flights:,}" if line.is_flight else quiet if flown else entry.kind,
         entry.date,
         f"{entry.seconds:,.1f}" * flown,
         *amounts,

@@ -35,13 +35,13 @@ def life(ground, *options, **keywords):
     return json.loads(ground("life", "a", "--json", *options, **keywords).stdout)["channels"]["lug"]
 
 
-def fly(path, peaks, *specs):
-    """A flight for each peak, which adds its cube."""
+def fly(path, peaks, *specs, lost=0):
+    """A flight for each peak, which adds its cube, and then has `lost` states with no reading."""
     flying = monitor(*specs)
     with Logbook(path, flying.history) as logbook:
         for peak in peaks:
             logbook.begin_flight()
-            history_packs.fly(flying, [0, peak, 0])
+            history_packs.fly(flying, [0, peak, 0, *[math.nan] * lost])
             logbook.end_flight()
             flying.reset()
         logbook.save()
@@ -65,6 +65,16 @@ def test_a_new_part_starts_again_and_keeps_the_usage(ground, tmp_path):
     assert "cycles is 0, and was 3e+06" in ground("ledger", "replace", "a", "cycles").stdout
     left = life(ground)["remaining"]["caution"]["flights"]
     assert left == pytest.approx(damage_at(3.0) / 1e6, rel=1e-4)
+
+
+def test_usage_from_flights_with_unseen_time_is_doubted_on_a_new_part_too(ground, tmp_path):
+    fly(tmp_path / "a", [100, 1], lost=20)
+    ground("ledger", "replace", "a", "cycles")
+    assert "fewer flights may be left" in life(ground)["warnings"][0]
+    rows = ground("life", "a").stdout.splitlines()[1:4]
+    assert [row.split()[0] for row in rows] == ["1", "unseen", "replace"]
+    fly(tmp_path / "a", [100])
+    assert life(ground, "--recent", 1)["warnings"] == []
 
 
 def test_usage_under_another_exponent_is_not_used(ground, tmp_path):
