@@ -44,12 +44,12 @@ def train_beta(evaluator: Evaluator, rng: np.random.Generator, report: Reporter)
     solved_in_flight = table.spec.method != "sampled"
     record: dict[str, Any] = {}
     if space.study.monitor.mission or sensors:
-        flight = model if model.smooth else procedure.learner.fit(model.fitted, True, rough=False)
+        flight = sensors.flight if sensors else procedure.learner.smooth_model()
         table = with_surrogate(table, mpp, flight)
         if space.study.monitor.mission:
             table = with_mission(table, flight, tabulator)
         if sensors:
-            table, record = sensors.verify(table, flight)
+            table, record = sensors.attach(table)
     record |= describe_checks(verified, solved_in_flight, rng)
     return Trained.of(
         verified, replace(table, spec=replace(table.spec, training=record)), shortfall, rng

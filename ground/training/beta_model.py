@@ -71,7 +71,9 @@ class BetaModel(ChannelModel):
         if fuzzy or np.median(y, axis=0).min() <= 0:
             return [0.0]
         typical = float(np.median(y[:, 0]))
-        return [1e-6 * typical] * bool(y.min() > 0) + [_SOFT_KNEE * typical, 0.0]
+        # A field plus its error may pass through zero, and take the demand with it.
+        positive = y.min() > 0 and not self.space.study.state_errors
+        return [1e-6 * typical] * bool(positive) + [_SOFT_KNEE * typical, 0.0]
 
     def training_data(self, calls: Calls, pinned: np.ndarray) -> list[Data]:
         if self.selections:

@@ -22,10 +22,13 @@ class TrainingBudget:
 
     true_model: TrainingEvaluator
     wanted_checks: int = 0  # for the next verification
+    kept_for_sensors: int = 0  # for the verification over posteriors
 
     def __post_init__(self) -> None:
         study = self.true_model.space.study
         self.wanted_checks = study.training.verification_calls
+        if study.sensors:
+            self.kept_for_sensors = min(self.wanted_checks, self._cap // 6)
         self.unexplored = self.first_exploration
         if min(self._reserve, self.learning(0)) < FEWEST - 1:
             least = 3 * FEWEST * self.true_model.calls_per_point
@@ -34,12 +37,6 @@ class TrainingBudget:
     @property
     def left(self) -> int:
         return max(self.true_model.affordable(_UNLIMITED) - self.kept_for_sensors, 0)
-
-    @property
-    def kept_for_sensors(self) -> int:
-        """For the verification over posteriors, which comes after all else."""
-        study = self.true_model.space.study
-        return min(study.training.verification_calls, self._cap // 6) if study.sensors else 0
 
     @property
     def first_exploration(self) -> int:

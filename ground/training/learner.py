@@ -82,6 +82,10 @@ class Learner(Generic[Model]):
         ]
         return model.with_fits(selections, calls, rows)
 
+    def smooth_model(self) -> Model:
+        """The model if the tick can run it, or else a fit to the same calls that it can."""
+        return self.model if self.model.smooth else self.fit(self.model.fitted, True, rough=False)
+
     def try_pieces(self) -> None:
         """Split each branch that falls short into smooth pieces, if that helps."""
         model, residuals = self.model, self.residuals()

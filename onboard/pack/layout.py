@@ -47,7 +47,7 @@ ARRAYS: dict[str, tuple[str, tuple[str | int, ...]]] = {
     "sensor_amplitudes": ("f8", ("sensors", "sensor components", "sensor rank", "sensor features")),
     "sensor_spreads": ("f8", ("sensors", "sensor rank")),
     "sensor_scales": ("f8", ("sensors", 4)),
-    "sensor_sizes": ("i4", ("sensors", 3)),
+    "sensor_sizes": ("i4", ("sensors", 4)),
     "posterior_error": ("f8", (2,)),
     "posterior_reach": ("f8", (1,)),
 }
@@ -196,7 +196,7 @@ def _check_sensors(spec: ChannelSpec, sizes: dict[str, int]) -> None:
     _require(len(spec.variables) <= sizes["variables"], "it lists too many variables")
     _require(sizes["sensor weights"] == sizes["sensor points"] + 1, "a sensor lacks weights")
     most, own = (
-        [sizes[f"sensor {axis}"] for axis in ("points", "rank", "features")],
+        [sizes[f"sensor {axis}"] for axis in ("points", "rank", "features", "points")],
         arrays["sensor_sizes"],
     )
     _require(((own >= 1) & (own <= most)).all(), "array sensor_sizes does not fit the others")

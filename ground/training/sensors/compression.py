@@ -25,6 +25,9 @@ _STRUCTURES, _STATES, _SCATTER = 256, 128, 32
 _WIDENING = 1.5  # of the prior, so that the sample holds structures which it finds unlikely
 _SCATTER_KEPT = 0.99  # of the variance that varying variables give a reading
 _LEAST_ERROR = 1e-3  # of the resolution; it keeps the posterior's precision finite
+_THINNING = 0.2  # of the accuracy, as the largest error, so that it adds next to nothing
+_LANES = 16  # points, the stride of a vectorised loop
+_CONDITION = 1e-10  # bounds the cancellation among the weights
 _ABSURD_SIGMAS = 20.0  # of noise and bias, beyond the predictions' range and as much again
 
 
@@ -80,13 +83,16 @@ def compress(
     error = np.hypot(error, np.sqrt(np.mean((fit.left_out() - fit.y) ** 2)))
     margin = np.ptp(h) + _ABSURD_SIGMAS * (spec.noise + spec.bias) + spec.gain * np.abs(h).max()
     ends = min(h.min(), fit.y.min()) - margin, max(h.max(), fit.y.max()) + margin
+    arrays = parts.arrays(np.divmod(anchors, states), np.divmod(features, draws))
+    slope = np.hypot(h.std() + np.abs(h).mean(), knee) if (knee := fit.warp.response_knee) else 1.0
+    shape_points = _thin(arrays, parts, _THINNING * accuracy * scale / slope)
     return {
-        **parts.arrays(np.divmod(anchors, states), np.divmod(features, draws)),
+        **arrays,
         "mixing": mixing,
         "amplitudes": by_feature,
         "spreads": spreads,
         "scales": np.array([fit.warp.response_knee, max(error, _LEAST_ERROR * scale), *ends]),
-        "sizes": np.array([len(fit.y), len(anchors), len(features)]),
+        "sizes": np.array([len(fit.y), len(anchors), len(features), shape_points]),
     }
 
 
@@ -106,6 +112,26 @@ def _skeleton(matrix: Array, error: float, most: int) -> tuple[Indices, Array, A
     left_over = np.sqrt(np.cumsum((upper**2).sum(axis=1)[::-1])[::-1] / matrix.size)
     rank = int(np.clip((left_over > max(error, 1e-10 * left_over[0])).sum(), 1, most))
     return order[:rank].astype(np.intp), basis[:, :rank], upper[:rank, :rank]
+
+
+def _thin(arrays: dict[str, Array], parts: "_Parts", tolerance: float) -> int:
+    """Give the shapes as few points as keep their latent values within `tolerance` at every
+    sampled structure and every call, and return how many. Most points are there for the state,
+    and the shapes are evaluated many times in a tick.
+    """
+    points, shapes, variables = arrays["points"], arrays["shapes"], parts.variables
+    own = points[:variables]
+    at_calls = np.exp(-((own[:, :, None] - own[:, None]) ** 2).sum(axis=0))
+    basis = np.vstack([parts.correlations[0], at_calls])
+    wanted, order = basis @ shapes[:, 1:].T, linalg.qr(basis, mode="r", pivoting=True)[1]
+    for count in range(_LANES, len(order), _LANES):
+        kept = basis[:, order[:count]]
+        weights = np.linalg.lstsq(kept, wanted, rcond=_CONDITION)[0]
+        if np.abs(kept @ weights - wanted).max() <= tolerance:
+            shapes[:, 1:] = np.pad(weights.T, [(0, 0), (0, len(order) - count)])
+            points[:variables] = own[:, order]
+            return count
+    return len(order)
 
 
 def _scatter(amplitudes: Array, spreads: Array) -> Array:
@@ -129,6 +155,7 @@ class _Parts:
     point and the share of the trend."""
 
     fit: WarpedKriging
+    variables: int
     kept: np.ndarray  # the inputs that the tick evaluates
     correlations: list[Array]
     trends: list[Array]
@@ -151,7 +178,7 @@ class _Parts:
             squares = (inputs[:, None] - k.points[:, axes]) ** 2
             correlations.append(np.exp(-squares @ k.theta[axes]))
             trends.append(inputs @ slopes(k.coefficients, len(axes))[axes])
-        return cls(fit, lasting | state, correlations, trends)
+        return cls(fit, len(sample.is_lasting), lasting | state, correlations, trends)
 
     def predictions(self) -> Array:
         """[structure, draw, state]."""

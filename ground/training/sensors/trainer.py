@@ -29,9 +29,10 @@ from onboard.kernels.posterior.memory import ERROR, PRESENT, PROBABILITY, VERIFI
 from onboard.pack.sensors import VariableSpec
 from onboard.pack.spec import ChannelSpec
 
-_ROUND, _MOST_ROUNDS = 16, 16  # flights in a round of learning, each of which takes two calls
-_GOOD_ROUND, _GOOD_SUM = 0.25, 0.6  # of the tolerance: for the limit state's error, and for both
-_GOOD_ROUNDS = 3  # in a row, which makes nearly as many flights as will verify it
+_ROUND = 16  # flights in a round of learning, each of which takes two calls
+# Shares of the tolerance: for the limit state's error in a round, for that in the verification, and
+# for the sensors' error with it. The rest is left to the flight's approximations.
+_GOOD_ROUND, _GOOD_VERIFICATION, _GOOD_SUM = 0.25, 0.5, 0.8
 _SAMPLED_FLIGHTS = 60  # on which the flight's approximations are checked, at no call
 _SENSOR_SHARE = 0.1  # of the tolerance, for a sensor's error in resolutions
 # An error of one resolution moves the posterior by at most one of its own standard deviations. It
@@ -61,6 +62,13 @@ class Checks:
 
 
 class SensorTrainer:
+    """After `learn`, `flight` is the verified surrogate that the tick can run."""
+
+    flight: BetaModel
+    _last: Simulator
+    _checks: Checks
+    _known: int  # calls before the last checks
+
     def __init__(self, procedure: Procedure[BetaModel]) -> None:
         self.procedure, self.space, self.rng = procedure, procedure.space, procedure.rng
         self.study, self.tolerance = self.space.study, procedure.tolerance
@@ -72,36 +80,47 @@ class SensorTrainer:
         self._fits: list[WarpedKriging] = []
 
     def learn(self, model: BetaModel) -> BetaModel:
-        """Add calls until rounds of flights find the surrogates good, or the calls run out."""
-        procedure, learner = self.procedure, self.procedure.learner
+        """Add calls until a round of flights finds the surrogates good, and then verify them on
+        more. Checks that go badly join the training, while there are calls for others."""
+        procedure, budget = self.procedure, self.procedure.budget
         procedure.report("learning over simulated posteriors")
-        good = 0
-        for _ in range(_MOST_ROUNDS):
-            count = min(_ROUND, procedure.spare_for_learning // 2)
-            if count < FEWEST / 2:
-                break
-            known, flight = len(procedure.true_model.calls), self._smooth(learner.model)
-            with procedure.counted_as_learning():
-                checks = self._check(flight, self._simulator(flight), count, Purpose.LEARNING)
-            rest = checks.worst - checks.sensor_share
-            if rest <= _GOOD_ROUND * self.tolerance and checks.worst <= _GOOD_SUM * self.tolerance:
-                if (good := good + 1) == _GOOD_ROUNDS:
-                    break
-                continue
-            good = 0
-            new = known + np.flatnonzero(procedure.true_model.calls.answered[known:])
-            learner.model = learner.fit(np.append(learner.model.fitted, new), afresh=False)
-        return learner.model
+        wanted = self.study.training.verification_calls // 2
+        while True:
+            while (count := min(_ROUND, procedure.spare_for_learning // 2)) >= FEWEST / 2:
+                with procedure.counted_as_learning():
+                    if self._passes(count, Purpose.LEARNING, _GOOD_ROUND):
+                        break
+                self._learn_from_last_checks()
+            procedure.report("verifying over simulated posteriors")
+            if (count := min(wanted, (budget.kept_for_sensors + budget.spare) // 2)) < FEWEST / 2:
+                raise BudgetSpent
+            passes = self._passes(count, Purpose.VERIFICATION, _GOOD_VERIFICATION)
+            budget.kept_for_sensors = 0
+            if passes or procedure.spare_for_learning < 4 * count:
+                return procedure.learner.model
+            procedure.recycled += 2 * count
+            procedure.learning_calls += 2 * count
+            self._learn_from_last_checks()
 
-    def verify(self, table: Table, flight: BetaModel) -> tuple[Table, dict[str, Any]]:
-        """The table with its sensors, and the record of their verification. Raises
+    def _passes(self, count: int, purpose: Purpose, share: float) -> bool:
+        """Check the learner's model on `count` flights, against a share of the tolerance."""
+        self._known = len(self.procedure.true_model.calls)
+        self.flight = self.procedure.learner.smooth_model()
+        self._last = self._simulator(self.flight)
+        self._checks = checks = self._check(self.flight, self._last, count, purpose)
+        own = checks.worst - checks.sensor_share
+        return own <= share * self.tolerance and checks.worst <= _GOOD_SUM * self.tolerance
+
+    def _learn_from_last_checks(self) -> None:
+        learner, answered = self.procedure.learner, self.procedure.true_model.calls.answered
+        new = self._known + np.flatnonzero(answered[self._known :])
+        learner.model = learner.fit(np.append(learner.model.fitted, new), afresh=False)
+
+    def attach(self, table: Table) -> tuple[Table, dict[str, Any]]:
+        """The table of `flight` with its sensors, and the record of their verification. Raises
         `TrainingError` if the posterior cannot be stood behind."""
-        self.procedure.report("verifying over simulated posteriors")
-        simulator = self._simulator(flight)
+        simulator, checks = self._last, self._checks
         method, hypothesis = self._check_method(simulator)
-        if (count := self.procedure.budget.kept_for_sensors // 2) < FEWEST / 2:
-            raise BudgetSpent
-        checks = self._check(flight, simulator, count, Purpose.VERIFICATION)
         if checks.worst + method > self.tolerance:
             raise TrainingError(self._diagnosis(checks, method, hypothesis))
         factor = cover(len(checks.g_errors))
@@ -116,12 +135,9 @@ class SensorTrainer:
             sensors=simulator.spec.sensors,
             variables=self._variables(),
         )
-        record = {"flights": count, "error": checks.worst + method}
+        record = {"flights": len(checks.g_errors), "error": checks.worst + method}
         warnings = (*table.warnings, *self._state_noise_warnings())
         return replace(table, spec=spec, warnings=warnings), {"posterior": record}
-
-    def _smooth(self, model: BetaModel) -> BetaModel:
-        return model if model.smooth else self.procedure.learner.fit(model.fitted, True, False)
 
     def _simulator(self, flight: BetaModel) -> Simulator:
         calls, accuracy = self.procedure.true_model.calls, _SENSOR_SHARE * self.tolerance

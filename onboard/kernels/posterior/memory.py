@@ -23,7 +23,7 @@ SLOTS_PER_FIELD = 4  # for each side of a headroom, the far end and the crossing
 
 NOISE, BIAS, GAIN, CORRELATION_TIME, FAULT, STUCK_AFTER = range(6)  # `Sensors.data_sheet`
 KNEE, ERROR, LOWEST, HIGHEST = range(4)  # `Sensors.scales`
-POINTS, RANK, FEATURES = range(3)  # `Sensors.sizes`
+POINTS, RANK, FEATURES, SHAPE_POINTS = range(4)  # `Sensors.sizes`
 
 # The columns of `Readings.status`.
 VALUE = 0  # the last reading

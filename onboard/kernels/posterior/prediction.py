@@ -11,7 +11,7 @@ from onboard.kernels.correlation import correlate, weighted_hessian
 from onboard.kernels.jit import Array
 from onboard.kernels.posterior.jit import internal, kernel
 from onboard.kernels.posterior.linear import dot
-from onboard.kernels.posterior.memory import FEATURES, KNEE, POINTS, RANK, Posterior
+from onboard.kernels.posterior.memory import FEATURES, KNEE, POINTS, RANK, SHAPE_POINTS, Posterior
 from onboard.kernels.surrogate import _spline, _warped
 
 _SHIFT, _KNEE, _ORIGIN, _STRETCH, _SLOPE = range(5)  # the rows of a sensor's warps
@@ -78,7 +78,7 @@ def predict_anchors(p: Posterior, i: int) -> None:
         q[1, k] = warps[_STRETCH, k] * dt * x[1, k]
         q[2, k] = warps[_STRETCH, k] * (ddt * x[1, k] ** 2 + dt * x[2, k])
         trend += warps[_SLOPE, k] * q[0, k]
-    count, correlations, terms = sensors.sizes[i, POINTS], w.correlations[i], w.terms
+    count, correlations, terms = sensors.sizes[i, SHAPE_POINTS], w.correlations[i], w.terms
     correlate(sensors.points[i], q[0][:variables], correlations[:count])
     for r in range(sensors.sizes[i, RANK]):
         weights, total = sensors.shapes[i, r][1:], 0.0
@@ -106,7 +106,7 @@ def shapes_at(p: Posterior, i: int, u: Array, out: Array) -> None:
 def add_curvature(p: Posterior, i: int, hessian: Array) -> None:
     """Add Σ (∂φ/∂hᵣ) ∇²hᵣ over the anchors to the lower triangle of `hessian`, in z."""
     sensors, w, variables = p.sensors, p.scratch, p.surrogate.mixing.shape[1]
-    count, q, inner, terms = sensors.sizes[i, POINTS], w.inputs[i], w.by_zz[2], w.terms
+    count, q, inner, terms = sensors.sizes[i, SHAPE_POINTS], w.inputs[i], w.by_zz[2], w.terms
     for n in range(count):
         terms[n] = 0.0
     for r in range(sensors.sizes[i, RANK]):
