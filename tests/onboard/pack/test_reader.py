@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.special import ndtr
 
 from ground.training.pack_writer import encode_pack
+from onboard import Monitor
 from onboard.monitor.solver import ChannelSolver
 from onboard.pack.reader import HEADER, PackError, parse_pack, read_pack
 from onboard.pack.spec import Tier
@@ -17,9 +19,13 @@ SAMPLE = Path(__file__).parents[2] / "samples" / "pack-v1.bwp"
 CONTENT = SAMPLE.read_bytes()
 
 
-def test_a_version_1_pack_gives_the_answers_stored_in_it_by_every_method():
-    channels = read_pack(SAMPLE).channels
-    assert {spec.method for spec in channels} == {"mpp", "lines", "presampled", "table"}
+@pytest.mark.parametrize(
+    ("version", "methods"),
+    [(1, {"mpp", "lines", "presampled", "table"}), (2, {"mpp", "sampled"})],
+)
+def test_a_stored_pack_gives_the_answers_stored_in_it_by_every_method(version, methods):
+    channels = read_pack(SAMPLE.with_stem(f"pack-v{version}")).channels
+    assert {spec.method for spec in channels} == methods
     for spec in channels:
         channel, arrays = ChannelSolver(spec), spec.arrays
         for state, expected in zip(arrays["check_states"], arrays["check_index"], strict=True):
@@ -27,6 +33,16 @@ def test_a_version_1_pack_gives_the_answers_stored_in_it_by_every_method():
                 found = channel.solve(state, tier, 2.0)
                 assert abs(found.beta - np.clip(expected, *spec.settings.band)) <= found.beta_error
             assert found.beta_error < 0.1
+
+
+def test_the_version_2_sample_keeps_its_discrete_field_and_its_history():
+    """`straps` fails when both s − a and s + flap / 20 − b do. `lug` has β = 5 − Q / 1000."""
+    monitor = Monitor(SAMPLE.with_stem("pack-v2"), budget_us=1e9)
+    for time, load in enumerate([0, 10, 0, 10, 0]):  # two cycles, each adding 10³
+        channels = monitor.update({"s": 2, "flap": 10, "load": load}, time).channels
+    assert channels["straps"].pf == pytest.approx(ndtr(-2) * ndtr(-2.5), rel=0.05)
+    assert channels["lug"].beta == pytest.approx(3, abs=0.02)
+    assert monitor.update({"s": 2, "flap": 5, "load": 0}, 5).channels["straps"].beta is None
 
 
 def test_the_layout_is_as_specified():
