@@ -28,6 +28,7 @@ _TRAINING_KEYS = (
     "tolerance",
     "error",
     "assurance",
+    "provisional",
     "stopped_at_max_calls",
     "tables",
 )

@@ -9,6 +9,7 @@ import numpy as np
 
 from ground.arrays import Array, Indices
 from ground.models.evaluator import Evaluator, Responses
+from ground.reliability.quasi_random import sobol
 from ground.study.fuzzy import threshold
 from ground.surrogates.selection import Data
 from ground.surrogates.space import InputSpace
@@ -22,6 +23,7 @@ from ground.training.smooth_piece import SmoothPiece
 
 _STARTS = 4  # of the search for MPPs at each state
 _LEADS = 12  # directions of calls near failure that such searches start from
+_NEARBY_CASES, _CASE_JITTER = 6, 0.06  # in half-widths: about the search's last step
 _SOFT_KNEE = 0.2  # of a typical capacity, for a demand that passes through zero
 
 
@@ -117,15 +119,27 @@ class BetaModel(ChannelModel):
         return self.search(states).nearest(0, rng)[0]
 
     def check_points(self, states: Array, rng: np.random.Generator) -> CheckPoints:
-        return self.search(states).check_points(rng, _STARTS)
+        """A few cases beside the chosen ones compete too: the true extreme may lie between."""
+        cases, region = self.cases, self.space.region
+        if len(cases) > 1:
+            beside = region.coordinates(rng.choice(cases[1:], _NEARBY_CASES))
+            beside += _CASE_JITTER * rng.standard_normal(beside.shape)
+            cases = np.vstack([cases, region.offsets_inside(beside)])
+        return replace(self, cases=cases).search(states).check_points(rng, _STARTS)
 
     def beside(self, points: CheckPoints, rng: np.random.Generator) -> CheckPoints:
-        search = self.search(self.space.state_of(points.points))
+        _, offsets, states = self.space.split(points.points)
+        search = replace(self, cases=np.unique(offsets, axis=0)).search(states)
         moved = search.along_surface(replace(points, state=np.arange(len(points))), rng)
         return replace(moved, state=points.state)
 
     def complete(self, leading: Array, states: Array, rng: np.random.Generator) -> Array:
-        return np.hstack([leading, rng.choice(self.cases, len(leading)), states])
+        """Half the points are at a case, and half anywhere in the interval set."""
+        offsets = rng.choice(self.cases, len(leading))
+        if len(self.cases) > 1:
+            cube = 2 * sobol(len(offsets[::2]), offsets.shape[1], rng) - 1
+            offsets[::2] = self.space.region.offsets_from_cube(cube)
+        return np.hstack([leading, offsets, states])
 
     def search(self, states: Array) -> MppSearch:
         return MppSearch(

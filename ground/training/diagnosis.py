@@ -1,20 +1,24 @@
 """Why a channel misses its tolerance, where, and what to do about it."""
 
 import numpy as np
+from scipy.cluster import hierarchy
+from scipy.spatial.distance import pdist
 
 from ground.arrays import Array
 from ground.study.scaled import state_values
 from ground.surrogates.selection import WarpedKriging
 from ground.surrogates.space import InputSpace
-from ground.training.error_bound import WITHHELD
 from ground.training.hidden_regions import HiddenRegion
 from ground.training.residuals import Residuals
 from ground.training.trained import TIGHT, Trained
+from ground.training.unexplained import WITHHELD
 
 _SPLIT = (
     "have the model return each stress or load case as an output, with a mode for each (if the "
     "component fails only when several do, list those in cut_sets)"
 )
+_APART, _MOST_ISLANDS = 0.25, 3  # in spans of the envelope; more islands are named as one
+_DOMINANT = 0.7  # of all kinks, for one input to be named
 _SCATTER_SIGMAS = 3.5  # standard deviations, within which a finding is put down to chance
 
 
@@ -23,7 +27,7 @@ def diagnose(trained: Trained) -> str:
     tolerance, findings = trained.verified.model.space.study.training.tolerance, _withheld(trained)
     if trained.error > tolerance or not findings:
         findings.append(_inaccuracy(trained))
-    return "\n".join(findings)
+    return "\nAlso, ".join(findings)
 
 
 def _withheld(trained: Trained) -> list[str]:
@@ -31,24 +35,39 @@ def _withheld(trained: Trained) -> list[str]:
     findings = [_hidden_mode(r) for r in verified.regions if not r.no_answer]
     if any(region.no_answer for region in verified.regions):
         findings.append(verified.true_model.describe_failed_runs(~verified.calls.answered))
-    unexplained = verified.bound.unexplained
-    if len(states := unexplained.states[unexplained.sizes >= WITHHELD]):
+    found = verified.bound.unexplained
+    if found.everywhere > TIGHT * space.study.training.tolerance or (found.sizes >= WITHHELD).any():
+        point = found.points[found.sizes.argmax()]
+        tails = "".join(f", in the tail of {name}" for name in _leading_variable(space, point))
+        reach = "It may hold at every state" if found.everywhere else "Other states do not show it"
         findings.append(
-            f"{len(states)} true calls contradict the surrogate by far, the first at "
-            f"{space.describe(states[0])}. It may have a failure mode there that has been neither "
-            f"learnt nor outlined. Try to {_steps(trained, [_SPLIT])}."
+            f"a true call contradicts the surrogate at {space.describe(space.state_of(point))}"
+            f"{tails}, as another failure mode or a jump would. {reach}, and it has not been "
+            f"learnt. Try to {_steps(trained, [_SPLIT])}."
         )
     return findings
 
 
+def _leading_variable(space: InputSpace, point: Array) -> list[str]:
+    """The one that is farthest out at this point; none in a convex study."""
+    pushes = np.abs(point[: len(space.study.random)])
+    return [space.study.random[i] for i in np.argsort(-pushes)[:1]]
+
+
 def _hidden_mode(region: HiddenRegion) -> str:
     space, inside = region.space, region.inside[region.harmful]
-    pushes = np.abs(region.probe[: len(space.study.random)])
-    names = [space.study.random[i] for i in np.argsort(-pushes)[:1]]
+    names, labels = _leading_variable(space, region.probe), np.ones(len(inside))
+    if len(inside) > 1:
+        gaps = pdist(region.scaled(inside))
+        labels = hierarchy.fcluster(hierarchy.single(gaps), _APART, "distance")
+    islands = [_extent(space, inside[labels == label]) for label in np.unique(labels)]
+    where = (
+        ", and where ".join(islands) if len(islands) <= _MOST_ISLANDS else _extent(space, inside)
+    )
     return (
-        f"another failure mode governs where {_extent(space, inside)}"
+        f"another failure mode governs where {where}"
         + "".join(f", and {name} drives it most" for name in names)
-        + f". It sets in too steeply to be learnt: {len(inside)} true calls there contradict the "
+        + f". It sets in too steeply to be learnt: {len(inside)} true call(s) there contradict the "
         f"surrogate. Leave that region out of [state], or {_SPLIT}."
     )
 
@@ -109,6 +128,8 @@ def _cause(trained: Trained, state: Array) -> tuple[str, list[str]]:
     steps = [narrow, "narrow [monitor] band"]
     if space.study.random and any(mode.capacity is None for mode in space.study.modes):
         steps.insert(0, "state each mode as a capacity and a demand")
+    if not verified.model.smooth:
+        return "The model has kinks, jumps or noise, in no one input above the others.", [_SPLIT]
     return f"{len(verified.model.fitted)} calls were too few to learn the model.", steps
 
 
@@ -117,7 +138,9 @@ def _kinked_input(trained: Trained) -> int | None:
     then follow one another along that input, as those of noise do not."""
     model, calls = trained.verified.model, trained.verified.calls
     if rough := [each.whole.best for each in model.selections if each.whole.best.config.rough]:
-        return int(np.sum([*map(_kinks, rough)], axis=0).argmax())
+        kinks = np.sum([*map(_kinks, rough)], axis=0)
+        if kinks.max() > _DOMINANT * kinks.sum():
+            return int(kinks.argmax())
     residuals = Residuals.of(model, calls)
     misses = residuals.misses * residuals.nearness
     ordered = misses[:, misses.std(axis=0).argmax()][model.space.inputs(calls.points).argsort(0)]

@@ -16,10 +16,9 @@ from ground.surrogates.space import InputSpace
 from ground.training.calls import Calls
 from ground.training.channel_model import ChannelModel
 from ground.training.exploration import CONFIDENCE
-from ground.training.residuals import SEVERE, Residuals
+from ground.training.residuals import Residuals
+from ground.training.unexplained import WITHHELD, Unexplained
 from ground.training.verification import Verification
-
-WITHHELD = 1e4  # so much wider than a band that no cell which touches it gives a number
 
 _SHAPE_STATES, _WITHHELD_SAMPLE = 768, 4096
 _NEIGHBOURS = 8  # calls that speak for a state
@@ -58,44 +57,11 @@ def roughness(space: InputSpace, calls: Calls, residuals: Residuals, states: Arr
 
 
 @dataclass(frozen=True, eq=False)
-class Unexplained:
-    """Calls that contradict the surrogate and lie in no withheld region."""
-
-    states: Array
-    sizes: Array  # the bound that each calls for
-    reaches: Array  # and how far from it, in spans of the envelope
-
-    @classmethod
-    def among(
-        cls, calls: Calls, model: ChannelModel, accounted_for: Mask, rng: np.random.Generator
-    ) -> "Unexplained":
-        """A miss counts by how much of pf could lie at its call. Across its design direction a
-        failure region has a typical ‖u‖² of one less than the dimension."""
-        space, residuals = model.space, Residuals.of(model, calls)
-        top = space.study.monitor.band[1]
-        excess = np.where(
-            np.minimum(residuals.true, residuals.predicted) < top, residuals.excess, 0
-        )
-        rows = np.flatnonzero((excess.max(axis=1) > 0) & ~accounted_for)
-        every, sizes = space.state_of(calls.points), excess.max(axis=1)[rows]
-        if len(rows):
-            index = model.index(every[rows], rng).clip(0, top)
-            remoteness = (
-                space.radius(calls.points[rows]) ** 2 - index**2 - max(space.dimension - 1, 1)
-            )
-            sizes = sizes * np.exp(-np.maximum(remoteness, 0) / 2)
-        tree = KDTree(_coordinates(space, every))
-        reaches = tree.query(tree.data[rows], [min(_NEIGHBOURS + 1, len(every))])[0][:, 0]
-        severe = sizes > 2 * SEVERE
-        sizes = np.where(severe, WITHHELD, 2 * sizes)
-        return cls(every[rows], sizes, reaches * np.where(severe, _REACH, 1.0))
-
-
-@dataclass(frozen=True, eq=False)
 class ErrorBound:
     space: InputSpace
     states: Array
     deviations: Array  # of the index at those states
+    called: Array  # the state of every call
     verification: Verification
     unexplained: Unexplained
     in_hidden_region: Callable[[Array], Mask]
@@ -107,7 +73,7 @@ class ErrorBound:
         calls: Calls,
         verification: Verification,
         in_hidden_region: Callable[[Array], Mask],
-        accounted_for: Mask,
+        unexplained: Unexplained,
         rng: np.random.Generator,
     ) -> "ErrorBound":
         space = model.space
@@ -119,10 +85,15 @@ class ErrorBound:
         np.maximum.at(deviations, points.state, errors)
         deviations *= roughness(space, calls, Residuals.of(model, calls), states)
         known = ~in_hidden_region(states)
-        unexplained = Unexplained.among(calls, model, accounted_for, rng)
         known |= ~known.any()
         return cls(
-            space, states[known], deviations[known], verification, unexplained, in_hidden_region
+            space,
+            states[known],
+            deviations[known],
+            space.state_of(calls.points),
+            verification,
+            unexplained,
+            in_hidden_region,
         )
 
     def __call__(self, states: Array) -> Array:
@@ -139,10 +110,14 @@ class ErrorBound:
 
     def widening(self, states: Array) -> Array:
         """What contradictions alone call for, which is 0 at most states."""
-        sizes, calls = np.where(self.in_hidden_region(states), WITHHELD, 0.0), self.unexplained
-        tree = KDTree(_coordinates(self.space, states))
-        near = tree.query_ball_point(_coordinates(self.space, calls.states), calls.reaches)
-        for rows, size in zip(near, calls.sizes, strict=True):
+        found = self.unexplained
+        sizes = np.where(self.in_hidden_region(states), WITHHELD, found.everywhere)
+        centres = _coordinates(self.space, self.space.state_of(found.points))
+        neighbours = [min(_NEIGHBOURS + 1, len(self.called))]
+        reaches = KDTree(_coordinates(self.space, self.called)).query(centres, neighbours)[0][:, 0]
+        reaches *= np.where(found.sizes >= WITHHELD, _REACH, 1.0)
+        near = KDTree(_coordinates(self.space, states)).query_ball_point(centres, reaches)
+        for rows, size in zip(near, found.sizes, strict=True):
             sizes[rows] = np.maximum(sizes[rows], size)
         return sizes
 

@@ -11,7 +11,7 @@ from scipy.interpolate import make_interp_spline
 
 from ground.arrays import Array, Indices, Mask
 from ground.surrogates.space import InputSpace
-from ground.training.error_bound import WITHHELD
+from ground.training.unexplained import WITHHELD
 from onboard.kernels.table import interpolate, locate
 from onboard.monitor.engine import build_grid
 

@@ -64,7 +64,7 @@ class HiddenRegion:
             return states[:0]
         states, gaps = states[doubtful], np.minimum(inside, outside)[doubtful]
         chosen: list[int] = []
-        scaled = self.space.unit(states) * self._weights
+        scaled = self.scaled(states)
         while len(chosen) < count and gaps.max() > 0:
             chosen.append(best := int(gaps.argmax()))
             gaps = np.minimum(gaps, cdist(scaled, scaled[[best]])[:, 0])
@@ -89,6 +89,10 @@ class HiddenRegion:
             outside=np.vstack([self.outside, states[~differs]]),
             harmful=np.append(self.harmful, harmful[differs]),
         )
+
+    def scaled(self, states: Array) -> Array:
+        """In spans of the envelope, with the fields that matter less to this region shrunk."""
+        return self.space.unit(states) * self._weights
 
     @property
     def _sides(self) -> tuple[Array, Array]:
@@ -119,8 +123,7 @@ class HiddenRegion:
     def _distances(self, states: Array, known: Array) -> Array:
         if not len(known):
             return np.full(len(states), np.inf)
-        scaled = (self.space.unit(rows) * self._weights for rows in (known, states))
-        return np.asarray(KDTree(next(scaled)).query(next(scaled))[0])
+        return np.asarray(KDTree(self.scaled(known)).query(self.scaled(states))[0])
 
 
 def region_of(

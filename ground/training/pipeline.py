@@ -16,13 +16,13 @@ from ground.study import Study, load_study
 from ground.training.beta_channel import train_beta
 from ground.training.diagnosis import diagnose
 from ground.training.eta_channel import train_eta
-from ground.training.pack_writer import encode_pack
+from ground.training.pack_writer import describe_channel, encode_pack
 from ground.training.results import ChannelResult, Reporter, TrainingResult
 from ground.training.support import narrower_bands, supported_envelope
 from ground.training.trained import Trained
 from onboard.files import write_atomically
 from onboard.pack.layout import LIMITS
-from onboard.pack.reader import MAGIC, MAX_CHANNELS, parse_pack
+from onboard.pack.reader import MAGIC, MAX_CHANNELS, check_shared_history, parse_pack
 
 MAX_VARIABLES = 100
 _USELESS = 0.95  # of the envelope: a channel that gives no number in more is not worth a file
@@ -116,6 +116,8 @@ def _channel(
         "error": result.error,
         "assurance": asdict(trained.assurance),
     }
+    if fault:
+        record["provisional"] = fault
     if evaluator.max_calls is not None and not verified.converged:
         note = "learning stopped at the limit on calls; this is the best pack so far"
         result = replace(result, warnings=(*result.warnings, note))
@@ -161,6 +163,10 @@ def _check(studies: list[Study], output: Path, seed: int) -> None:
         _check_trainable(study)
         for other in studies[:i]:
             _check_compatible(study, other)
+    try:
+        check_shared_history([describe_channel(study, "table", {}) for study in studies])
+    except ValueError as error:
+        raise InputError(f"{', '.join(str(study.path) for study in studies)}: {error}") from None
 
 
 def _check_trainable(study: Study) -> None:

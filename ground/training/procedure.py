@@ -26,6 +26,7 @@ from ground.training.exploration import (
 from ground.training.hidden_regions import HiddenRegion
 from ground.training.learner import Learner, Model
 from ground.training.results import Reporter
+from ground.training.unexplained import Unexplained
 from ground.training.verification import Verification, choose_checks, verify
 
 _FIRST_STAGE = 110  # learning calls before the exploration, enough for most smooth models
@@ -93,15 +94,13 @@ class Procedure(Generic[Model]):
             self.learner.stopping.restart()
         self.budget.wanted_checks = 0
         self.contradictions.withhold_the_rest()
-        model, calls, withheld = (
-            self.learner.model,
-            self.true_model.calls,
-            self.contradictions.withheld,
-        )
+        model, withheld = self.learner.model, self.contradictions.withheld
         accounted_for = self.contradictions.accounted_for(self.learner.residuals())
+        unexplained = Unexplained.among(model, self.true_model, accounted_for)
+        calls = self.true_model.calls
         return Verified(
             *(model, self.true_model, verification, repeats),
-            ErrorBound.of(model, calls, verification, withheld, accounted_for, self.rng),
+            ErrorBound.of(model, calls, verification, withheld, unexplained, self.rng),
             *(self.contradictions.regions, self.explored, self.learning_calls),
             converged=converged and verification.worst_own <= self.tolerance,
         )

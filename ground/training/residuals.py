@@ -14,6 +14,7 @@ SEVERE = 0.5  # in the index: a miss that changes pf several times over
 
 _SURPRISING = 5.0  # robust standard deviations; a normal error passes this once in 2 million
 _FORGIVEN = 0.15  # of a call's distance from the limit state: a miss that cannot bring it near
+_ASTONISHING = 50.0  # standard deviations: where the fit is otherwise this exact, none is forgiven
 _NORMAL_MEDIAN = 0.6745  # of |z| for a standard normal
 _DEEP = 3.0  # in the index: so far inside the failure region, nothing depends on the margin
 
@@ -68,7 +69,9 @@ class Residuals:
         could_matter = np.maximum(self.true, self.predicted) > -_DEEP
         could_matter &= (self.misses < 0) | (self.predicted < _DEEP)
         counts = could_matter & (self.scores > _SURPRISING)
-        return np.where(counts, np.maximum(np.abs(self.misses) - self.allowed, 0), 0.0)
+        unforgiven = (self.scores > _ASTONISHING) & (self.misses < 0)
+        allowed = self.allowed - unforgiven * _FORGIVEN * np.abs(self.true)
+        return np.where(counts, np.maximum(np.abs(self.misses) - allowed, 0), 0.0)
 
     @property
     def surprising(self) -> Mask:

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from ground.arrays import Array
-from ground.training.error_bound import WITHHELD, covered_share
+from ground.training.error_bound import covered_share
 from ground.training.exploration import CONFIDENCE, hidden_share
 from ground.training.grid import Knots
 from ground.training.procedure import Verified
 from ground.training.results import Assurance
+from ground.training.unexplained import WITHHELD
 from onboard.pack.spec import ChannelSpec, Tier
 
 TIGHT = 2.0  # tolerances: a bound is about twice the largest error that it has to cover

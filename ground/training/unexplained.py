@@ -1,0 +1,89 @@
+"""Calls that still contradict the surrogate at the end, and lie in no outlined region.
+
+One such call does not say whether its state or its variables are the cause. If it is the
+variables, every state is affected. So it is repeated at other states, and counts everywhere unless
+those agree with the surrogate.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ground.arrays import Array, Indices, Mask
+from ground.training.calls import Purpose
+from ground.training.channel_model import ChannelModel
+from ground.training.evaluation import TrainingEvaluator
+from ground.training.residuals import SEVERE, Residuals
+
+WITHHELD = 1e4  # so much wider than a band that no cell which touches it gives a number
+
+_FOLLOWED, _OTHER_STATES = 3, 3  # the worst calls that are repeated, and at how many more states
+_HARMLESS = 2.0  # a margin this far above the index leaves no room for a mode that matters
+_BEYOND = 0.5  # past the typical radius of failure, where a call is repeated
+
+
+@dataclass(frozen=True, eq=False)
+class Unexplained:
+    points: Array
+    sizes: Array  # the bound that each calls for around its own state
+    everywhere: float  # and what they call for at every state
+
+    @classmethod
+    def among(
+        cls, model: ChannelModel, true_model: TrainingEvaluator, accounted_for: Mask
+    ) -> "Unexplained":
+        """It may make a few more calls."""
+        rows, excess, relevance = _contradictions(model, true_model, accounted_for)
+        tolerance, everywhere = model.space.study.training.tolerance, 0.0
+        worst = np.argsort(-excess * (relevance + 0.1))[
+            : min(_FOLLOWED, (excess > tolerance).sum())
+        ]
+        for i in worst:
+            if true_model.affordable(_OTHER_STATES + 1) <= _OTHER_STATES:
+                everywhere = max(everywhere, excess[i] * (i == worst[0]))
+                break
+            known = len(true_model.calls)
+            true_model(_repeats(model, true_model, rows[i]), Purpose.OUTLINE, retries=0)
+            _, again, counts = _contradictions(model, true_model, np.arange(known + 1) >= 0)
+            everywhere = max(everywhere, (again * counts).max(initial=0.0))
+        rows, excess, relevance = _contradictions(model, true_model, accounted_for)
+        bounds = np.append(excess * relevance, everywhere)
+        bounds = np.where(bounds > 2 * SEVERE, WITHHELD, 2 * bounds)
+        return cls(true_model.calls.points[rows], bounds[:-1], float(bounds[-1]))
+
+
+def _contradictions(
+    model: ChannelModel, true_model: TrainingEvaluator, skipped: Mask
+) -> tuple[Indices, Array, Array]:
+    """The calls that contradict the surrogate, by how much, and the share of pf that could lie
+    as far out as each. `skipped` marks those of the first calls that are not to count."""
+    space, calls = model.space, true_model.calls
+    residuals, top = Residuals.of(model, calls), space.study.monitor.band[1]
+    lowest = np.minimum(residuals.true, residuals.predicted)
+    excess = np.where(lowest < top, residuals.excess, 0.0)
+    excess[np.flatnonzero(skipped)] = 0.0
+    if not len(rows := np.flatnonzero(excess.any(axis=1))):
+        return rows, np.empty(0), np.empty(0)
+    typical, index = _typical_radius(model, space.state_of(calls.points[rows]), true_model.rng)
+    sizes = np.where(lowest[rows] < index[:, None] + _HARMLESS, excess[rows], 0.0).max(axis=1)
+    remoteness = np.maximum(space.radius(calls.points[rows]) ** 2 - (typical + _BEYOND) ** 2, 0)
+    return rows[sizes > 0], sizes[sizes > 0], np.exp(-remoteness / 2)[sizes > 0]
+
+
+def _typical_radius(
+    model: ChannelModel, states: Array, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Of the points that fail, and the index. Across the design direction, each axis adds 1 to
+    the square."""
+    index = model.index(states, rng).clip(0, model.space.study.monitor.band[1])
+    return np.sqrt(index**2 + max(model.space.dimension - 1, 0)), index
+
+
+def _repeats(model: ChannelModel, true_model: TrainingEvaluator, row: int) -> Array:
+    """A call at its own state and then at others, drawn in to where failure would matter."""
+    space, rng = model.space, true_model.rng
+    points = np.tile(true_model.calls.points[row], (1 + _OTHER_STATES, 1))
+    space.state_of(points)[1:] = space.states(_OTHER_STATES, rng, overhang=0)
+    radius = _typical_radius(model, space.state_of(points), rng)[0] + _BEYOND
+    points[:, : space.width] *= np.minimum(radius / (space.radius(points) + 1e-300), 1)[:, None]
+    return points
