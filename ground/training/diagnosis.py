@@ -107,7 +107,7 @@ def _cause(trained: Trained, state: Array) -> tuple[str, list[str]]:
     if trained.limited_by_data:
         steps = ["add rows to the table there", "add rows further out in the variables"]
         return "Most of that is the doubt of the table of runs.", steps
-    if trained.table.error > checks.worst:
+    if trained.table.error > checks.worst and verified.converged:
         cause = "The surrogate is good, but the index bends too sharply there for the pack's table."
         return cause, [narrow, "split the study into several with fewer state fields"]
     if checks.worst_own < _SCATTER_SIGMAS * checks.noise.max():

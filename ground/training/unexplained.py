@@ -65,7 +65,11 @@ def _contradictions(
     if not len(rows := np.flatnonzero(excess.any(axis=1))):
         return rows, np.empty(0), np.empty(0)
     typical, index = _typical_radius(model, space.state_of(calls.points[rows]), true_model.rng)
-    sizes = np.where(lowest[rows] < index[:, None] + _HARMLESS, excess[rows], 0.0).max(axis=1)
+    sizes = np.where(lowest[rows] < np.minimum(index, top)[:, None] + _HARMLESS, excess[rows], 0.0)
+    # A safe call that is in the fit shows no failure, only that the index may be that much lower.
+    learnt = residuals.fitted[rows, None] & (residuals.true[rows] > _HARMLESS)
+    in_band = np.minimum(sizes - np.maximum(index - top, 0)[:, None], 2 * SEVERE)
+    sizes = np.where(learnt, in_band, sizes).max(axis=1)
     remoteness = np.maximum(space.radius(calls.points[rows]) ** 2 - (typical + _BEYOND) ** 2, 0)
     return rows[sizes > 0], sizes[sizes > 0], np.exp(-remoteness / 2)[sizes > 0]
 
@@ -75,8 +79,9 @@ def _typical_radius(
 ) -> tuple[Array, Array]:
     """Of the points that fail, and the index. Across the design direction, each axis adds 1 to
     the square."""
-    index = model.index(states, rng).clip(0, model.space.study.monitor.band[1])
-    return np.sqrt(index**2 + max(model.space.dimension - 1, 0)), index
+    index = model.index(states, rng)
+    in_band = index.clip(0, model.space.study.monitor.band[1])
+    return np.sqrt(in_band**2 + max(model.space.dimension - 1, 0)), index.clip(0)
 
 
 def _repeats(model: ChannelModel, true_model: TrainingEvaluator, row: int) -> Array:
