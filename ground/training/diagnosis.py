@@ -18,6 +18,7 @@ _SPLIT = (
     "component fails only when several do, list those in cut_sets)"
 )
 _APART, _MOST_ISLANDS = 0.25, 3  # in spans of the envelope; more islands are named as one
+_MOST_LISTED = 8  # variables whose values a message gives
 _DOMINANT = 0.7  # of all kinks, for one input to be named
 _SCATTER_SIGMAS = 3.5  # standard deviations, within which a finding is put down to chance
 
@@ -38,11 +39,14 @@ def _withheld(trained: Trained) -> list[str]:
     found = verified.bound.unexplained
     if found.everywhere > TIGHT * space.study.training.tolerance or (found.sizes >= WITHHELD).any():
         point = found.points[found.sizes.argmax()]
-        tails = "".join(f", in the tail of {name}" for name in _leading_variable(space, point))
+        inputs = zip(space.study.variables, space.model_inputs(point[None])[0], strict=False)
+        values = ", ".join(f"{name} = {value:.4g}" for name, value in inputs)
+        if len(space.study.random) > _MOST_LISTED:
+            values = "".join(f"{name} farthest out" for name in _leading_variable(space, point))
         reach = "It may hold at every state" if found.everywhere else "Other states do not show it"
         findings.append(
             f"a true call contradicts the surrogate at {space.describe(space.state_of(point))}"
-            f"{tails}, as another failure mode or a jump would. {reach}, and it has not been "
+            f" ({values}), as another failure mode or a jump would. {reach}, and it has not been "
             f"learnt. Try to {_steps(trained, [_SPLIT])}."
         )
     return findings

@@ -1,12 +1,15 @@
 """Trained channels, as the monitor publishes them, against answers that use no surrogate."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
 from support.example_studies import example, failure_probability, normal_sample
-from support.trained import Flown, fly
+from support.trained import NO_HURRY, Flown, fly, write_study
 
-from onboard import Status
+import ground
+from onboard import Monitor, Status
 from sims.vehicle.airframe import root_stress
 
 Z, W = np.polynomial.hermite_e.hermegauss(48)
@@ -95,6 +98,26 @@ def test_an_extreme_inside_the_interval_is_found(tmp_path):
         assert channel.beta == pytest.approx(2 + s**2, abs=0.01)
         assert channel.beta_lower == pytest.approx(2, abs=0.03)
         assert channel.beta_upper == pytest.approx(2 + (1 + abs(s)) ** 2, abs=0.01)
+
+
+def test_a_narrow_dip_inside_the_interval_is_never_passed_over(tmp_path):
+    (tmp_path / "dip.py").write_text(
+        "import math\ndef f(w):\n    return 1.5 * math.exp(-(((w - 0.43) / 0.04) ** 2))\n"
+    )
+    study = write_study(
+        tmp_path,
+        """
+        variables = { a = NORMAL, w = { interval = [-1, 1] } }
+        state.s.range = [3, 5]
+        models.m = { python = "dip.py:f", outputs = ["dip"] }
+        modes.m.g = "s - dip - a"
+        """,
+    )
+    with suppress(ground.TrainingError):
+        ground.train(study, tmp_path / "a.bwp")
+    (pack,) = tmp_path.glob("*.bwp")  # provisional or not
+    channel = Monitor(pack, budget_us=NO_HURRY).update({"s": 4}, 0).channels["part"]
+    assert channel.beta_lower - channel.beta_error <= 2.5
 
 
 def test_correlated_lognormals_have_a_closed_form(tmp_path):
