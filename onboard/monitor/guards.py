@@ -15,7 +15,8 @@ class Guard:
     def __init__(self, fields: list[Field]) -> None:
         self.stuck_after = min(field.stuck_after or inf for field in fields)
         self._max_rate = _ROUNDING * min(field.max_rate or inf for field in fields)
-        self._lower, self._upper = min(f.lower for f in fields), max(f.upper for f in fields)
+        spans = [field.admitted_span for field in fields]
+        self._lower, self._upper = min(span[0] for span in spans), max(span[1] for span in spans)
         self.reset()
 
     def reset(self) -> None:

@@ -47,6 +47,12 @@ class Field:
     def value_at(self, coordinate: float) -> float:
         return coordinate if self.knee is None else self.knee * sinh(coordinate)
 
+    @property
+    def admitted_span(self) -> tuple[float, float]:
+        """The range, with the rounding that a discrete field's end values may carry."""
+        slack = _SINGLE_ROUNDING if self.values else 0.0
+        return self.lower - slack * abs(self.lower), self.upper + slack * abs(self.upper)
+
     def admit(self, value: float) -> float | None:
         """The point of the envelope that `value` stands for, or None if it is outside."""
         if self.values is None:

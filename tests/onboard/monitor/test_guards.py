@@ -1,11 +1,15 @@
 """Stuck and jumping fields, around the closed-form ramp at 10 Hz."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from support.ramp import FIELDS, ServiceRig, monitor, spec
 
 from onboard import Alarm, Status
+from onboard.monitor.guards import Guard
+from onboard.pack.spec import Field
 from onboard.transport import wire
 
 pytestmark = pytest.mark.usefixtures("clock")
@@ -30,6 +34,14 @@ def test_a_stuck_field_is_invalid_and_all_its_time_is_unseen():
     assert (spar.status, spar.alarm, spar.beta) == (Status.INVALID, Alarm.UNKNOWN, None)
     assert (stuck.suspect, stuck.state["load"], freed.suspect) == ({"load": "stuck"}, 3, None)
     assert freed.channels["spar"].mission_unseen_s == pytest.approx(0.45)
+
+
+def test_a_jump_from_a_discrete_end_value_sent_as_a_float_32_is_seen():
+    flaps = Field("flaps", 0.0, 2.22, values=(0.0, 2.22), max_rate=1.0)
+    guard, clock = Guard([flaps]), SimpleNamespace(duration=0.0, step=0.1)
+    assert guard.check(float(np.float32(2.22)), clock) is None
+    clock.duration = 0.1
+    assert guard.check(0.0, clock) == "jump"
 
 
 def test_a_missing_value_does_not_unstick_a_field():
