@@ -19,7 +19,6 @@ s = { range = [0, 8] }
 [modes.m]
 g = "R - L - s"
 """
-AT_THE_LIMIT = pytest.mark.xfail(reason="the surrogate leaves β about 0.05 too low", strict=False)
 
 
 def test_panel(tmp_path):
@@ -53,20 +52,22 @@ def test_closed_forms(tmp_path, name):
     assert flown(**readings).beta == pytest.approx(after, abs=0.03)
 
 
-@pytest.mark.parametrize(
-    "std",
-    [
-        pytest.param(5, marks=pytest.mark.heavy),
-        15,
-        pytest.param(30, marks=[pytest.mark.heavy, AT_THE_LIMIT]),
-    ],
-)
+@pytest.mark.parametrize("std", [pytest.param(5, marks=pytest.mark.heavy), 15])
 def test_state_noise_with_sensors(tmp_path, std):
     flown = fly(tmp_path, sensed.with_noisy_load(PANEL, std) + gauge() + frequency())
     for row in sensed.SOUND:
         flown(**row)
     assert flown(q=250).beta == pytest.approx(sensed.NOISY_LOAD_BETAS[std], abs=0.05)
     assert "the std of q moves the prediction of gauge" in flown.result.channels[0].warnings[0]
+
+
+@pytest.mark.heavy
+def test_the_bound_covers_a_state_noise_that_is_learnt_slowly(tmp_path):
+    flown = fly(tmp_path, sensed.with_noisy_load(PANEL, 30) + gauge() + frequency())
+    for row in sensed.SOUND:
+        flown(**row)
+    channel = flown(q=250)
+    assert abs(channel.beta - sensed.NOISY_LOAD_BETAS[30]) <= channel.beta_error
 
 
 def test_state_noise_without_sensors_at_every_tier(tmp_path):
