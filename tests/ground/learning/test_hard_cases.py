@@ -1,5 +1,7 @@
 """On a hard model, learning is right or says that it is not. Expected values are closed forms."""
 
+from statistics import median
+
 import pytest
 from scipy.special import ndtr
 
@@ -80,8 +82,11 @@ def test_beta_is_right_when_nearly_everything_fails(posed):
 
 
 def test_a_mode_that_the_initial_design_missed_is_found(posed):
-    found = active(posed("min(4 - a, 30 * (3.7 + b))"))
-    assert found.pf == pytest.approx(ndtr(-4) + ndtr(-3.7), rel=0.05)
+    """Without it pf is under a quarter. The kink leaves a few percent that depend on the path."""
+    found = [active(posed("min(4 - a, 30 * (3.7 + b))", seed=seed)).pf for seed in range(3)]
+    exact = ndtr(-4) + ndtr(-3.7)
+    assert min(found) > 0.8 * exact
+    assert median(found) == pytest.approx(exact, rel=0.05)
 
 
 def test_a_second_mode_inside_a_black_box(posed):

@@ -30,6 +30,7 @@ def test_a_light_load_bends_it_as_beam_theory_says(study):
     assert found["stress"][0] == pytest.approx(force * 60 * 1.5 / inertia, rel=0.5)
 
 
+@pytest.mark.heavy
 def test_the_monitor_agrees_with_form_on_the_solver(study, tmp_path):
     """The reference is the Hasofer-Lind iteration on the stress, with forward differences."""
     study.write_text(study.read_text() + "[training]\nverification_calls = 12\n")

@@ -161,6 +161,7 @@ def test_a_ring_of_design_points_follows_the_rayleigh_law(tmp_path):
         assert_covers(flown(s=s), index(np.exp(-(s**2) / 2)))
 
 
+@pytest.mark.heavy
 def test_the_two_sided_mechanism_matches_sampling(tmp_path):
     study, points = example("mechanism"), normal_sample(8, 18)
     flown = Flown(study, tmp_path)

@@ -45,6 +45,7 @@ def test_a_maximum_over_load_cases(tmp_path):
     assert_honest_and_tight(flown, exact, s=(0, 1), t=(0, 1))
 
 
+@pytest.mark.heavy
 def test_mesh_noise_is_measured_and_averaged(tmp_path):
     body = "0.6 * a + 0.8 * b - s + 0.04 * scatter(a, b, s)"
     flown = Flown(black_box(tmp_path, ["a", "b"], {"s": "range = [1, 6]"}, body), tmp_path)
@@ -65,6 +66,7 @@ def test_scatter_that_belongs_to_the_state_is_not_averaged_away(tmp_path):
 
 
 @pytest.mark.parametrize("hint", ["", ", breaks = [0.8, 0.95, 1.1]"], ids=["found", "hinted"])
+@pytest.mark.heavy
 def test_a_lookup_table(tmp_path, hint):
     table = ([0.3, 0.8, 0.95, 1.1, 2], [0, 0.3, 2, 0.8, 0.2])
     state = {"mach": f"range = [0.3, 2]{hint}", "q": "range = [0, 2]"}
