@@ -156,7 +156,8 @@ class Procedure(Generic[Model]):
         wanted, checks = exploration_calls(self.space.study), self.budget.wanted_checks
         while True:
             residuals = self.learner.residuals()
-            news = (residuals.surprising & ~residuals.fitted) | self.learner.failed_runs()
+            missed = residuals.excess_below(self.space.study.monitor.band[1]).any(axis=1)
+            news = (missed & ~residuals.fitted) | self.learner.failed_runs()
             if (news & ~self.contradictions.accounted_for(residuals) & self._unseen()).any():
                 return True
             count = min(wanted - self.explored, _LATE_EXPLORATION, self.budget.left - checks // 9)

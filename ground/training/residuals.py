@@ -73,6 +73,10 @@ class Residuals:
         allowed = self.allowed - unforgiven * _FORGIVEN * np.abs(self.true)
         return np.where(counts, np.maximum(np.abs(self.misses) - allowed, 0), 0.0)
 
+    def excess_below(self, top: float) -> Array:
+        """The excess of those margins that lie under the top of the band, truly or as predicted."""
+        return np.where(np.minimum(self.true, self.predicted) < top, self.excess, 0.0)
+
     @property
     def surprising(self) -> Mask:
         return np.asarray(self.excess.max(axis=1) > 0)
