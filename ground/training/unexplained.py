@@ -66,10 +66,11 @@ def _contradictions(
         return rows, np.empty(0), np.empty(0)
     typical, index = _typical_radius(model, space.state_of(calls.points[rows]), true_model.rng)
     sizes = np.where(lowest[rows] < np.minimum(index, top)[:, None] + _HARMLESS, excess[rows], 0.0)
-    # A safe call that is in the fit shows no failure, only that the index may be that much lower.
+    # A safe call that is in the fit shows no failure, only that the index may be as much lower
+    # as the call is.
     learnt = residuals.fitted[rows, None] & (residuals.true[rows] > _HARMLESS)
     in_band = np.minimum(sizes - np.maximum(index - top, 0)[:, None], 2 * SEVERE)
-    sizes = np.where(learnt, in_band, sizes).max(axis=1)
+    sizes = np.where(learnt, in_band * (residuals.misses[rows] < 0), sizes).max(axis=1)
     remoteness = np.maximum(space.radius(calls.points[rows]) ** 2 - (typical + _BEYOND) ** 2, 0)
     return rows[sizes > 0], sizes[sizes > 0], np.exp(-remoteness / 2)[sizes > 0]
 
