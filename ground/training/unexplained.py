@@ -38,18 +38,23 @@ class Unexplained:
         worst = np.argsort(-excess * (relevance + 0.1))[
             : min(_FOLLOWED, (excess > tolerance).sum())
         ]
+        if len(worst) and not _can_repeat(true_model):
+            everywhere = excess[worst[0]]
         for i in worst:
-            if true_model.affordable(_OTHER_STATES + 1) <= _OTHER_STATES:
-                everywhere = max(everywhere, excess[i] * (i == worst[0]))
+            if not _can_repeat(true_model):
                 break
-            known = len(true_model.calls)
+            not_elsewhere = np.ones(len(true_model.calls) + 1, dtype=bool)  # see `_repeats`
             true_model(_repeats(model, true_model, rows[i]), Purpose.OUTLINE, retries=0)
-            _, again, counts = _contradictions(model, true_model, np.arange(known + 1) >= 0)
+            _, again, counts = _contradictions(model, true_model, not_elsewhere)
             everywhere = max(everywhere, (again * counts).max(initial=0.0))
         rows, excess, relevance = _contradictions(model, true_model, accounted_for)
         bounds = np.append(excess * relevance, everywhere)
         bounds = np.where(bounds > 2 * SEVERE, WITHHELD, 2 * bounds)
         return cls(true_model.calls.points[rows], bounds[:-1], float(bounds[-1]))
+
+
+def _can_repeat(true_model: TrainingEvaluator) -> bool:
+    return true_model.affordable(_OTHER_STATES + 1) > _OTHER_STATES
 
 
 def _contradictions(
