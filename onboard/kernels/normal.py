@@ -4,8 +4,8 @@ import math
 
 from onboard.kernels.jit import kernel
 
-_MAX_NEWTON_STEPS = 8  # bounds the time; a few are enough from the first guess
-_LAST_STEP = 1e-6  # convergence is quadratic, so the error after such a step is near 1e-12
+_MAX_STEPS = 8  # bounds the time; a few are enough from the first guess
+_LAST_STEP = 1e-4  # convergence is cubic, so the error after such a step is near 1e-12
 
 
 @kernel
@@ -22,15 +22,17 @@ def normal_density(x: float) -> float:
 
 @kernel
 def reliability_index(pf: float) -> float:
-    """−Φ⁻¹(pf) by Newton's method on ln Φ(−β), which is concave. Infinite at 0 and 1."""
+    """−Φ⁻¹(pf) by Halley's method on ln Φ(−β), which is concave. Infinite at 0 and 1."""
     small = pf if pf < 0.5 else 1.0 - pf
     if small < 1e-300:
         return math.inf if pf < 0.5 else -math.inf
     # The first guess is a rough fit that is near 0 at pf = ½ and grows as √(−2 ln pf).
     beta = 1.06 * (math.sqrt(0.69 - 2.0 * math.log(2.0 * small)) - 0.83)
-    for _ in range(_MAX_NEWTON_STEPS):
+    for _ in range(_MAX_STEPS):
         probability = normal_tail(beta)
-        step = math.log(probability / small) * probability / normal_density(beta)
+        hazard = normal_density(beta) / probability
+        newton = math.log(probability / small) / hazard
+        step = newton / (1.0 + 0.5 * newton * (hazard - beta))
         beta += step
         if abs(step) < _LAST_STEP:
             break

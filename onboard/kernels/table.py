@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from onboard.kernels.jit import Array, Indices, Singles, kernel
 
 
@@ -38,7 +40,7 @@ def interpolate(grid: Grid, values: Singles, column: int) -> float:
     """One column of `values`, which has a row for each node, in the located cell."""
     total = 0.0
     for c in range(len(grid.corners)):
-        total += grid.weights[c] * values[grid.corners[c], column]
+        total += grid.weights[c] * values[np.uint64(grid.corners[c]), column]  # no test of sign
     return total
 
 

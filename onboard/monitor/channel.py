@@ -188,7 +188,7 @@ class ChannelMonitor:
         if state is None:  # then its phase is not to be trusted either
             return self._missed(Status.INVALID, seconds)
         phases = self._phases
-        if phases and phase not in phases and phase is not None and phase_key(phase) not in phases:
+        if phase is not None and phases and phase not in phases and phase_key(phase) not in phases:
             if self.mission and seconds is not None:
                 self.mission.started = True
             return Status.INACTIVE

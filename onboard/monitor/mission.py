@@ -100,7 +100,8 @@ class Mission:
         nominal, upper, self.started = self.nominal, self.upper, True
         if pf > nominal.peak:
             nominal.peak = pf
-        own = bound = max(nominal.peak, self._accumulator.pf)
+        own = self._accumulator.pf
+        own = bound = own if own > nominal.peak else nominal.peak
         if upper.accumulator:
             upper.peak = max(upper.peak, pf_upper)
             bound = max(own, upper.peak, upper.accumulator.pf)
