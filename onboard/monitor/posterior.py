@@ -1,172 +1,123 @@
-"""What a channel has learnt from its sensors: the memory of the posterior's kernels."""
+"""What a channel has learnt from its sensors."""
 
 import hashlib
-from collections.abc import Sequence
-from functools import partial
-from math import isnan, prod
+from collections.abc import Iterable, Sequence
+from functools import cached_property, partial
+from itertools import compress
+from math import isnan
 from struct import Struct
-from typing import Any
 
 import numpy as np
 
 from onboard.kernels.jit import Array, bind
 from onboard.kernels.pinning import pin
-from onboard.kernels.posterior import memory
-from onboard.kernels.posterior.memory import Posterior, Readings, Scratch, Sensors
+from onboard.kernels.posterior.memory import AGE, NOISE, PRESENT, VALUE
 from onboard.kernels.posterior.prediction import amplitudes, shapes_at
 from onboard.kernels.posterior.readings import take_readings
-from onboard.kernels.reliability import ABOVE_BAND, BELOW_BAND
 from onboard.kernels.surrogate import Surrogate
-from onboard.pack.layout import SENSOR_ARRAYS
-from onboard.pack.sensors import FAILED_GAIN
+from onboard.monitor.channel import LearntSnapshot
+from onboard.monitor.posterior_memory import build_posterior, build_readings, build_sensors
 from onboard.pack.spec import ChannelSpec
 
 LONG_AGO = 1e9  # s: a reading from before such a pause is independent of the next
-_LARGEST_SUM = 1e150
+_LARGEST_SUM = 1e150  # its square is still finite
 
 
 class Updater:
-    """Sums a channel's readings. `kernels` is what the kernels take for a `Posterior`."""
+    """Sums a channel's readings, and keeps them through restarts.
+
+    `memory` is the `Posterior` as Python reads it, and `kernels` is the same as kernels take it.
+    """
+
+    informed: bool  # there has been a reading
+    awaited: set[str]  # sensors whose sums were lost, and that have not read since
 
     def __init__(self, spec: ChannelSpec, surrogate: Surrogate, slots: int) -> None:
-        sensors = _sensors(spec)
-        self._learnt, readings = _readings(sensors)
-        self.memory = _posterior(spec, surrogate, sensors, readings, slots)
+        self._names, sensors = spec.sensor_names, build_sensors(spec)
+        self._block, self._readings = build_readings(sensors)
+        self.memory = build_posterior(spec, surrogate, sensors, self._readings, slots)
         self.kernels = pin(self.memory)
-        arrays = (surrogate.mixing, surrogate.marginals, *sensors[:-1], sensors.data_sheet[:, 0])
-        self.digest = hashlib.sha256(b"".join(a.tobytes() for a in arrays)).hexdigest()
-        given = np.zeros(len(spec.fields) + len(spec.sensors))
-        state, values = np.split(given, [len(spec.fields)])
-        self._set = partial(Struct(f"{len(given)}d").pack_into, given.data, 0)
-        self._take = partial(
-            bind(take_readings, self.kernels, state, values, 0.0), self.kernels, state, values
-        )
-        self._typical = np.zeros_like(readings.shapes)
-        for i, row in enumerate(self._typical):
-            shapes_at(self.kernels, i, np.zeros(len(surrogate.gradient)), row)
+        self._prior_shapes = self._shapes_at(np.zeros(len(surrogate.gradient)))
+
+        # Python fills one buffer with a state and its readings, which the kernel takes as two.
+        frame = np.zeros(len(spec.fields) + len(spec.sensors))
+        arguments = self.kernels, *np.split(frame, [len(spec.fields)])
+        self._set_frame = partial(Struct(f"{len(frame)}d").pack_into, frame.data, 0)
+        self._take_frame = partial(bind(take_readings, *arguments, 0.0), *arguments)
         self.forget()
 
     def forget(self) -> None:
-        p = self.memory
-        self._learnt.fill(0.0)
-        p.readings.status[:, [memory.VALUE, memory.AGE]] = np.nan, LONG_AGO
-        p.readings.shapes[:] = self._typical
-        self.informed = False
-        self._restart_searches()
-
-    def take(self, state: Sequence[float], values: Sequence[float], seconds: float) -> None:
-        """A state as the solver takes it, and each sensor's reading or NaN."""
-        self.informed = self.informed or not all(map(isnan, values))
-        self._set(*state, *values)
-        self._take(seconds)
-
-    def has_read(self) -> list[bool]:
-        """For each sensor, whether it has had a reading."""
-        return [not isnan(value) for value in self.memory.readings.status[:, memory.VALUE]]
-
-    def predict(self, state: Sequence[float], u: Array | None = None) -> list[float]:
-        """Each sensor's prediction for the structure `u`, by default the prior's middle."""
-        found = []
-        for i, shapes in enumerate(self._typical.copy()):
-            if u is not None:
-                shapes_at(self.kernels, i, u, shapes)
-            amplitudes(self.kernels, i, np.array(state, float), row := np.zeros(len(shapes)))
-            found.append(float(row @ shapes))
-        return found
-
-    def snapshot(self) -> bytes:
-        """The arrays of `Readings` in order, as little-endian doubles."""
-        return self._learnt.astype("<f8").tobytes()
-
-    def restore(self, snapshot: bytes) -> None:
-        """Raises `ValueError`, and forgets everything, if the snapshot does not fit."""
-        self.forget()
-        self._learnt[:] = np.frombuffer(snapshot, "<f8").reshape(self._learnt.shape)
-        values = self.memory.readings.status[:, memory.VALUE]
-        last, values[:] = values.copy(), 0.0
-        if not (np.abs(self._learnt) < _LARGEST_SUM).all():
-            self.forget()
-            raise ValueError("the readings' sums hold impossible numbers")
-        values[:] = last
-        self.informed = any(self.has_read())
-
-    def _restart_searches(self) -> None:
+        """Go back to the prior."""
+        self.informed, self.awaited = False, set()
+        self._block.fill(0.0)
+        self._readings.status[:, [VALUE, AGE]] = np.nan, LONG_AGO
+        self._readings.shapes[:] = self._prior_shapes
         p = self.memory
         p.stale.fill(1)
+        p.flattered.fill(0)
         p.fits.fill(0.0)
         p.mpps.fill(np.nan)
 
+    def take(self, state: Sequence[float], values: Sequence[float], seconds: float) -> None:
+        """Add each sensor's reading, or NaN for none, `seconds` after the last call.
 
-def _sensors(spec: ChannelSpec) -> Sensors:
-    given: dict[str, Any] = {
-        name.removeprefix("sensor_"): np.array(spec.arrays[name], float, order="C")
-        for name in SENSOR_ARRAYS
-        if name.startswith("sensor_")
-    }
-    given["sizes"] = given["sizes"].astype(np.int64)
-    return Sensors(**given, data_sheet=np.array([s.data_sheet for s in spec.sensors], float))
+        The `state` is as the solver takes it.
+        """
+        self.informed = self.informed or not all(map(isnan, values))
+        self._set_frame(*state, *values)
+        self._take_frame(seconds)
+        if self.awaited:
+            self.awaited.difference_update(self._named(self._readings.counts[PRESENT] > 0))
 
+    def predict(self, state: Sequence[float], u: Array | None = None) -> list[float]:
+        """Each sensor's prediction for the structure `u`, by default the prior's middle."""
+        shapes = self._prior_shapes if u is None else self._shapes_at(u)
+        factors = np.zeros_like(shapes)
+        for i, row in enumerate(factors):
+            amplitudes(self.kernels, i, np.array(state, float), row)
+        return [float(a @ psi) for a, psi in zip(factors, shapes, strict=True)]
 
-def _readings(sensors: Sensors) -> tuple[Array, Readings]:
-    """One block of memory, and its parts."""
-    count, rank = sensors.spreads.shape
-    triangle, row = (count, rank + 2, rank + 2), (count, rank + 2)
-    shapes = {
-        "sums": (memory.EPOCHS, *triangle),
-        "counts": (memory.EPOCHS, count),
-        "predictor": triangle,
-        "newest": row,
-        "outlier": row,
-        "status": (count, memory.STATUS_COLUMNS),
-        "shapes": (count, rank),
-    }
-    ends = np.cumsum([prod(shape) for shape in shapes.values()])
-    block = np.zeros(ends[-1])
-    parts = zip(shapes.items(), np.split(block, ends[:-1]), strict=True)
-    return block, Readings(**{name: part.reshape(shape) for (name, shape), part in parts})
+    def snapshot(self) -> LearntSnapshot | None:
+        """Its `sums` are the arrays of `Readings` in order, as little-endian doubles."""
+        if not (self.informed or self.awaited):
+            return None
+        read = self._named(~np.isnan(self._readings.status[:, VALUE]))
+        sums = self._block.astype("<f8").tobytes()
+        return LearntSnapshot(self._digest, sums, read, tuple(sorted(self.awaited)))
 
+    def restore(self, saved: LearntSnapshot) -> None:
+        """Go on from `saved`. If its sums are damaged, or another surrogate's, their sensors are
+        awaited, since the prior might hide what they showed."""
+        self.forget()
+        lost = set(saved.awaited)
+        if saved.digest == self._digest and self._load(saved.sums):
+            self.informed = not np.isnan(self._readings.status[:, VALUE]).all()
+        else:
+            self.forget()
+            lost.update(saved.sensors)
+        self.awaited = lost.intersection(self._names)
 
-def _posterior(
-    spec: ChannelSpec, surrogate: Surrogate, sensors: Sensors, readings: Readings, slots: int
-) -> Posterior:
-    (count, inputs, points), (_, variables, size) = sensors.points.shape, surrogate.mixing.shape
-    rank, features = sensors.amplitudes.shape[2:]
-    branches, modes, cases = len(surrogate.mode), len(spec.modes), (memory.VIEWS, 1 + count)
-    scratch = Scratch(
-        marginals=np.zeros((3, variables)),
-        inputs=np.zeros((count, 3, inputs)),
-        correlations=np.zeros((count, points)),
-        terms=np.zeros(points),
-        values=np.zeros((count, 3, rank)),
-        slopes=np.zeros((count, rank, variables)),
-        jacobian=np.zeros((variables, rank + 1)),
-        rows=np.zeros((2, max(rank + 2, features))),
-        squares=np.zeros((2, rank + 2, rank + 2)),
-        by_z=np.zeros((3, variables)),
-        by_zz=np.zeros((3, variables, variables)),
-        vectors=np.zeros((4, size)),
-        product=np.zeros((variables, size)),
-        branches=np.zeros((4, branches)),
-        normals=np.zeros((branches, size)),
-        modes=np.zeros(modes),
-    )
-    low, high = spec.settings.band
-    return Posterior(
-        *(surrogate, sensors, readings, scratch),
-        limits=(min(low - BELOW_BAND, -1.0), max(high + ABOVE_BAND, 1.0)),
-        reach=float(spec.arrays["posterior_reach"][0]),
-        failed_gain=FAILED_GAIN,
-        stale=np.zeros(memory.VIEWS, np.int64),
-        used=np.zeros((memory.VIEWS, count), np.int64),
-        whitened=np.zeros((memory.VIEWS, count, rank + 1, rank + 1)),
-        peaks=np.zeros((*cases, size)),
-        factors=np.zeros((*cases, size, size)),
-        fits=np.zeros((*cases, 4)),
-        mpps=np.zeros((slots, *cases, branches, size)),
-        misfits=np.zeros(count),
-        gradient=np.zeros(size),
-        gauss=np.zeros((size, size)),
-        hessian=np.zeros((size, size)),
-        factor=np.zeros((size, size)),
-        modes=np.zeros(modes),
-    )
+    @cached_property
+    def _digest(self) -> str:
+        """Of all that gives the sums their meaning."""
+        surrogate, (*models, data_sheet) = self.memory.surrogate, self.memory.sensors
+        arrays = surrogate.mixing, surrogate.marginals, *models, data_sheet[:, NOISE]
+        return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
+
+    def _load(self, sums: bytes) -> bool:
+        """Fill the readings' memory, and say whether it is then fit for use."""
+        if len(sums) != self._block.nbytes:
+            return False
+        self._block[:] = np.frombuffer(sums, "<f8")
+        status = np.delete(self._readings.status, VALUE, axis=1)  # a reading may be any number
+        parts = self._readings._replace(status=status)
+        return all((np.abs(part) < _LARGEST_SUM).all() for part in parts)
+
+    def _shapes_at(self, u: Array) -> Array:
+        shapes = np.zeros_like(self._readings.shapes)
+        for i, row in enumerate(shapes):
+            shapes_at(self.kernels, i, u, row)
+        return shapes
+
+    def _named(self, chosen: Iterable[bool]) -> tuple[str, ...]:
+        return tuple(compress(self._names, chosen))

@@ -96,10 +96,17 @@ def likeliest(p: Posterior, view: int) -> int:
 @kernel
 def mixed_tail(p: Posterior, slot: int, view: int) -> Tail:
     """pf at the conditioned state. Each mode's is left in `scratch.modes`."""
+    return bounded_tail(p, slot, view, 0.0)
+
+
+@internal
+def bounded_tail(p: Posterior, slot: int, view: int, harmless: float) -> Tail:
+    """As `mixed_tail`, but a pf below `harmless` may be an upper bound, which is quicker: only the
+    likeliest hypothesis is solved, and failure is taken as certain under the others."""
     fits, modes, first = p.fits[view], p.scratch.modes, likeliest(p, view)
     for mode in range(len(modes)):
         modes[mode] = 0.0
-    pf = amplified = unverified = lost = 0.0
+    pf = amplified = unverified = lost = unsolved = 0.0
     largest, form, governing = -1.0, math.nan, first
     for turn in range(len(fits)):
         h = (first + turn) % len(fits)
@@ -107,6 +114,9 @@ def mixed_tail(p: Posterior, slot: int, view: int) -> Tail:
         if probability <= _NEGLIGIBLE * pf:
             continue
         unverified += probability * (1.0 - fits[h, VERIFIED])
+        if turn and pf > 0.0 and pf + 1.0 - fits[first, PROBABILITY] < harmless:
+            unsolved += probability
+            continue
         own, r, amplification = solve_branches(p, slot, view, h, pf / probability)
         if math.isnan(own):
             lost += probability
@@ -119,7 +129,7 @@ def mixed_tail(p: Posterior, slot: int, view: int) -> Tail:
             largest, form, governing = probability * own, r, h
     # Where a search failed, failure is taken as certain.
     verified = unverified <= _MOST_UNVERIFIED and lost <= _MOST_UNVERIFIED * pf
-    return Tail(pf + lost * verified, form, amplified / pf, verified, governing)
+    return Tail(pf + unsolved + lost * verified, form, amplified / pf, verified, governing)
 
 
 @kernel

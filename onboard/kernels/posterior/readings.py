@@ -63,6 +63,8 @@ def take_readings(p: Posterior, state: Array, values: Array, seconds: float) -> 
             status[REPEATS] += 1.0
             status[REPEATED_FOR] = status[AGE]
         elif not math.isnan(values[i]):
+            if _is_stuck(p, i) and not status[STRAYS]:
+                _withdraw(p, i)
             status[VALUE], status[REPEATS], status[REPEATED_FOR] = values[i], 0.0, 0.0
             _take(p, i, state, values[i])
         if _has_shifted(status):
@@ -78,10 +80,15 @@ def take_readings(p: Posterior, state: Array, values: Array, seconds: float) -> 
 @internal
 def is_broken(p: Posterior, i: int) -> bool:
     """Whether the sensor is stuck, or reads what no structure could give."""
+    return _is_stuck(p, i) or is_absurd(p, i)
+
+
+@internal
+def is_unconfirmed(p: Posterior, i: int) -> bool:
+    """Whether the sensor's one reading has since been only repeated, or contradicted. That is how
+    a sensor begins if it was stuck from the start."""
     status = p.readings.status[i]
-    repeats = status[REPEATS] >= _FEWEST_REPEATS
-    stuck = repeats and status[REPEATED_FOR] >= p.sensors.data_sheet[i, STUCK_AFTER]
-    return stuck or is_absurd(p, i)
+    return p.readings.counts[PRESENT, i] == 1.0 and status[REPEATS] + status[STRAYS] > 0.0
 
 
 @internal
@@ -109,6 +116,24 @@ def present_sums(p: Posterior, i: int, out: Array) -> None:
     copy_matrix(r.sums[PRESENT, i], out)
     weight = 0.5 * (r.status[i, WEIGHT] + 1.0)
     add_row(out, r.newest[i], weight, p.sensors.sizes[i, RANK] + 1, p.scratch.rows[1])
+
+
+@internal
+def _is_stuck(p: Posterior, i: int) -> bool:
+    status, longest = p.readings.status[i], p.sensors.data_sheet[i, STUCK_AFTER]
+    return status[REPEATS] >= _FEWEST_REPEATS and status[REPEATED_FOR] >= longest
+
+
+@internal
+def _withdraw(p: Posterior, i: int) -> None:
+    """Take back the newest reading of a sensor in doubt, before that doubt is lost. It stays if it
+    was no comfort, since a gauge may stick at the top of its range."""
+    r = p.readings
+    if p.flattered[0] and r.counts[PRESENT, i]:
+        for k in range(r.newest.shape[1]):
+            r.newest[i, k] = 0.0
+        r.counts[PRESENT, i] -= 1.0
+        p.stale[PRESENT] = 1
 
 
 @internal
@@ -199,6 +224,9 @@ def _end_epoch(p: Posterior) -> None:
     """Keep the present epoch, since a structure does not heal. If two earlier ones are still
     waiting to be compared, this one was too short to be solved even once, and is let go."""
     r = p.readings
+    for i in range(len(r.status)):
+        if is_unconfirmed(p, i) or (_is_stuck(p, i) and not r.status[i, STRAYS]):
+            _withdraw(p, i)
     for epoch in (FORMER, ENDED):
         if not has_readings(p, epoch):
             for i in range(len(r.status)):

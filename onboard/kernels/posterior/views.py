@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from onboard.kernels.jit import Array
 from onboard.kernels.normal import clip, reliability_index
-from onboard.kernels.posterior.hypotheses import likeliest, mixed_tail, weigh
+from onboard.kernels.posterior.hypotheses import bounded_tail, likeliest, mixed_tail, weigh
 from onboard.kernels.posterior.jit import internal, kernel
 from onboard.kernels.posterior.likelihood import whiten
 from onboard.kernels.posterior.linear import copy_matrix
@@ -33,9 +33,11 @@ from onboard.kernels.posterior.readings import (
     is_absurd,
     is_broken,
     is_erratic,
+    is_unconfirmed,
 )
 from onboard.kernels.surrogate import condition
 
+_NO_DOUBT, _SUSPECTED, _UNCONFIRMED, _FAULTY = range(4)
 _DOUBTED = 0.95  # the probability of a fault from which a sensor may no longer raise β
 _HEALED = 3.0  # a change that cuts pf by this factor was a sensor's, since no structure heals
 
@@ -75,6 +77,19 @@ def _any_is_faulty(p: Posterior) -> bool:
     return found
 
 
+@internal
+def _doubt(p: Posterior, i: int) -> int:
+    """Only the sensors in the gravest doubt are left out, since they may be what disagrees with
+    the rest."""
+    if not p.used[PRESENT, i]:
+        return _NO_DOUBT
+    if _is_faulty(p, i):
+        return _FAULTY
+    if is_unconfirmed(p, i):
+        return _UNCONFIRMED
+    return _SUSPECTED if p.fits[PRESENT, 1 + i, PROBABILITY] >= _DOUBTED else _NO_DOUBT
+
+
 @kernel
 def refresh(p: Posterior) -> None:
     """Bring each view's modes up to date with its readings."""
@@ -91,10 +106,11 @@ def refresh(p: Posterior) -> None:
     if fresh and p.sensors.amplitudes.shape[1] > 1 and p.fits[PRESENT, first, VERIFIED]:
         for i in range(sensors):
             shapes_at(p, i, p.peaks[PRESENT, first], p.readings.shapes[i])
-    faulty = _any_is_faulty(p)
+    gravest = _SUSPECTED
     for i in range(sensors):
-        doubted = _is_faulty(p, i) if faulty else p.fits[PRESENT, 1 + i, PROBABILITY] >= _DOUBTED
-        used = 0 if doubted else p.used[PRESENT, i]
+        gravest = max(gravest, _doubt(p, i))
+    for i in range(sensors):
+        used = 0 if _doubt(p, i) == gravest else p.used[PRESENT, i]
         p.stale[UNDOUBTED] |= fresh or used != p.used[UNDOUBTED, i]
         p.used[UNDOUBTED, i] = used
     if p.stale[UNDOUBTED] and _applies(p, UNDOUBTED):
@@ -105,39 +121,55 @@ def refresh(p: Posterior) -> None:
 
 
 @kernel
-def posterior_index(p: Posterior, slot: int, state: Array) -> Index:
-    """The answer at `state`, after `refresh`. Each mode's β is left in `modes`."""
+def posterior_index(p: Posterior, slot: int, state: Array, harmless: float) -> Index:
+    """The answer at `state`, after `refresh`. Each mode's β is left in `modes`.
+
+    Where pf is below `harmless`, β may be only a lower bound, and `modes` mean nothing.
+    """
     condition(p.surrogate, state)
     if has_readings(p, ENDED):
         _keep_the_worse(p, slot)
+    broken, refuted, absurd, others = _broken_sensors(p)
+    # With no other sensor to say so, an absurd reading may be a structure that is breaking.
+    verified = others or not absurd
+    pf, form, amplification, lowest = -1.0, math.nan, math.nan, PRESENT
+    with_doubted = without_doubted = 0.0
+    for mode in range(len(p.modes)):
+        p.modes[mode] = 0.0
+    for view in range(VIEWS):
+        if not _applies(p, view):
+            continue
+        tail = bounded_tail(p, slot, view, harmless)
+        if view == PRESENT and broken and others and (refuted or not tail.verified):
+            continue  # a broken sensor's last word is let go only if it makes no sense
+        if view == FORMER and slot == NOW and tail.pf > _HEALED * pf > 0.0:
+            blame_changes(p)
+        with_doubted = tail.pf if view == PRESENT else with_doubted
+        without_doubted = tail.pf if view == UNDOUBTED else without_doubted
+        verified &= tail.verified
+        for mode in range(len(p.modes)):
+            p.modes[mode] = max(p.modes[mode], p.scratch.modes[mode])
+        if tail.pf > pf:
+            pf, form, amplification, lowest = tail.pf, tail.form, tail.amplification, view
+    if slot == NOW:
+        p.flattered[0] = without_doubted > with_doubted
+    beta = clip(reliability_index(pf), p.limits[0], p.limits[1]) if pf > 0.0 else math.nan
+    for mode in range(len(p.modes)):
+        p.modes[mode] = beta if len(p.modes) == 1 else reliability_index(p.modes[mode])
+    return Index(beta, form, amplification, verified and pf > 0.0, lowest)
+
+
+@internal
+def _broken_sensors(p: Posterior) -> tuple[bool, bool, bool, bool]:
+    """Whether one is in the present view, whether the rest refute such a one, whether any reads
+    absurdly, and whether there are readings that are not in doubt."""
     broken = refuted = absurd = others = False
     for i in range(len(p.misfits)):
         if p.used[PRESENT, i] and is_broken(p, i):
             broken, refuted = True, refuted or p.fits[PRESENT, 1 + i, PROBABILITY] >= _DOUBTED
         absurd |= is_absurd(p, i)
         others |= p.used[UNDOUBTED, i] > 0
-    # With no other sensor to say so, an absurd reading may be a structure that is breaking.
-    verified = others or not absurd
-    pf, form, amplification, lowest = -1.0, math.nan, math.nan, PRESENT
-    for mode in range(len(p.modes)):
-        p.modes[mode] = 0.0
-    for view in range(VIEWS):
-        if not _applies(p, view):
-            continue
-        tail = mixed_tail(p, slot, view)
-        if view == PRESENT and broken and others and (refuted or not tail.verified):
-            continue  # a broken sensor's last word is let go only if it makes no sense
-        if view == FORMER and slot == NOW and tail.pf > _HEALED * pf > 0.0:
-            blame_changes(p)
-        verified &= tail.verified
-        for mode in range(len(p.modes)):
-            p.modes[mode] = max(p.modes[mode], p.scratch.modes[mode])
-        if tail.pf > pf:
-            pf, form, amplification, lowest = tail.pf, tail.form, tail.amplification, view
-    beta = clip(reliability_index(pf), p.limits[0], p.limits[1]) if pf > 0.0 else math.nan
-    for mode in range(len(p.modes)):
-        p.modes[mode] = beta if len(p.modes) == 1 else reliability_index(p.modes[mode])
-    return Index(beta, form, amplification, verified and pf > 0.0, lowest)
+    return broken, refuted, absurd, others
 
 
 @internal

@@ -89,6 +89,18 @@ def test_headroom_ends_where_the_posterior_reaches_the_warning(flight, structure
     assert worst > 2 if room.up_edge else worst == pytest.approx(2, abs=0.02)
 
 
+@pytest.mark.parametrize("warning", [0.5, 2.0, 3.0, 4.0])
+def test_headroom_counts_the_chance_that_a_reassuring_gauge_has_failed(flight, warning):
+    """Each reading moves the crossing, and the far end may be cleared by a bound."""
+    flight.monitor.channels["panel"].set_thresholds(warning, warning)
+    for state in flight.states(SOUND, 0.3):
+        room = flight.at(100, gauge=state["gauge"] * 100 / state["q"]).headroom["q"]
+        there = flight.at(min(100 + room.up, 320))
+        clearance = there.beta - there.beta_error - warning
+        assert clearance > -0.02
+        assert room.up_edge or clearance < 0.02
+
+
 def test_the_mission_holds_the_largest_pf_and_looks_back_at_the_worst_state(flight):
     flight.at(270)
     estimates = flight.fly(WEAK, 3)
@@ -152,8 +164,8 @@ FAULTS = {
     "dead": lambda y, rng: rng.standard_normal(),
 }
 # Frames for which a gauge that is wrong from the start reads just as on a sound structure: until
-# `stuck_after`, or until the load has moved by much more than the noise.
-BELIEVABLE = {"stuck low": 201, "stuck under noise": 500}
+# its value repeats, or until the load has moved by much more than the noise.
+BELIEVABLE = {"stuck low": 1, "stuck under noise": 500}
 
 
 @pytest.mark.parametrize("fault", FAULTS)
@@ -183,6 +195,36 @@ def test_a_lone_gauge_that_sticks_earns_nothing(flight):
     *_, found = (flight.at(250, gauge=200.0) for _ in range(250))
     assert found.beta <= found.beta_prior + 0.01
     assert found.sensors["gauge"].fault == 1
+
+
+def test_a_held_reading_earns_credit_once_another_confirms_it(flight):
+    *_, held = (flight.at(250, gauge=250.0) for _ in range(100))
+    assert held.beta <= held.beta_prior + held.beta_error
+    assert held.sensors["gauge"].fault < 0.1
+    *_, confirmed = (flight.at(250, gauge=251.0) for _ in range(100))
+    assert confirmed.beta > confirmed.beta_prior + 1
+
+
+def test_a_stuck_value_that_gave_comfort_is_taken_back_when_the_gauge_recovers(pack):
+    stuck, silent = Flight(pack), Flight(pack)
+    for _ in range(250):
+        stuck.at(250, gauge=265.0), silent.at(250)
+    found, expected = (flight.at(250, gauge=290.0) for flight in (stuck, silent))
+    assert found.beta == pytest.approx(expected.beta, abs=0.005)
+
+
+def test_a_stuck_value_that_gave_none_is_kept(flight):
+    *_, saturated = (flight.at(250, gauge=450.0) for _ in range(250))
+    *_, found = (flight.at(250, gauge=250 + i / 100) for i in range(100))
+    assert found.beta == pytest.approx(saturated.beta, abs=0.01)
+    assert found.beta < found.beta_prior
+
+
+def test_a_gauge_that_sticks_and_then_jumps_does_not_bury_an_earlier_measurement(flight):
+    supported = flight.at(300, f=33.0).beta
+    for value in (350.0, 250.0):
+        *_, found = (flight.at(300, gauge=value) for _ in range(100))
+        assert found.beta <= supported + 0.01 < found.beta_prior
 
 
 def test_a_lone_gauge_that_drops_does_not_heal_the_structure(flight):
@@ -237,6 +279,7 @@ def test_a_pack_with_other_sensors_gives_no_number_until_they_have_read_again(pa
     old.fly(WEAK, 1)
     restore(new.monitor, snapshot(old.monitor, {}, 0.0), 0.0)
     assert new.at(200).status is new.at(200, f=33.0).status is Status.OUTSIDE
+    assert new.at(200, gauge=1e9).status is Status.OUTSIDE
     assert new.at(200, gauge=375).beta < 4
 
 
