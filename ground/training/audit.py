@@ -6,10 +6,11 @@ from functools import partial
 import numpy as np
 
 from ground.arrays import Array
+from ground.errors import TrainingError
 from ground.models.evaluator import Evaluator
 from ground.reliability.limit_state import is_failure, system
+from ground.study import Study
 from ground.surrogates.space import InputSpace
-from ground.surrogates.warps import LogWarp
 from ground.training.beta_model import BetaModel
 from ground.training.budget import TrainingBudget
 from ground.training.calls import Calls, Purpose
@@ -18,7 +19,7 @@ from ground.training.eta_model import EtaModel, solve_eta
 from ground.training.evaluation import TrainingEvaluator
 from ground.training.exploration import exploration_calls, exploration_points, special_states
 from ground.training.residuals import DATA_SIGMAS
-from ground.training.stored_checks import checks_of
+from ground.training.stored_checks import checks_of, true_margins
 from ground.training.support import within
 from onboard.monitor.solver import ChannelSolver, Solution
 from onboard.monitor.stored_answers import compare_stored_answers
@@ -69,12 +70,36 @@ def audit_model(spec: ChannelSpec, evaluator: Evaluator, rng: np.random.Generato
     bounds = np.array([answer.beta_error for answer in _published(spec, states)])
     errors = np.where(bounds < spec.error_limit, np.nan_to_num(errors, nan=np.inf), 0.0)
     coverage = float((errors <= bounds).mean())
-    passed = coverage >= _COVERAGE and (errors <= bounds.clip(study.training.tolerance)).all()
+    passed = coverage >= _COVERAGE and _tolerable(errors, bounds, study)
     note = f"the largest error is at {space.describe(states[errors.argmax()])}"
+    if spec.sensors and isinstance(model, BetaModel):
+        posteriors_pass, of_posteriors = _audit_posteriors(spec, model, true_model)
+        passed, note = passed and posteriors_pass, f"{note}; {of_posteriors}"
     if refutation := _refutation(spec, model, true_model):
         passed, note = False, refutation
-    return Audit(
-        spec.name, "true model", bool(passed), evaluator.calls, errors.max(), coverage, note
+    return Audit(spec.name, "true model", passed, evaluator.calls, errors.max(), coverage, note)
+
+
+def _tolerable(errors: Array, bounds: Array, study: Study) -> bool:
+    """Whether each error is within its bound or the tolerance."""
+    return bool((errors <= bounds.clip(study.training.tolerance)).all())
+
+
+def _audit_posteriors(
+    spec: ChannelSpec, model: BetaModel, true_model: TrainingEvaluator
+) -> tuple[bool, str]:
+    """Whether they pass, and what was found. They are too few to be held to a coverage."""
+    from ground.training.sensors.audit import posterior_errors  # it has kernels of its own
+
+    try:
+        errors, bounds = posterior_errors(spec, model, true_model)
+    except TrainingError as error:
+        return False, f"with readings, {error}"
+    if not len(errors):
+        return True, "no simulated posterior has its beta in the band"
+    return _tolerable(errors, bounds, model.space.study), (
+        f"over {len(errors)} simulated posteriors the largest is {errors.max():.4f}, "
+        f"{(errors <= bounds).mean():.0%} within the bound"
     )
 
 
@@ -88,13 +113,10 @@ def _beta_errors(
     made = true_model(checks.points, Purpose.VERIFICATION)
 
     def margins(sigmas: float) -> Array:
-        readings, columns = made.readings.copy(), []
+        readings = made.readings.copy()
         readings[:, 1] += sigmas * readings[:, 2]
-        responses = zip(spec.training["responses"], model.responses(readings), strict=True)
-        for (warp, y), level in zip(responses, model.thresholds(made.points).T, strict=True):
-            latent = LogWarp(np.zeros(0), response_knee=warp["knee"]).latent(y)
-            columns.append((latent - level) / warp["scale"])
-        return checks.own(np.column_stack(columns))
+        moved = replace(made, readings=readings)
+        return checks.own(true_margins(spec.training["responses"], model, moved))
 
     excused = ~made.answered & (space.radius(made.points) >= spec.settings.band[1])
     shifts = [checks.shifts(margins(k) - checks.g) for k in (-DATA_SIGMAS, DATA_SIGMAS)]

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from ground.arrays import Array, Indices
+from ground.surrogates.warps import LogWarp
 from ground.training.beta_model import BetaModel
+from ground.training.calls import Calls
 from ground.training.check_points import CheckPoints
-from ground.training.mpp_search import MppSearch
+from ground.training.mpp_search import LimitStates, MppSearch
 from ground.training.procedure import Verified
 from ground.training.verification import choose_checks
 from onboard.kernels.jit import bind
@@ -29,9 +31,7 @@ def describe_checks(
 ) -> dict[str, Any]:
     """The keys for a channel's `training`."""
     model, repeats = verified.model, verified.repeats
-    pairs = zip(model.fits, model.scales.tolist(), strict=True)
-    responses = [{"knee": fit.warp.response_knee, "scale": scale} for fit, scale in pairs]
-    record = {"responses": responses, "cases": model.cases.tolist()}
+    record = {"responses": describe_responses(model), "cases": model.cases.tolist()}
     if holds_surrogate:
         return record
     count = max(_STORED_CALLS // repeats, _FEWEST_STORED)
@@ -44,6 +44,20 @@ def describe_checks(
     rounded = rows.shape[1] - len(model.space.study.state)  # a discrete state must stay exact
     rows[:, :rounded] = rows[:, :rounded].round(_DECIMALS)
     return record | {"uncalled_checks": rows.tolist()}
+
+
+def describe_responses(model: BetaModel) -> list[dict[str, float]]:
+    """What turns each branch's capacity and demand into the surrogate's margin."""
+    pairs = zip(model.fits, model.scales.tolist(), strict=True)
+    return [{"knee": fit.warp.response_knee, "scale": scale} for fit, scale in pairs]
+
+
+def true_margins(responses: list[dict[str, float]], model: BetaModel, calls: Calls) -> Array:
+    """[call, branch], on the scale that `describe_responses` gave. `model` need not be fitted."""
+    pairs = zip(responses, model.responses(calls.readings), strict=True)
+    latents = [LogWarp(np.zeros(0), response_knee=warp["knee"]).latent(y) for warp, y in pairs]
+    margins = np.column_stack(latents) - model.thresholds(calls.points)
+    return np.asarray(margins / [warp["scale"] for warp in responses])
 
 
 def checks_of(
@@ -63,8 +77,8 @@ def checks_of(
     return checks
 
 
-def _search_in_pack(spec: ChannelSpec, model: BetaModel, states: Array) -> MppSearch:
-    """Searches that run the flight kernels on the pack's own arrays."""
+def limit_states_in_pack(spec: ChannelSpec, states: Array) -> LimitStates:
+    """By the flight kernels, on the pack's own arrays."""
     surrogate, states = build_surrogate(spec.arrays), np.ascontiguousarray(states)
     fix = bind(condition, surrogate, np.zeros(1))
     evaluate = bind(margin, surrogate, 0, 0, np.zeros(1))
@@ -76,11 +90,14 @@ def _search_in_pack(spec: ChannelSpec, model: BetaModel, states: Array) -> MppSe
             g[row], gradient[row] = evaluate(surrogate, case[row], b, point), surrogate.gradient
         return g, gradient
 
-    cases = np.array(spec.training["cases"])
+    return limit_states
+
+
+def _search_in_pack(spec: ChannelSpec, model: BetaModel, states: Array) -> MppSearch:
     return MppSearch(
-        limit_states,
+        limit_states_in_pack(spec, states),
         states,
-        cases,
+        np.array(spec.training["cases"]),
         len(model.branches),
         model.cut_sets,
         spec.settings.band,

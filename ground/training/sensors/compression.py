@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ground.arrays import Array, Indices
+from ground.arrays import Array, Indices, Mask
 from ground.reliability.quasi_random import sobol_normals
 from ground.surrogates.kriging.trend import slopes
 from ground.surrogates.selection import WarpedKriging
@@ -33,12 +33,13 @@ _ABSURD_SIGMAS = 20.0  # of noise and bias, beyond the predictions' range and as
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Structures, varying variables and states, as the inputs of a surrogate."""
+    """Structures, varying variables and states, as the inputs of a sensor's surrogate."""
 
     lasting: Array  # [structure, variable]
-    varying: Array  # [draw, variable]; the errors of state fields are 0
-    is_lasting: np.ndarray
+    varying: Array  # [draw, variable]
+    is_lasting: Mask
     states: Array
+    state_errors: int  # how many variables follow these in the pack
 
     @classmethod
     def of(cls, space: InputSpace, rng: np.random.Generator) -> "Sample":
@@ -52,10 +53,11 @@ class Sample:
             v = np.zeros((_SCATTER, len(scatters)))
             v[:, scatters] = np.vstack([left, -left]) @ right * np.sqrt(len(half))
         return cls(
-            space.variables(transform, u),
-            space.variables(transform, v),
-            np.array([not variable.varies for variable in study.variables.values()]),
+            space.variables(transform, u)[:, : len(study.declared)],
+            space.variables(transform, v)[:, : len(study.declared)],
+            ~scatters[: len(study.declared)],
             space.states(_STATES if study.state else 1, rng),
+            len(study.state_errors),
         )
 
 
@@ -69,25 +71,33 @@ def compress(
     structures, draws, states = h.shape
     scale = float(np.sqrt(np.mean(resolution(spec, h) ** 2)))
     columns, rows = h.reshape(structures, -1), h.reshape(-1, states)
+
+    # The shapes are mixtures of the anchors, turned to their principal axes.
     anchors, basis, upper = _skeleton(columns, accuracy * scale, LIMITS["sensor rank"])
     left, sizes, right = np.linalg.svd(basis.T @ columns, full_matrices=False)
     spreads = sizes / np.sqrt(h.size) + 1e-100
     amplitudes = right.reshape(-1, draws, states) * np.sqrt(draws * states)
     mixing = np.linalg.lstsq(upper, left * sizes, rcond=None)[0].T / np.sqrt(draws * states)
+
+    # The amplitudes, and their scatter over the draws, are mixtures of the features.
     features, *_ = _skeleton(rows.T, accuracy * scale / 4, LIMITS["sensor features"])
     wanted = np.concatenate([amplitudes.mean(axis=1)[None], _scatter(amplitudes, spreads)])
     by_feature = np.linalg.lstsq(rows[features].T, wanted.reshape(-1, states).T, rcond=None)[0]
     by_feature = by_feature.T.reshape(*wanted.shape[:2], -1)
+
     rebuilt = columns[:, anchors] @ mixing.T @ by_feature[0] @ rows[features]
     error = float(np.sqrt(np.mean((rebuilt - h.mean(axis=1)) ** 2)))
     error = np.hypot(error, np.sqrt(np.mean((fit.left_out() - fit.y) ** 2)))
-    margin = np.ptp(h) + _ABSURD_SIGMAS * (spec.noise + spec.bias) + spec.gain * np.abs(h).max()
-    ends = min(h.min(), fit.y.min()) - margin, max(h.max(), fit.y.max()) + margin
+    ends = _plausible_readings(spec, h, fit.y)
+
     arrays = parts.arrays(np.divmod(anchors, states), np.divmod(features, draws))
     slope = np.hypot(h.std() + np.abs(h).mean(), knee) if (knee := fit.warp.response_knee) else 1.0
     shape_points = _thin(arrays, parts, _THINNING * accuracy * scale / slope)
+    unseen = [parts.variables] * sample.state_errors
     return {
         **arrays,
+        "warps": np.insert(arrays["warps"], unseen, 0.0, axis=1),
+        "points": np.insert(arrays["points"], unseen, 0.0, axis=0),
         "mixing": mixing,
         "amplitudes": by_feature,
         "spreads": spreads,
@@ -104,6 +114,13 @@ def stack(sensors: Sequence[dict[str, Array]]) -> dict[str, Array]:
         padded = [np.pad(s[name], [(0, n) for n in shape - s[name].shape]) for s in sensors]
         stacked[f"sensor_{name}"] = np.array(padded)
     return stacked
+
+
+def _plausible_readings(spec: SensorSpec, sampled: Array, called: Array) -> tuple[float, float]:
+    """The least and the greatest that are not absurd."""
+    errors = _ABSURD_SIGMAS * (spec.noise + spec.bias) + spec.gain * np.abs(sampled).max()
+    margin, known = np.ptp(sampled) + errors, np.append(sampled, called)
+    return known.min() - margin, known.max() + margin
 
 
 def _skeleton(matrix: Array, error: float, most: int) -> tuple[Indices, Array, Array]:
@@ -156,7 +173,7 @@ class _Parts:
 
     fit: WarpedKriging
     variables: int
-    kept: np.ndarray  # the inputs that the tick evaluates
+    kept: Mask  # the inputs that the tick evaluates
     correlations: list[Array]
     trends: list[Array]
 

@@ -33,9 +33,8 @@ class Flight:
 
     state: Array
     beta: float
-    amplification: float
-    verified: bool
-    hypothesis: int
+    amplification: float  # the error in β for a unit error in g
+    verified: bool  # whether the monitor would give a number
     mode: Array
     mpps: Array  # [branch]
     shares: Array  # [branch]: of pf
@@ -51,6 +50,17 @@ class Simulator:
         self._sheets = np.array([sensor.data_sheet[:3] for sensor in spec.sensors]).T
 
     def fly(self) -> Flight:
+        """At a state where β is in or near the band, if a few tries find one."""
+        self._take_readings()
+        low, high = self.spec.settings.band
+        for state in self.rng.choice(self._states, _TRIED_STATES):
+            flight = self._solve(state)
+            if low < flight.beta < high + ABOVE_BAND / 3:
+                break
+        return flight
+
+    def _take_readings(self) -> None:
+        """Those of a new structure, with errors of its own in each sensor."""
         rng, (noise, bias, gain) = self.rng, self._sheets
         states = rng.choice(self._states, rng.choice(_READINGS))
         if rng.random() < 0.5:  # a steady flight
@@ -64,12 +74,6 @@ class Simulator:
             values = gains * self.updater.predict(state, u) + offsets
             self.updater.take(state, values + noise * rng.standard_normal(count), LONG_AGO)
         refresh(self.updater.kernels)
-        low, high = self.spec.settings.band
-        for state in rng.choice(self._states, _TRIED_STATES):
-            flight = self._solve(state)
-            if low < flight.beta < high + ABOVE_BAND / 3:
-                break
-        return flight
 
     def _solve(self, state: Array) -> Flight:
         p = self.updater.memory
@@ -79,8 +83,13 @@ class Simulator:
         solve_branches(self.updater.kernels, _SLOT, PRESENT, h := tail.hypothesis, 0.0)
         pfs = p.scratch.branches[PF] + 1e-300
         return Flight(
-            *(state, reliability_index(tail.pf), tail.amplification, tail.verified, h),
-            *(p.peaks[PRESENT, h].copy(), p.mpps[_SLOT, PRESENT, h].copy(), pfs / pfs.sum()),
+            state=state,
+            beta=reliability_index(tail.pf),
+            amplification=tail.amplification,
+            verified=tail.verified,
+            mode=p.peaks[PRESENT, h].copy(),
+            mpps=p.mpps[_SLOT, PRESENT, h].copy(),
+            shares=pfs / pfs.sum(),
         )
 
     def _structure(self, states: Array) -> Array:

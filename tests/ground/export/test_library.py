@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support import exports, linear_packs
+from support.trained import fly
 
 from ground.export.exported import Export
 from onboard.estimate import Alarm, Headroom, Status
@@ -46,6 +47,21 @@ def test_a_pack_of_version_1_with_every_method(request, tmp_path):
     seen, widening = exports.compare(export, exports.compiled(export, tmp_path), 2000)
     assert seen["OK"] > 1000
     assert 0 < widening <= 0.02
+
+
+def test_a_fields_std_is_in_the_exported_index(tmp_path):
+    study = """
+    variables.r = { dist = "normal", mean = 15, std = 1.5 }
+    state.load = { range = [0, 12], std = 2 }
+    training.exploration_calls = 50
+    modes.pull.g = "r - load"
+    """
+    export = Export.of(read_pack(fly(tmp_path, study).pack))
+    library = exports.compiled(export, tmp_path)
+    assert [field.name for field in export.fields] == ["load"]
+    for time, load in enumerate([2.0, 7.5, 12.0]):
+        found = library.update({"load": load}, time)["part"]
+        assert abs(found.beta - (15 - load) / math.hypot(1.5, 2)) < min(0.03, found.beta_error)
 
 
 @pytest.mark.heavy

@@ -4,6 +4,7 @@ import json
 import sys
 
 import pytest
+from support.sensed import sensor
 from support.trained import write_study
 
 import ground
@@ -55,6 +56,26 @@ def test_train_inspect_and_verify(run, tmp_path):
     study_with(tmp_path, "1.03 * k * q + 0.1 * math.sin(q)")
     code, out, _ = run("verify", "a.bwp", study)
     assert (code, "FAILED against the true model" in out) == (1, True)
+
+
+@pytest.mark.parametrize("varies", ["false", "true"])
+def test_verify_finds_a_sensor_that_only_readings_would_show_to_be_wrong(run, tmp_path, varies):
+    study = f"""
+    variables.r = {{ dist = "normal", mean = 10, std = 1 }}
+    variables.w = {{ dist = "normal", mean = 0, std = 0.5, varies = {varies} }}
+    state.q = {{ range = [5, 9] }}
+    training.exploration_calls = 50
+    models.m = {{ python = "gauge.py:strain", outputs = ["strain"], vectorized = true }}
+    modes.pull.g = "r - w - q"
+    """
+    study = write_study(tmp_path, study + sensor("gauge", "strain + 0.1 * w**2", 0.5, bias=0.3))
+    (tmp_path / "gauge.py").write_text("def strain(r, q):\n    return r + q\n")
+    assert run("train", study, "-o", "a.bwp")[0] == 0
+    code, out, _ = run("verify", "a.bwp", study)
+    assert (code, "simulated posteriors" in out) == (0, True)
+    (tmp_path / "gauge.py").write_text("def strain(r, q):\n    return r + q + 0.15\n")
+    code, out, _ = run("verify", "a.bwp", study)
+    assert (code, out.endswith(" 0% within the bound\n")) == (1, True)
 
 
 def test_the_same_study_and_seed_give_the_same_bytes_from_any_folder(tmp_path):

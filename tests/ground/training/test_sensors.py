@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import optimize, special, stats
 from support import sensed
 from support.sensed import PANEL, frequency, gauge, sensor
 from support.trained import fly, write_study
@@ -19,6 +19,20 @@ s = { range = [0, 8] }
 [modes.m]
 g = "R - L - s"
 """
+
+
+def noisy_panel_beta(q, std):
+    """The prior's, by Gauss-Hermite quadrature over k, t and the load of S's distribution."""
+    z, weights = special.roots_hermitenorm(60)
+    laws = [stats.gumbel_r(1 - 0.12 * 0.4500532, 0.12 * 0.7796968), stats.lognorm(0.0599461)]
+    k, t = (law.isf(special.ndtr(-z.clip(-8, 8))) for law in laws)
+    q, k, t = np.meshgrid(q + std * z, k, t / math.hypot(1, 0.06), indexing="ij")
+    shape = optimize.brentq(
+        lambda c: stats.weibull_min(c).std() / special.gamma(1 + 1 / c) - 0.06, 5, 50
+    )
+    strength = stats.weibull_min(shape, scale=550 / special.gamma(1 + 1 / shape))
+    pf = strength.cdf(q * k / t**2 * (1 + q * k / (1200 * t**3))) * (q > 0)
+    return -special.ndtri(pf @ weights @ weights @ weights / weights.sum() ** 3)
 
 
 def test_panel(tmp_path):
@@ -52,22 +66,22 @@ def test_closed_forms(tmp_path, name):
     assert flown(**readings).beta == pytest.approx(after, abs=0.03)
 
 
-@pytest.mark.parametrize("std", [pytest.param(5, marks=pytest.mark.heavy), 15])
+@pytest.mark.parametrize("std", [*(pytest.param(s, marks=pytest.mark.heavy) for s in (5, 15)), 30])
 def test_state_noise_with_sensors(tmp_path, std):
     flown = fly(tmp_path, sensed.with_noisy_load(PANEL, std) + gauge() + frequency())
     for row in sensed.SOUND:
         flown(**row)
-    assert flown(q=250).beta == pytest.approx(sensed.NOISY_LOAD_BETAS[std], abs=0.05)
+    found = flown(q=250)
+    assert abs(found.beta - sensed.NOISY_LOAD_BETAS[std]) < min(0.05, found.beta_error)
+    assert found.beta_prior == pytest.approx(noisy_panel_beta(250, std), abs=0.05)
     assert "the std of q moves the prediction of gauge" in flown.result.channels[0].warnings[0]
 
 
 @pytest.mark.heavy
-def test_the_bound_covers_a_state_noise_that_is_learnt_slowly(tmp_path):
-    flown = fly(tmp_path, sensed.with_noisy_load(PANEL, 30) + gauge() + frequency())
-    for row in sensed.SOUND:
-        flown(**row)
-    channel = flown(q=250)
-    assert abs(channel.beta - sensed.NOISY_LOAD_BETAS[30]) <= channel.beta_error
+def test_a_large_state_noise_without_sensors(tmp_path):
+    flown = fly(tmp_path, sensed.with_noisy_load(PANEL, 30))
+    for q in (80, 140, 200, 250, 320):
+        assert flown(q=q).beta == pytest.approx(noisy_panel_beta(q, 30), abs=0.05)
 
 
 def test_state_noise_without_sensors_at_every_tier(tmp_path):
