@@ -12,6 +12,8 @@ from hil.rig.trace import Trace
 
 TrueIndex = Callable[[Mapping[str, float]], float]
 """The worst-case β or η of a state; NaN if the analysis does not converge."""
+PosteriorIndex = Callable[[int, Mapping[str, float], float], float]
+"""The same, given the readings up to a frame, to be compared with a limit."""
 
 
 class NotConverged(Exception):
@@ -22,7 +24,8 @@ class Reference:
     """One channel's true index. `values` holds each frame that has been analysed.
 
     `states` are the frames' own by default. A channel with history fields needs them added.
-    `known` gives the variables whose true values at a time are to be solved with.
+    `known` gives the variables whose true values at a time are to be solved with. `posterior` is
+    for a channel with sensors.
     """
 
     def __init__(
@@ -33,6 +36,7 @@ class Reference:
         points: int,
         states: Sequence[Mapping[str, float]] = (),
         known: Callable[[float], Mapping[str, float]] = lambda time: {},
+        posterior: PosteriorIndex | None = None,
     ) -> None:
         self.values: dict[int, float] = {}
         self._trace = trace
@@ -42,6 +46,7 @@ class Reference:
         self._known = known
         self._states = states or [frame.state for frame in trace.frames]
         self._solve = solve
+        self._posterior = posterior
         self._points = points
         self._solved: dict[tuple[float, ...], float] = {}
 
@@ -50,18 +55,18 @@ class Reference:
         return self._trace.applies(self._channel)
 
     def at(self, frame: int) -> float:
-        state = {name: self._states[frame][name] for name in self._fields}
-        state |= self._known(self._trace.times[frame])
+        state = self._state(frame) | dict(self._known(self._trace.times[frame]))
         if (key := tuple(state.values())) not in self._solved:
             self._solved[key] = self._solve(state)
-        if math.isnan(value := self._solved[key]):
-            time = self._trace.times[frame]
-            raise NotConverged(
-                f"the true model's analysis did not converge at {time:g} s, in {state}; "
-                "give more samples or another method under [reference]"
-            )
-        self.values[frame] = value
-        return value
+        self.values[frame] = self._converged(self._solved[key], frame, state)
+        return self.values[frame]
+
+    def readings_show(self, frame: int, limit: float) -> bool:
+        """Whether the index is at or below `limit` for one who knows only the readings so far."""
+        if self._posterior is None:
+            return False
+        state = self._state(frame)
+        return self._converged(self._posterior(frame, state, limit), frame, state) <= limit
 
     def select_frames(self, span: Mask) -> list[int]:
         """The frames to judge a span by: its ends, the monitor's lowest, and a spread of others."""
@@ -84,6 +89,17 @@ class Reference:
                     above, under = (above, middle) if is_under else (middle, under)
                 found.append(int(usable[under]))
         return found
+
+    def _state(self, frame: int) -> dict[str, float]:
+        return {name: self._states[frame][name] for name in self._fields}
+
+    def _converged(self, index: float, frame: int, state: Mapping[str, float]) -> float:
+        if math.isnan(index):
+            raise NotConverged(
+                f"the true model's analysis did not converge at {self._trace.times[frame]:g} s, "
+                f"in {state}; give more samples or another method under [reference]"
+            )
+        return index
 
     @cached_property
     def _spread_frames(self) -> list[int]:

@@ -23,7 +23,7 @@ from hil.scenario.requirements import ReferenceSettings
 from hil.verification.true_eta import true_eta
 
 _WIDE_SHARE = 0.125  # of the sample, drawn all around in case a design point was missed
-_LARGEST_ERROR = 0.05  # in β: one standard error, as if the sample were not stratified
+LARGEST_ERROR = 0.05  # in β: one standard error, as if the sample were not stratified
 _SCAN, _TOLERANCE = 4, 0.1  # points scanned inside the box, and the last step in half-widths
 _BEYOND_THE_BAND = 1.0  # an index this far outside is clipped anyway, and needs no precision
 
@@ -113,7 +113,7 @@ def _sampled_beta(problem: Problem, offsets: Array | None, samples: int) -> floa
         return math.inf
     beta = float(-special.ndtri(min(pf, 1 - 1 / samples)))
     error = (weights / pf).std() / math.sqrt(len(u)) / max(beta, 1.0)
-    return beta if error <= _LARGEST_ERROR or beta > top + _BEYOND_THE_BAND else math.nan
+    return beta if error <= LARGEST_ERROR or beta > top + _BEYOND_THE_BAND else math.nan
 
 
 def _aligned(points: Array, centre: Array) -> Array:

@@ -28,6 +28,7 @@ from hil.verification.checks import Finding, check_requirement
 from hil.verification.reference import Reference
 from hil.verification.true_history import true_states
 from hil.verification.true_model import true_index
+from hil.verification.true_posterior import TruePosterior
 
 
 class ReportRow(NamedTuple):
@@ -116,6 +117,8 @@ def judge(
                 arguments = study.name, solve, settings.points, states
                 references[study.name] = priors[study.name] = Reference(trace, *arguments, known)
                 if study.sensors:
+                    posterior = TruePosterior(scenario, trace, evaluator, settings.samples, known)
+                    references[study.name] = Reference(trace, *arguments, known, posterior)
                     priors[study.name] = Reference(prior_trace, *arguments)
         for requirement in scenario.file.requirements:
             if isinstance(requirement, Accuracy):

@@ -63,6 +63,8 @@ def no_missed_alarm(
 def no_false_alarm(
     required: NoFalseAlarm, trace: Trace, reference: Reference, frames: list[int]
 ) -> Finding:
+    """Sensors cannot show a structure exactly, so an alarm that it does not call for is still
+    justified if the readings do."""
     track = trace.tracks[required.channel]
     limit = track.description[required.level] + required.margin
     raised = trace.by_frame(_raised(track, required.level), missing=False)
@@ -74,7 +76,9 @@ def no_false_alarm(
         since = trace.times[frame] - required.within - TIME_ROUNDING
         first = int(np.searchsorted(trace.times, since))
         recent = spread(first + np.flatnonzero(reference.applies[first:frame]), MAX_EXTRA_FRAMES)
-        if all(reference.at(f) > limit for f in (frame, *recent)):
+        if any(reference.at(f) <= limit for f in (frame, *recent)):
+            continue
+        if not any(reference.readings_show(f, limit) for f in (frame, *recent)):
             true = reference.at(frame)
             detail = f"up at {trace.times[frame]:g} s, with the true {track.symbol} {true:.2f}"
             return Finding(False, detail, true)

@@ -61,6 +61,25 @@ def test_damage_and_a_failed_gauge_are_flown_judged_and_reported(run):
     assert "prior, without readings" in page
 
 
+@pytest.mark.parametrize(("fault", "outcome"), [(0, "pass"), (1, "fail")])
+def test_an_alarm_is_false_unless_the_structure_or_sound_readings_call_for_it(run, fault, outcome):
+    """The structure's β is 2.7. A gauge with an offset of 1 shows a β of 1.7, and one that gains
+    that offset by a fault shows the same."""
+    scenario = f"""
+    monitor.studies = ["spar.toml"]
+    source = {{ kind = "profile", duration = 0.3, fields = {{ load = 6.3 }} }}
+    structure.spar = {{ x = 0 }}
+    sensors.gauge = {{ noise = 0.05, correlation_time = 0.02, bias = {1 - fault} }}
+    reference.spar = {{ points = 2 }}
+    faults = [{{ kind = "miscalibration", field = "gauge", bias = {fault} }}]
+    requirements = [
+        {{ kind = "stays", channel = "spar", alarm = "warning" }},
+        {{ kind = "no-false-alarm", channel = "spar", within = 0 }},
+    ]
+    """
+    assert outcomes(report(run(scenario))) == ["pass", outcome]
+
+
 def test_a_misspelt_variable_is_refused(run):
     with pytest.raises(InputError, match=r"structure\.spar: spar has no variable 'z'"):
         run(SCENARIO.replace("{ x = -1 }", "{ z = -1 }"))
