@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from hil.bench.scaling import ScalingPoint
     from onboard.pack.reader import Pack
 
+_DEMO_STUDIES = ("separation", "airframe", "wing", "resonance")
+
 
 class Part(StrEnum):
     TICK = "tick"
@@ -91,12 +93,13 @@ def _run(part: Part) -> Iterator["Comparison | ScalingPoint"]:
 
 
 def _demo() -> tuple[dict[str, "Study"], "Pack"]:
+    """The demo's channels without the gauge, which no peer has and which `sensors` times."""
     from ground.study import load_study
     from hil.rig.packs import cached_pack
-    from hil.scenario.schema import DEMO, load_scenario
+    from hil.scenario.schema import STUDIES
     from onboard.pack.reader import read_pack
 
-    studies = [load_study(path) for path in load_scenario(DEMO).studies]
+    studies = [load_study(STUDIES / f"{name}.toml") for name in _DEMO_STUDIES]
     with tempfile.TemporaryDirectory() as fallback, training_progress() as progress:
         pack = read_pack(cached_pack(studies, Path(fallback), progress))
     return {study.name: study for study in studies}, pack
