@@ -30,9 +30,6 @@ def add_readings(
     sources = []
     for study in studies:
         if own := [name for name in wanted if name in study.sensors]:
-            if study.history:
-                cause = f"the bench cannot make up readings for {study.name}, which has [history]"
-                raise scenario.origin.error(("sensors", own[0]), cause)
             sources.append((study, own))
             wanted = [name for name in wanted if name not in own]
     if wanted:

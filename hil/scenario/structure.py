@@ -10,6 +10,7 @@ from numpy.random import Generator
 from ground.models.evaluator import open_evaluator
 from ground.models.options import Running
 from ground.study import Study
+from hil.scenario.part_history import PartHistory
 from hil.scenario.sources.source import Frame
 from hil.scenario.tables import Number, Timed
 
@@ -45,14 +46,18 @@ def with_readings(
 
     A variable that the scenario does not set is at its median, or is drawn afresh for each frame
     if it varies. A frame outside a channel's phases, or without all its fields, has no reading.
+    History fields are as the frame before left them, since a reading may be their source.
     """
     with ExitStack() as models:
         quiet = Running(journal=False)
         evaluators = [models.enter_context(open_evaluator(study, quiet)) for study, _ in sensors]
+        histories = [PartHistory(study) for study, _ in sensors]
         for frame in frames:
             readings: dict[str, float] = {}
-            for (study, names), evaluator in zip(sensors, evaluators, strict=True):
-                state = {name: frame.state.get(name, nan) for name in study.state}
+            for (study, names), evaluator, history in zip(
+                sensors, evaluators, histories, strict=True
+            ):
+                state = {name: frame.state.get(name, nan) for name in study.state} | history.values
                 if not (all(map(isfinite, state.values())) and study.monitor.covers(frame.phase)):
                     continue
                 u = [rng.standard_normal() * (name in study.scattering) for name in study.random]
@@ -60,4 +65,7 @@ def with_readings(
                 variables = true_variables(given, faults, study.name, frame.time)
                 values = evaluator({**drawn, **variables, **state}).values
                 readings |= {n: np.ravel(study.sensors[n].predicts(values)).item(0) for n in names}
-            yield frame._replace(state={**frame.state, **readings})
+            sensed = {**frame.state, **readings}
+            for history in histories:
+                history.advance(sensed, frame.time)
+            yield frame._replace(state=sensed)

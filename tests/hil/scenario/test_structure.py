@@ -6,8 +6,10 @@ from support.bench import bench, outcomes, report
 from support.sensed import sensor
 
 from ground import InputError
+from ground.study import load_study
 from hil.scenario.sensors import Sensor, measure
 from hil.scenario.sources.source import Frame
+from hil.scenario.structure import with_readings
 
 STUDY = """
 name = "spar"
@@ -83,6 +85,16 @@ def test_an_alarm_is_false_unless_the_structure_or_sound_readings_call_for_it(ru
 def test_a_misspelt_variable_is_refused(run):
     with pytest.raises(InputError, match=r"structure\.spar: spar has no variable 'z'"):
         run(SCENARIO.replace("{ x = -1 }", "{ z = -1 }"))
+
+
+def test_a_reading_follows_a_history_field_that_counts_that_reading(tmp_path):
+    history = '[history.wear]\nrainflow = "gauge"\nexponent = 1\nrange = [0, 100]\n'
+    (path := tmp_path / "spar.toml").write_text(STUDY.replace("20 +", "wear / 10 +") + history)
+    frames = (Frame(float(i), {"load": load}) for i, load in enumerate([0.0, 4.0, 0.0, 0.0]))
+    sensors = [(load_study(path), ["gauge"])]
+    flown = with_readings(frames, sensors, {}, (), np.random.default_rng(0))
+    # The wear is half of each range: 0, 0, 2, and then 2 + (4 - 0.2) / 2.
+    assert [frame.state["gauge"] for frame in flown] == pytest.approx([0, 4, 0.2, 0.39])
 
 
 def test_noise_has_its_size_and_its_correlation_time():
