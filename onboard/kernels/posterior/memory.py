@@ -95,7 +95,7 @@ class Posterior(NamedTuple):
     failed_gain: float  # the standard deviation of a failed sensor's gain
     stale: Indices  # [view]: 1 if its readings have changed since its modes were found
     used: Indices  # [view, sensor]: 1 if the view has readings of it
-    flattered: Indices  # one value: 1 if the sensors in doubt raised the last answer's present β
+    flattered: Indices  # one value: 1 if sensors are in doubt and did not lower the last β
     whitened: Array  # [view, sensor]: B and t, so that the misfit is ‖B h − t‖²
     peaks: Array  # [view, hypothesis]: the posterior's mode
     factors: Array  # [view, hypothesis]: the Cholesky factor of ∇²φ there

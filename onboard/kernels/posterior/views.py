@@ -39,6 +39,8 @@ from onboard.kernels.surrogate import condition
 
 _NO_DOUBT, _SUSPECTED, _UNCONFIRMED, _FAULTY = range(4)
 _DOUBTED = 0.95  # the probability of a fault from which a sensor may no longer raise β
+# Views tie where β is beyond its limit. The later one, which trusts less, then stands.
+_TIE = 0.999
 _HEALED = 3.0  # a change that cuts pf by this factor was a sensor's, since no structure heals
 
 
@@ -149,10 +151,10 @@ def posterior_index(p: Posterior, slot: int, state: Array, harmless: float) -> I
         verified &= tail.verified
         for mode in range(len(p.modes)):
             p.modes[mode] = max(p.modes[mode], p.scratch.modes[mode])
-        if tail.pf > pf:
-            pf, form, amplification, lowest = tail.pf, tail.form, tail.amplification, view
+        if tail.pf > _TIE * pf:
+            pf, form, amplification, lowest = max(pf, tail.pf), tail.form, tail.amplification, view
     if slot == NOW:
-        p.flattered[0] = without_doubted > with_doubted
+        p.flattered[0] = without_doubted > _TIE * with_doubted
     beta = clip(reliability_index(pf), p.limits[0], p.limits[1]) if pf > 0.0 else math.nan
     for mode in range(len(p.modes)):
         p.modes[mode] = beta if len(p.modes) == 1 else reliability_index(p.modes[mode])
