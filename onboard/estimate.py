@@ -59,9 +59,13 @@ class VariableEstimate(NamedTuple):
 
 
 class SensorEstimate(NamedTuple):
-    """The probability that a sensor has failed."""
+    """The probability that a sensor has failed, and the seconds since its last reading was used.
+
+    `age` is None if none has been used in this flight.
+    """
 
     fault: float | None = None
+    age: float | None = None
 
 
 class _Attributes:

@@ -15,6 +15,7 @@ FAULTS = {Status.OUTSIDE: "OUTSIDE ENVELOPE", Status.INVALID: "INVALID", Status.
 PF_SIGNS = {"≥": "≤ ", "≤": "≥ ", "": ""}  # a bound on the index is the opposite bound on pf
 _SPREADS = 4  # variables that fit in a row, the most narrowed first
 _SUSPECT, _FAILED = 0.1, 0.9  # probabilities of a fault
+_SILENT = 5.0  # s without a reading, which is several periods of a slow sensor
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Tile:
     rows: list[tuple[str, str]]
     past_alarm: Notice | None
     thresholds: dict[str, float]
+    failed_sensor: bool
 
 
 def without_numbers(reading: ChannelReading) -> ChannelReading:
@@ -75,6 +77,7 @@ def describe(
         rows=_rows(reading, description, eta, edge, worst_edge),
         past_alarm=past_alarm,
         thresholds=description.thresholds,
+        failed_sensor=_has_failed_sensor(reading),
     )
 
 
@@ -85,11 +88,12 @@ def banner(tiles: Sequence[Tile], blackout: Blackout | None) -> Notice:
     if blackout:
         last = f" · last seen in {level.upper()}" if level in ("caution", "warning") else ""
         return Notice("unknown", blackout.fault + last)
+    sensors = ["SENSOR FAILED"] if any(tile.failed_sensor for tile in tiles) else []
     if level == "normal":
-        return Notice(level, "NORMAL")
+        return Notice(level, " · ".join(["NORMAL", *sensors]))
     if level == "inactive":
         return Notice(level, "NO CHANNEL IS ACTIVE")
-    faults = sorted({tile.fault for tile in tiles if tile.fault})
+    faults = sorted({tile.fault for tile in tiles if tile.fault}) + sensors
     if level == "unknown" and faults:
         return Notice(level, f"{', '.join(faults)}: {names}")
     return Notice(level, " · ".join([f"{level.upper()}: {names}", *faults]))
@@ -191,14 +195,29 @@ def _posterior(message: Message, description: Description) -> list[tuple[str, st
 
 def _sensor_health(reading: ChannelReading) -> list[tuple[str, str]]:
     """A failed sensor may be why there is no index, so these rows stay while they are current."""
-    rows = []
-    for name, entry in named(reading.message.get("sensors")):
-        fault, shown = number(mapping(entry).get("fault")), rounding.NONE
-        if fault is not None and reading.status is not Status.STALE:
-            word = "FAILED" if fault > _FAILED else "suspect" if fault > _SUSPECT else "sound"
-            shown = f"{word}, fault {min(max(fault, 0), 1):.0%}"
-        rows.append((f"Sensor {name}", shown))
-    return rows
+    current = reading.status is not Status.STALE
+    return [
+        (f"Sensor {name}", _health(mapping(entry)) if current else rounding.NONE)
+        for name, entry in named(reading.message.get("sensors"))
+    ]
+
+
+def _health(sensor: Message) -> str:
+    """Only readings can show that a sensor is sound, so a silent one is not called so."""
+    fault, age = number(sensor.get("fault")), number(sensor.get("age"))
+    if fault is None:
+        return rounding.NONE
+    if fault <= _FAILED and age is None:
+        return "NO READING"
+    if fault <= _SUSPECT and age is not None and age >= _SILENT:
+        return f"last read {age:,.0f} s ago"
+    word = "FAILED" if fault > _FAILED else "suspect" if fault > _SUSPECT else "sound"
+    return f"{word}, fault {min(max(fault, 0), 1):.0%}"
+
+
+def _has_failed_sensor(reading: ChannelReading) -> bool:
+    faults = (number(mapping(s).get("fault")) for _, s in named(reading.message.get("sensors")))
+    return reading.status is not Status.STALE and any((f or 0.0) > _FAILED for f in faults)
 
 
 def _life(message: Message, description: Description) -> list[tuple[str, str]]:

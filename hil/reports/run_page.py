@@ -13,6 +13,7 @@ from hil.rig.harness import Run
 from hil.verification.verdict import ReportRow, Verdict
 
 _TONES: dict[str, Tone] = {"pass": "good", "fail": "bad", "skip": "caution"}
+_MOMENTS = "{:.4g} ± {:.2g}"
 
 
 def run_page(verdict: Verdict) -> Page:
@@ -99,18 +100,20 @@ def _add_sensors(page: Page, run: Run) -> None:
             continue
         page.heading(f"What {name} learnt from its sensors")
         page.text(
-            "Means and standard deviations, before any reading and in the last estimate. In the "
-            "plot of this channel's index, the true model has the scenario's own structure."
+            "Means and standard deviations. After a change, or with a sensor in doubt, they follow "
+            "whichever readings give the lower index, which may be none. In the plot of this "
+            "channel's index, the true model has the scenario's own structure."
         )
+        shown = answered[np.argmin(track.index[answered])], answered[-1]
         rows = [
             (
-                f"{variable} {prior['unit']}".strip(),
-                f"{prior['mean']:.4g} ± {prior['std']:.2g}",
-                "{:.4g} ± {:.2g}".format(*track.variables[variable][:, answered[-1]]),
+                f"{variable} ({prior['unit']})" if prior["unit"] else variable,
+                _MOMENTS.format(prior["mean"], prior["std"]),
+                *(_MOMENTS.format(*track.variables[variable][:, at]) for at in shown),
             )
             for variable, prior in track.description["variables"].items()
         ]
-        page.table(("Variable", "Prior", "Posterior"), rows)
+        page.table(("Variable", "Prior", "At the lowest index", "At the end"), rows)
         page.figures(
             sensor_plots.narrowing_plot(run.trace, name), sensor_plots.fault_plot(run.trace, name)
         )

@@ -30,6 +30,7 @@ class Updater:
     """
 
     informed: bool  # there has been a reading
+    ages: Array  # s since each sensor's last reading that was used; `LONG_AGO` or more for none
     awaited: set[str]  # sensors whose sums were lost, and that have not read since
 
     def __init__(self, spec: ChannelSpec, surrogate: Surrogate, slots: int) -> None:
@@ -37,6 +38,7 @@ class Updater:
         self._block, self._readings = build_readings(sensors)
         self.memory = build_posterior(spec, surrogate, sensors, self._readings, slots)
         self.kernels = pin(self.memory)
+        self.ages = self._readings.status[:, AGE]
         self._prior_shapes = self._shapes_at(np.zeros(len(surrogate.gradient)))
 
         # Python fills one buffer with a state and its readings, which the kernel takes as two.

@@ -14,7 +14,7 @@ from onboard.kernels.pinning import pin
 from onboard.kernels.posterior.memory import FIRST_HEADROOM_SLOT, NOW, SLOTS_PER_FIELD, WORST_STATE
 from onboard.kernels.posterior.tick import tick
 from onboard.kernels.posterior.workspace import Workspace
-from onboard.monitor.posterior import Updater
+from onboard.monitor.posterior import LONG_AGO, Updater
 from onboard.monitor.posterior_mission import PosteriorMission
 from onboard.monitor.solver import ChannelSolver, Solution
 from onboard.pack.spec import ChannelSpec, Tier
@@ -88,8 +88,10 @@ class PosteriorSolver(ChannelSolver):
         """Each sensor as the last answer had it."""
         sensors = self._sensors.copy()
         if self.updater.informed:
-            for name, fault in zip(self._sensors, self._work.faults.tolist()):  # noqa: B905
-                sensors[name] = _new_tuple(SensorEstimate, (fault if fault >= 0.0 else None,))
+            faults, ages = self._work.faults.tolist(), self.updater.ages.tolist()
+            for name, fault, age in zip(self._sensors, faults, ages):  # noqa: B905
+                known = fault if fault >= 0.0 else None, age if age < LONG_AGO else None
+                sensors[name] = _new_tuple(SensorEstimate, known)
         return sensors
 
     def _run_posterior(

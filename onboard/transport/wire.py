@@ -143,7 +143,7 @@ def _posterior_map(channel: ChannelEstimate) -> Message:
     return {
         "beta_prior": channel.beta_prior,
         "variables": {name: {"mean": mean, "std": std} for name, (mean, std) in variables.items()},
-        "sensors": {name: {"fault": fault} for name, (fault,) in sensors.items()},
+        "sensors": {name: {"fault": fault, "age": age} for name, (fault, age) in sensors.items()},
     }
 
 

@@ -10,7 +10,7 @@ from ground.station import tiles
 from ground.station.frames import FrameBuilder
 from ground.station.recording.layout import without_nil
 from ground.station.telemetry import read_channel, read_description
-from onboard.estimate import Alarm, ChannelEstimate, Status
+from onboard.estimate import Alarm, ChannelEstimate, SensorEstimate, Status
 from onboard.service.health import describe_history
 from onboard.transport import wire
 
@@ -281,7 +281,12 @@ def test_a_tile_shows_the_prior_the_narrowing_and_the_sensors():
         "beta": 4.5,
         "beta_prior": 2.999,
         "variables": {"S": {"std": 30}, "h": {"std": 0.05}},
-        "sensors": {"gauge": {"fault": 0.002}, "f": {"fault": 0.97}},
+        "sensors": {
+            "gauge": {"fault": 0.002, "age": 0.0},
+            "f": {"fault": 0.97, "age": None},
+            "misnamed": {"fault": 0.01, "age": None},
+            "unplugged": {"fault": 0.002, "age": 61.2},
+        },
     }
 
     def rows(reading):
@@ -290,4 +295,13 @@ def test_a_tile_shows_the_prior_the_narrowing_and_the_sensors():
     shown = rows(reading := read_channel(channel, {}))
     assert (shown["Prior β"], shown["Spread left"]) == ("2.99", "h 25%, S 100%")
     assert (shown["Sensor gauge"], shown["Sensor f"]) == ("sound, fault 0%", "FAILED, fault 97%")
+    assert shown["Sensor misnamed"] == "NO READING"
+    assert shown["Sensor unplugged"] == "last read 61 s ago"
     assert set(rows(tiles.without_numbers(reading)).values()) == {"—"}
+
+
+@pytest.mark.parametrize(("fault", "text"), [(0.5, "NORMAL"), (1.0, "NORMAL · SENSOR FAILED")])
+def test_the_banner_tells_of_a_failed_sensor(fault, text):
+    display, found = Display(), channel()._replace(sensors={"gauge": SensorEstimate(fault, 0.0)})
+    display.hear(0.05, "estimate", estimate(spar=found))
+    assert display.picture(0.1)["banner"]["text"] == text

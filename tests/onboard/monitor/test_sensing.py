@@ -197,6 +197,14 @@ def test_a_lone_gauge_that_sticks_earns_nothing(flight):
     assert found.sensors["gauge"].fault == 1
 
 
+def test_a_sensor_that_is_silent_shows_its_age(flight):
+    flight.at(200, gauge=210.0)
+    *_, found = (flight.at(200) for _ in range(50))
+    assert (found.sensors["gauge"].age, found.sensors["f"].age) == (pytest.approx(0.5), None)
+    flight.monitor.reset()
+    assert flight.at(200).sensors["gauge"].age is None
+
+
 def test_a_held_reading_earns_credit_once_another_confirms_it(flight):
     *_, held = (flight.at(250, gauge=250.0) for _ in range(100))
     assert held.beta <= held.beta_prior + held.beta_error
@@ -205,10 +213,11 @@ def test_a_held_reading_earns_credit_once_another_confirms_it(flight):
     assert confirmed.beta > confirmed.beta_prior + 1
 
 
-def test_a_stuck_value_that_gave_comfort_is_taken_back_when_the_gauge_recovers(pack):
+@pytest.mark.parametrize(("q", "value"), [(250, 265.0), (80, 80.0)])
+def test_a_stuck_value_that_gave_comfort_is_taken_back_when_the_gauge_recovers(pack, q, value):
     stuck, silent = Flight(pack), Flight(pack)
     for _ in range(250):
-        stuck.at(250, gauge=265.0), silent.at(250)
+        stuck.at(q, gauge=value), silent.at(q)
     found, expected = (flight.at(250, gauge=290.0) for flight in (stuck, silent))
     assert found.beta == pytest.approx(expected.beta, abs=0.005)
 
@@ -288,7 +297,7 @@ def test_the_wire_has_the_same_keys_with_and_without_numbers(flight):
     good, bad = (wire.estimate_message(e)["channels"]["panel"] for e in (good, bad))
     assert good.keys() == bad.keys() >= {"beta_prior", "variables", "sensors"}
     assert good["variables"]["t"]["std"] < 0.06
-    assert bad["sensors"] == {"gauge": {"fault": None}, "f": {"fault": None}}
+    assert bad["sensors"] == {name: {"fault": None, "age": None} for name in ("gauge", "f")}
 
 
 @pytest.mark.parametrize("name", ["sensor_sizes", "sensor_spreads", "posterior_error"])
