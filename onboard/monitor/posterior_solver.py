@@ -20,7 +20,7 @@ from onboard.monitor.solver import ChannelSolver, Solution
 from onboard.pack.spec import ChannelSpec, Tier
 
 _BETA, _PF, _ERROR = map(Solution._fields.index, ("beta", "pf", "beta_error"))
-_FULL = Tier.FULL
+_TABLE, _FULL = Tier.TABLE, Tier.FULL
 _new_tuple = tuple.__new__  # quicker than calling a NamedTuple
 
 
@@ -62,11 +62,16 @@ class PosteriorSolver(ChannelSolver):
         self._variables = {v.name: VariableEstimate(v.mean, v.std) for v in spec.variables}
         self._sensors = {sensor.name: SensorEstimate(sensor.fault) for sensor in spec.sensors}
         self._error_limit = spec.error_limit
+        # Then a higher tier would add only the prior's first-order β, which is not published.
+        self._table_is_prior = self.engine.presampled and not self._mission
 
     def run(self, values: Sequence[float], tier: Tier, warning: float) -> tuple[Any, ...]:
         updater, mission = self.updater, self._mission
         self._set_state(*values)
-        prior = self._tick(tier, inf if updater.informed else warning)  # inf seeks no headroom
+        if updater.informed:  # an infinite threshold seeks no headroom
+            prior = self._tick(_TABLE if self._table_is_prior else tier, inf)
+        else:
+            prior = self._tick(tier, warning)
         self.beta_prior = prior[_BETA]
         if updater.awaited or prior[_ERROR] >= self._error_limit:
             return (*prior[:_ERROR], inf, *prior[_ERROR + 1 :], self._modes(), self._headrooms())
