@@ -35,12 +35,17 @@ def require_agreement(what: str, difference: float, tolerance: float) -> None:
         raise Disagreement(f"{what} differs by {difference:.3g}, more than {tolerance:g}")
 
 
-def time_in_turns(sides: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
-    """Each side's median time in µs. They take turns, so a change of load touches all alike."""
+def time_in_turns(
+    sides: Mapping[str, Callable[[], object]],
+    rounds: int,
+    clock: Callable[[], float] = time.perf_counter,
+    summary: Callable[[list[float]], float] = statistics.median,
+) -> dict[str, float]:
+    """Each side's time in µs. They take turns, so a change of load touches all alike."""
     times: dict[str, list[float]] = {name: [] for name in sides}
     for _ in range(rounds):
         for name, work in sides.items():
-            start = time.perf_counter()
+            start = clock()
             work()
-            times[name].append(1e6 * (time.perf_counter() - start))
-    return {name: statistics.median(taken) for name, taken in times.items()}
+            times[name].append(1e6 * (clock() - start))
+    return {name: summary(taken) for name, taken in times.items()}

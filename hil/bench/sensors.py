@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from time import thread_time
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from onboard.pack.reader import read_pack
 from onboard.pack.spec import ChannelSpec
 
 _STATES, _RATE = 2000, 100.0
-_TARGET = 5.0
+_ROUNDS, _TARGET = 25, 5.0
 _MORE_SENSORS = """
 [sensors.second]
 predicts = "0.8 * stress"
@@ -59,7 +60,9 @@ def compare() -> Iterator[Comparison]:
         monitors = {
             name: Monitor(pack_of(each), UNLIMITED_BUDGET_US) for name, each in sides.items()
         }
-        times = time_in_turns({n: partial(_time, m, states) for n, m in monitors.items()}, rounds=9)
+        flights = {name: partial(_time, monitor, states) for name, monitor in monitors.items()}
+        # On a busy computer the longer side is interrupted more, which a median would count.
+        times = time_in_turns(flights, _ROUNDS, clock=thread_time, summary=min)
         answers = [e.channels[spec.name] for e in _fly(monitors["ours"], states)]
         if not all(answer.beta is not None for answer in answers):
             raise Disagreement("the channel with sensors gave no number at some states")
