@@ -69,6 +69,9 @@ class Budget:
     Each channel gets the best tier that leaves the later ones time for their table tier. One slow
     tick degrades only the later channels of that tick. Several in a row are an overload: the
     costs are then scaled up, until a tick is quick again or `OVERLOAD_TICKS` have passed.
+
+    `spare` is the seconds of a tick that are left when every channel has its full tier. Until so
+    much is spent, `tier` gives them all that tier.
     """
 
     def __init__(self, microseconds: float, costs: Sequence[Costs]) -> None:
@@ -87,7 +90,7 @@ class Budget:
             for position, cost in enumerate(costs)
         ]
         self._full_time = sum(cost[_FULL] for cost in costs)
-        self._slowdown = 1.0
+        self._scale_costs(1.0)
         self._misses = 0
         self._overload_ticks_left = 0
 
@@ -97,10 +100,6 @@ class Budget:
         _, refine, full = self._time_needed[position]
         return _FULL if full <= left else _REFINE if refine <= left else _TABLE
 
-    def spare(self) -> float:
-        """The seconds of a tick that are left when every channel has its full tier."""
-        return self._seconds - self._slowdown * self._full_time
-
     def record(self, spent: float, planned: float) -> None:
         """Update the slowdown from a tick that took `spent` seconds for `planned` seconds' work."""
         if not planned:
@@ -108,13 +107,17 @@ class Budget:
         if spent > self._seconds:
             self._misses += 1
             if self._misses >= MISSES_FOR_OVERLOAD:
-                self._slowdown = max(1.0, spent / planned)
+                self._scale_costs(spent / planned)
                 self._overload_ticks_left = OVERLOAD_TICKS
         elif self._overload_ticks_left:
             self._overload_ticks_left -= 1
             ratio = min(self._slowdown, spent / planned) if self._overload_ticks_left else 1.0
-            self._slowdown = max(1.0, ratio)
+            self._scale_costs(ratio)
             if self._slowdown == 1.0:
                 self._overload_ticks_left = 0
         else:
             self._misses = 0
+
+    def _scale_costs(self, slowdown: float) -> None:
+        self._slowdown = max(1.0, slowdown)
+        self.spare = self._seconds - self._slowdown * self._full_time

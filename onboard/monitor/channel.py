@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 from math import asinh, inf, isfinite
-from sys import float_info
+from sys import float_info, intern
 from typing import NamedTuple
 
 from onboard.estimate import ChannelEstimate, Headroom, ModeEstimate, Status
 from onboard.monitor.alarms import Annunciator
 from onboard.monitor.backlog import Backlog, Deferred
 from onboard.monitor.mission import Mission
-from onboard.monitor.solver import ChannelSolver, Solution
+from onboard.monitor.solver import ChannelSolver
 from onboard.monitor.trend import Trend
 from onboard.pack.spec import ChannelSpec, Tier, phase_key
 
@@ -17,7 +17,8 @@ from onboard.pack.spec import ChannelSpec, Tier, phase_key
 _OK, _DEGRADED, _CLIPPED, _FULL = Status.OK, Status.DEGRADED, Status.CLIPPED, Tier.FULL
 _LARGEST = float_info.max
 _new_tuple = tuple.__new__
-_NO_MODE, _NO_HEADROOM, _NO_BETA = ModeEstimate(), Headroom(), (None,) * 10
+_NO_BETA = (None,) * 10  # from `pf_mission` to `pf_upper`
+_NO_NUMBERS = (None,) * 10  # from `beta` on
 
 
 class LearntSnapshot(NamedTuple):
@@ -36,8 +37,8 @@ class ChannelMonitor:
         self.spec = spec
         self.solver = solver = solver or ChannelSolver(spec)
         self._envelope = [
-            (f.name, *((-_LARGEST, _LARGEST) if f.values else (f.lower, f.upper)))
-            for f in spec.fields
+            (i, intern(f.name), *((-_LARGEST, _LARGEST) if f.values else (f.lower, f.upper)))
+            for i, f in enumerate(spec.fields)
         ]
         self._discrete = [(i, field) for i, field in enumerate(spec.fields) if field.values]
         self._knees = [(i, field.knee) for i, field in enumerate(spec.fields) if field.knee]
@@ -49,7 +50,9 @@ class ChannelMonitor:
         ]
         self._is_plain = not (self._discrete or self._knees)
         self._phases = frozenset(map(phase_key, spec.settings.phases))
-        self._modes = list(enumerate(spec.modes))
+        self._modes, self._mode_names = list(enumerate(spec.modes)), spec.modes
+        self._no_modes = dict.fromkeys(spec.modes, ModeEstimate())
+        self._no_headroom = dict.fromkeys(spec.settings.headroom, Headroom())
         self._is_eta = spec.index == "eta"
         self._band_bottom, self._error_limit = spec.settings.band[0], spec.error_limit
         self.backlog = Backlog()
@@ -92,20 +95,22 @@ class ChannelMonitor:
 
         It stands for `seconds` of the flight. Unless it is `confirmed`, it may be an old one.
         """
-        values = self._values(state, phase, seconds)
-        if type(values) is not list:
-            return self._without_numbers(values)  # type: ignore[arg-type]
+        if refusal := self._load(state, phase, seconds):
+            return self._without_numbers(refusal)
         (
             degraded, clipped, beta, pf, form, error, lower, upper, pf_lower, pf_upper,
             governing_mode, modes, headrooms,
-        ) = self.solver.run(values, tier, self.annunciator.warning.threshold)  # fmt: skip
+        ) = self.solver.run(tier, self.annunciator.warning.threshold)  # fmt: skip
         if error >= self._error_limit:
             return self._without_numbers(self._missed(Status.OUTSIDE, seconds))
-        # The sum is finite only if every term is.
-        total = sum(modes, beta + form + error + lower + upper)  # each pf follows from an index
+        total = beta + form + error + lower + upper  # each pf follows from an index
+        by_mode, is_eta = {}, self._is_eta
+        for i, name in self._modes:
+            total += (index := modes[i])
+            by_mode[name] = _new_tuple(ModeEstimate, (None, index) if is_eta else (index, None))
         for up, down, _, _ in headrooms:
             total += up + down
-        if not isfinite(total) or error < 0.0:
+        if total - total != 0.0 or error < 0.0:  # NaN, unless every term is finite
             return self._without_numbers(self._missed(Status.INVALID, seconds))
 
         status, worst = _DEGRADED if degraded else _CLIPPED if clipped else _OK, lower - error
@@ -114,22 +119,17 @@ class ChannelMonitor:
             status, worst, mission_upper = _CLIPPED if clipped else status, -inf, 1.0
         annunciator = self.annunciator
         alarm = annunciator.observe(worst) if confirmed else annunciator.observe_unconfirmed(worst)
-        governing = self._modes[governing_mode][1]
-        headroom = self._headroom(headrooms, values, timestamp) if headrooms else None
-        by_mode = {}
-        if self._is_eta:
-            for i, name in self._modes:
-                by_mode[name] = _new_tuple(ModeEstimate, (None, modes[i]))
+        governing = self._mode_names[governing_mode]
+        headroom = self._headroom(headrooms, timestamp) if headrooms else None
+        if is_eta:
             head = (status, alarm, "eta", by_mode, governing, headroom)
             return _new_tuple(ChannelEstimate, head + _NO_BETA + (beta, error))
-        for i, name in self._modes:
-            by_mode[name] = _new_tuple(ModeEstimate, (modes[i], None))
         pf_mission = complete = None
         if mission := self.mission:
             if tier is not _FULL:
-                self._queue(Deferred(values, seconds, answered=True))
+                self._queue(Deferred(list(self.solver.state), seconds, answered=True))
             mission.observe(pf, mission_upper)
-            pf_mission, complete = mission.pf, mission.complete
+            pf_mission, complete = mission.pf, mission.is_complete()
         fields = (
             status, alarm, "beta", by_mode, governing, headroom, pf_mission, complete,
             beta, pf, form, error, lower, upper, pf_lower, pf_upper, None, None,
@@ -142,14 +142,13 @@ class ChannelMonitor:
 
     def defer(self, state: Mapping[str, float] | None, phase: str | None, seconds: float) -> None:
         """Keep a state that gets no answer, for `catch_up`."""
-        values = self._values(state, phase, seconds)
-        if isinstance(values, list):
-            self._queue(Deferred(values, seconds, answered=False))
+        if not self._load(state, phase, seconds):
+            self._queue(Deferred(list(self.solver.state), seconds, answered=False))
 
     def catch_up(self) -> None:
         """Solve the oldest state of the backlog, for the mission and for a danger in it."""
         values, seconds, answered = self.backlog.pop()
-        found = Solution._make(self.solver.run(values, _FULL, inf))  # no headroom is sought
+        found = self.solver.solve(values, _FULL, inf)  # no headroom is sought
         worst = found.beta_lower - found.beta_error
         if not (0.0 <= found.beta_error < self._error_limit and isfinite(worst + found.pf)):
             self._missed(Status.OUTSIDE, seconds)
@@ -176,10 +175,10 @@ class ChannelMonitor:
     def restore_learnt(self, saved: LearntSnapshot) -> None:
         """Go on from what `learnt` gave, in this channel or in an earlier version of it."""
 
-    def _values(
+    def _load(
         self, state: Mapping[str, float] | None, phase: str | None, seconds: float | None
-    ) -> list[float] | Status:
-        """The fields as the solver takes them, or the reason why the state gets no number.
+    ) -> Status | None:
+        """Put the fields in the solver's `state`, or return the reason why they get no number.
 
         Without `seconds`, the mission is left alone.
         """
@@ -192,22 +191,22 @@ class ChannelMonitor:
             if self.mission and seconds is not None:
                 self.mission.started = True
             return Status.INACTIVE
-        values = []
-        for name, lower, upper in self._envelope:
+        values = self.solver.state
+        for i, name, lower, upper in self._envelope:
             value = state.get(name, inf)
             if not lower <= value <= upper:
                 all_present = all(field.name in state for field in self.spec.fields)
                 return self._missed(Status.OUTSIDE if all_present else Status.INVALID, seconds)
-            values.append(value)
+            values[i] = value
         if self._is_plain:
-            return values
+            return None
         for i, knee in self._knees:
             values[i] = asinh(values[i] / knee)
         for i, field in self._discrete:
             if (admitted := field.admit(values[i])) is None:
                 return self._missed(Status.OUTSIDE, seconds)
             values[i] = admitted
-        return values
+        return None
 
     def _queue(self, state: Deferred) -> None:
         dropped = self.backlog.add(state)
@@ -216,11 +215,10 @@ class ChannelMonitor:
             if dropped:
                 self.mission.miss(dropped.seconds)
 
-    def _headroom(
-        self, headrooms: list[list[float]], values: list[float], timestamp: float
-    ) -> dict[str, Headroom]:
+    def _headroom(self, headrooms: list[list[float]], timestamp: float) -> dict[str, Headroom]:
         for row, i, field in self._scaled_headrooms:
-            (up, down, *edges), at, value = headrooms[row], values[i], field.value_at(values[i])
+            (up, down, *edges), at = headrooms[row], self.solver.state[i]
+            value = field.value_at(at)
             up, down = field.value_at(at + up) - value, value - field.value_at(at - down)
             headrooms[row] = [up, down, *edges]
         headroom = {}
@@ -238,15 +236,11 @@ class ChannelMonitor:
         return status
 
     def _without_numbers(self, status: Status) -> ChannelEstimate:
-        spec = self.spec
-        return ChannelEstimate(
-            status,
-            self.annunciator.observe_gap(),
-            spec.index,
-            dict.fromkeys(spec.modes, _NO_MODE),
-            headroom=dict.fromkeys(spec.settings.headroom, _NO_HEADROOM) or None,
-            mission_complete=self.mission.complete if self.mission else None,
-        )
+        alarm, modes = self.annunciator.observe_gap(), self._no_modes.copy()
+        headroom = self._no_headroom.copy() if self._no_headroom else None
+        complete = self.mission.is_complete() if self.mission else None
+        head = (status, alarm, self.spec.index, modes, None, headroom, None, complete)
+        return _new_tuple(ChannelEstimate, head + _NO_NUMBERS)
 
     def _restart_trends(self) -> None:
         self._trends = [(i, name, Trend()) for i, name in enumerate(self.spec.settings.headroom)]

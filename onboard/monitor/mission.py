@@ -5,6 +5,7 @@ import numpy as np
 from onboard.kernels.directional import Directions
 from onboard.kernels.mission import GAIN, MAX_GAIN, MIN_GAIN, PF, MissionState
 from onboard.monitor.backlog import Backlog
+from onboard.monitor.packing import packed
 
 _INITIAL_MARGIN = 1e30  # above any g, and finite in single precision
 
@@ -14,12 +15,12 @@ class MissionAccumulator:
 
     def __init__(self, directions: Directions) -> None:
         lowest = np.empty(directions.margins.shape[1], np.float32)
-        self.state = MissionState(directions, lowest, totals=np.empty(3))
+        self.state = packed(MissionState(directions, lowest, totals=np.empty(3)))
+        self._totals = self.state.totals.data
         self.reset()
 
-    @property
     def pf(self) -> float:
-        return self.state.totals.item(PF)
+        return self._totals[PF]
 
     def reset(self) -> None:
         self.state.lowest.fill(_INITIAL_MARGIN)
@@ -87,8 +88,7 @@ class Mission:
         self.missed_seconds = 0.0
         self.silent_seconds = 0.0  # so far, of a gap that has not ended
 
-    @property
-    def complete(self) -> bool:
+    def is_complete(self) -> bool:
         return not (self.missed or self.backlog.states)
 
     @property
@@ -100,11 +100,11 @@ class Mission:
         nominal, upper, self.started = self.nominal, self.upper, True
         if pf > nominal.peak:
             nominal.peak = pf
-        own = self._accumulator.pf
+        own = self._accumulator.pf()
         own = bound = own if own > nominal.peak else nominal.peak
         if upper.accumulator:
             upper.peak = max(upper.peak, pf_upper)
-            bound = max(own, upper.peak, upper.accumulator.pf)
+            bound = max(own, upper.peak, upper.accumulator.pf())
         own, bound = nominal.carried + own, upper.carried + bound
         self.pf, self.pf_upper = own if own < 1.0 else 1.0, bound if bound < 1.0 else 1.0
 

@@ -1,10 +1,11 @@
 """The monitor as a Python object: a pack in, and one estimate for each state."""
 
 from collections.abc import Mapping
-from math import isfinite, nan
+from math import inf, isfinite, nan
 from numbers import Real
 from os import PathLike
 from pathlib import Path
+from sys import intern
 from time import perf_counter
 from typing import Any
 
@@ -18,12 +19,14 @@ from onboard.monitor.life import LifeCurve
 from onboard.monitor.sensing import SensingChannel
 from onboard.monitor.stored_answers import require_stored_answers
 from onboard.pack.reader import Pack, PackError, read_pack
+from onboard.pack.spec import Tier
 
 # Before an answer, the backlog gets this share of the budget's spare time, which leaves room for a
 # slow solve, and at most this long, because the newest state matters most.
 _CATCH_UP_SHARE, _LONGEST_CATCH_UP = 0.5, 0.002  # s
 
-_OUTSIDE = Status.OUTSIDE
+_OUTSIDE, _FULL = Status.OUTSIDE, Tier.FULL
+_MINUS_INF = -inf  # comparing with the infinities is quicker than calling `isfinite`
 _new_tuple = tuple.__new__
 
 
@@ -78,7 +81,7 @@ class Monitor:
         sent = [field.name for spec in specs for field in spec.inputs]
         sent += [name for spec in specs for name in spec.sensor_names]
         self._sensing = [c for c in self.channels.values() if isinstance(c, SensingChannel)]
-        self._fields = tuple(dict.fromkeys([*sent, *self.history.inputs]))
+        self._fields = tuple(dict.fromkeys(map(intern, [*sent, *self.history.inputs])))
         self._order = [
             (position, name, channel, costs[position], self._histories.get(name))
             for position, (name, channel) in enumerate(self.channels.items())
@@ -123,10 +126,10 @@ class Monitor:
             value = state.get(name)
             if type(value) is not float:
                 value = _as_float(value)
-            if isfinite(value):
+            if _MINUS_INF < value < inf:
                 finite[name] = value
         time = timestamp if type(timestamp) is float else _as_float(timestamp)
-        trusted = finite if valid and isfinite(time) else None
+        trusted = finite if valid and _MINUS_INF < time < inf else None
         seconds, suspect = self.clock.advance(time, elapsed), None
         if self.clock.gap and isfinite(time):
             self._end_gap(seconds)
@@ -156,10 +159,10 @@ class Monitor:
         sample, budget, estimates = self.sample, self.budget, {}
         spent = planned = 0.0
         if self.behind and not hurry:
-            self.catch_up(min(_CATCH_UP_SHARE * budget.spare(), _LONGEST_CATCH_UP))
+            self.catch_up(min(_CATCH_UP_SHARE * budget.spare, _LONGEST_CATCH_UP))
             spent = planned = perf_counter() - start
         for position, name, channel, costs, history in self._order:
-            tier = budget.tier(position, spent)
+            tier = _FULL if spent < budget.spare else budget.tier(position, spent)
             estimates[name] = found = channel.update(
                 sample.trusted, sample.time, sample.phase, tier, sample.seconds, confirmed
             )
@@ -167,7 +170,7 @@ class Monitor:
                 found.history, found.history_unseen_s = history.values, history.unseen
             if found[0] < _OUTSIDE:
                 planned += costs[tier]
-            if channel.backlog.states:
+            if tier is not _FULL and channel.backlog.states:
                 self.behind = True
             spent = perf_counter() - start
         budget.record(spent, planned)

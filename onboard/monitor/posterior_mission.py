@@ -19,7 +19,6 @@ class PosteriorMission(MissionAccumulator):
         self._layout = Struct(f"<{4 + fields + 2 * modes}d")
         self.reset()
 
-    @property
     def pf(self) -> float:
         return self._pf
 

@@ -65,9 +65,8 @@ class PosteriorSolver(ChannelSolver):
         # Then a higher tier would add only the prior's first-order β, which is not published.
         self._table_is_prior = self.engine.presampled and not self._mission
 
-    def run(self, values: Sequence[float], tier: Tier, warning: float) -> tuple[Any, ...]:
-        updater, mission = self.updater, self._mission
-        self._set_state(*values)
+    def run(self, tier: Tier, warning: float) -> tuple[Any, ...]:
+        updater, mission, values = self.updater, self._mission, self.state
         if updater.informed:  # an infinite threshold seeks no headroom
             prior = self._tick(_TABLE if self._table_is_prior else tier, inf)
         else:

@@ -31,11 +31,10 @@ class SensingChannel(ChannelMonitor):
 
     def sense(self, state: Mapping[str, float] | None, phase: str | None, now: float) -> None:
         """Take the readings in a state, if the channel's models hold there."""
-        values = self._values(state, phase, None)
-        if state is None or type(values) is not list:
+        if state is None or self._load(state, phase, None):
             return
         readings = [state.get(name, nan) for name in self._sensors]
-        self._updater.take(values, readings, min(now - self._sensed_at, LONG_AGO))
+        self._updater.take(self.solver.state, readings, min(now - self._sensed_at, LONG_AGO))
         self._sensed_at = now
         if now >= self._reviewed_at + _REVIEW_PERIOD:
             self._reviewed_at, self.solver.review_due = now, True
@@ -61,7 +60,8 @@ class SensingChannel(ChannelMonitor):
 
     def rehearse(self, state: Mapping[str, float]) -> None:
         self.forget()
-        if type(values := self._values(state, None, None)) is list:
+        if not self._load(state, None, None):
+            values = list(self.solver.state)
             self._updater.take(values, self._updater.predict(values), LONG_AGO)
 
     def forget(self) -> None:

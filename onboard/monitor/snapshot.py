@@ -63,7 +63,7 @@ def snapshot(
             saved = MissionSnapshot(
                 channel.spec.digest,
                 mission.started,
-                mission.complete,
+                mission.is_complete(),
                 mission.missed_seconds + mission.backlog.seconds,
                 _total_snapshot(mission.nominal, mission.pf),
                 _total_snapshot(mission.upper, mission.pf_upper),

@@ -1,9 +1,8 @@
 """One channel's numbers at a state: the typed layer over the tick kernel."""
 
-from collections.abc import Sequence
+from collections.abc import MutableSequence, Sequence
 from functools import partial
-from struct import Struct
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from onboard.kernels.pinning import pin
 from onboard.kernels.tick import Workspace, tick
 from onboard.monitor.engine import build_directions, build_engine
 from onboard.monitor.mission import MissionAccumulator
+from onboard.monitor.packing import packed
 from onboard.pack.reader import PackError
 from onboard.pack.spec import ChannelSpec, Tier
 
@@ -44,7 +44,7 @@ class ChannelSolver:
         self.spec = spec
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
-                self.engine = engine = build_engine(spec)
+                self.engine = engine = packed(build_engine(spec))
                 nominal, upper = (
                     MissionAccumulator(build_directions(spec, engine.surrogate, "mission_lines", n))
                     for n in (1, engine.cases if engine.cases > 1 else 0)
@@ -60,16 +60,17 @@ class ChannelSolver:
         headrooms = np.zeros((len(positions), 4))
         missions = nominal.state, upper.state
         work = pin(Workspace(engine, *missions, positions, continuous, state, modes, headrooms))
-        self._set_state = partial(Struct(f"{len(names)}d").pack_into, state.data, 0)
         self._tick = partial(bind(tick, work, 0, 0.0), work)
-        self._modes = modes.tolist
-        self._headrooms = headrooms.tolist if len(positions) else list
+        # Memory views, since a tick that calls into NumPy has that much more code to fetch.
+        self.state = cast(MutableSequence[float], state.data)
+        self._modes, self._headrooms = modes.data.tolist, headrooms.data.tolist
 
-    def run(self, values: Sequence[float], tier: Tier, warning: float) -> tuple[Any, ...]:
-        """`solve` as a plain tuple, which is quicker to make and to unpack."""
-        self._set_state(*values)
+    def run(self, tier: Tier, warning: float) -> tuple[Any, ...]:
+        """The `Solution` at `state` as a plain tuple, which is quicker to make and to unpack."""
         return self._tick(tier, warning) + (self._modes(), self._headrooms())  # noqa: RUF005
 
     def solve(self, values: Sequence[float], tier: Tier, warning: float) -> Solution:
         """`values` are finite, inside the envelope and in the order of the spec's fields."""
-        return Solution._make(self.run(values, tier, warning))
+        for i, value in zip(range(len(self.state)), values, strict=True):
+            self.state[i] = value
+        return Solution._make(self.run(tier, warning))

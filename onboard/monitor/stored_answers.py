@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from onboard.kernels.jit import Array
-from onboard.monitor.solver import ChannelSolver, Solution
+from onboard.monitor.solver import ChannelSolver
 from onboard.pack.reader import PackError
 from onboard.pack.spec import Tier
 
@@ -24,7 +24,7 @@ def compare_stored_answers(solver: ChannelSolver) -> StoredAnswers:
     """It flies the states, so reset the solver's mission afterwards."""
     spec = solver.spec
     states = spec.arrays["check_states"].tolist()
-    found = [Solution._make(solver.run(state, Tier.FULL, np.inf)) for state in states]
+    found = [solver.solve(state, Tier.FULL, np.inf) for state in states]
     stored = spec.arrays["check_index"].clip(*spec.settings.band)
     errors = np.abs(np.array([solution.beta for solution in found]) - stored)
     bounds = np.array([solution.beta_error for solution in found])

@@ -108,7 +108,7 @@ def describe_channel(channel: ChannelMonitor, costs: Costs) -> Message:
         }
     if channel.mission:
         description["pf_mission"] = channel.mission.pf
-        description["mission_complete"] = channel.mission.complete
+        description["mission_complete"] = channel.mission.is_complete()
         description["pf_mission_upper"] = channel.mission.pf_upper
         description["mission_unseen_s"] = channel.mission.unseen_seconds
     return description

@@ -40,18 +40,21 @@ class Clock:
 class PeakAccumulator:
     """With a single load, the mission's probability is its largest pf."""
 
-    pf = 0.0
+    peak = 0.0
+
+    def pf(self):
+        return self.peak
 
     def reset(self):
-        self.pf = 0.0
+        self.peak = 0.0
 
     def snapshot(self):
-        return struct.pack("<d", self.pf)
+        return struct.pack("<d", self.peak)
 
     def restore(self, snapshot):
         if len(snapshot) != 8:
             raise ValueError("wrong size")
-        (self.pf,) = struct.unpack("<d", snapshot)
+        (self.peak,) = struct.unpack("<d", snapshot)
 
 
 class RampSolver:
@@ -61,16 +64,21 @@ class RampSolver:
         self.spec, self.clock = spec, clock
         self.accumulator = PeakAccumulator() if spec.settings.mission else None
         self.upper_accumulator = None
+        self.state = [0.0] * len(spec.fields)
 
-    def run(self, values, tier, warning):
+    def solve(self, values, tier, warning):
+        self.state[:] = values
+        return self.run(tier, warning)
+
+    def run(self, tier, warning):
         self.clock.now += COSTS[tier] * self.clock.slowdown
-        load, error = values[0], ERRORS[tier]
+        load, error = self.state[0], ERRORS[tier]
         low, high = self.spec.settings.band
         exact = math.nan if load >= self.spec.training.get("nan_from", math.inf) else 7.0 - load
         beta = exact if math.isnan(exact) else min(max(exact, low), high)
         pf = tail(beta)
         if self.accumulator and tier == Tier.FULL:
-            self.accumulator.pf = max(self.accumulator.pf, pf)
+            self.accumulator.peak = max(self.accumulator.peak, pf)
         up = max(0.0, exact - error - warning)
         headroom = (up, load, False, True) if up else (0.0, 0.0, False, False)
         flags = (tier != Tier.FULL, beta != exact)

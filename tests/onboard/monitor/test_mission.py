@@ -79,6 +79,6 @@ def test_a_snapshot_carries_the_path_and_not_only_the_total(trained):
     after.accumulator.restore(before.accumulator.snapshot())
     for channel in (before, after):
         channel.solve([3.0, 1.5], Tier.FULL, 2.0)
-    assert after.accumulator.pf == before.accumulator.pf > 1.8 * stats.norm.sf(3)
+    assert after.accumulator.pf() == before.accumulator.pf() > 1.8 * stats.norm.sf(3)
     with pytest.raises(ValueError, match="wrong size"):
         after.accumulator.restore(b"short")
