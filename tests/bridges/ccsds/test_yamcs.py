@@ -8,6 +8,7 @@ from contextlib import closing, contextmanager, suppress
 from itertools import count
 
 import pytest
+from support.manual import blocks_of
 from support.running_bridge import (
     ANY_PORT,
     VEHICLE_XTCE,
@@ -33,21 +34,7 @@ secretKey: only-for-this-test
 services:
   - class: org.yamcs.ProcessorCreatorService
     args: {{name: realtime, type: realtime}}
-dataLinks:
-  - name: betawatch
-    class: org.yamcs.tctm.TcpTmDataLink
-    stream: tm_realtime
-    host: 127.0.0.1
-    port: {bridge}
-    packetPreprocessorClassName: org.yamcs.tctm.GenericPacketPreprocessor
-    packetPreprocessorArgs:
-      timestampOffset: -1
-      seqCountOffset: 0
-      useLocalGenerationTime: true
-      errorDetection: {{type: CRC-16-CCIIT}}
-mdb:
-  - type: xtce
-    args: {{file: {folder}/betawatch.xml}}
+{link}
 streamConfig:
   tm: [{{name: tm_realtime, processor: realtime}}]
   event: [events_realtime]
@@ -73,10 +60,11 @@ def yamcs(folder, bridge_port):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         http = probe.getsockname()[1]
     (folder / "etc").mkdir()
+    (link,) = blocks_of("ccsds", "yaml")
+    link = link.replace("port: 5611", f"port: {bridge_port}").replace("file: ", f"file: {folder}/")
+    assert f"port: {bridge_port}" in link
     for name, text in CONFIGURATION.items():
-        (folder / "etc" / name).write_text(
-            text.format(folder=folder, http=http, bridge=bridge_port)
-        )
+        (folder / "etc" / name).write_text(text.format(folder=folder, http=http, link=link))
     java = ["java", "-Xmx512m", "-XX:TieredStopAtLevel=1", f"-Djava.io.tmpdir={folder}"]
     command = [*java, "-cp", f"{LIB_DIR}/*", "org.yamcs.YamcsServer", "--etc-dir", "etc"]
     with (

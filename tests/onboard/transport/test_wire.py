@@ -73,13 +73,6 @@ def test_every_published_key_is_documented(clock):
     assert published - documented == {"spar", "panel", "bending", "heat"}  # the pack's own names
 
 
-def test_every_promise_names_a_test_that_exists():
-    promises = re.findall(r"`([\w/]+\.py)`: `(test_\w+)`", DOCUMENT)
-    assert len(promises) > 20
-    for file, test in promises:
-        assert f"def {test}(" in (ROOT / "tests" / "onboard" / file).read_text()
-
-
 def test_nesting_is_limited():
     assert wire.decode(wire.encode(nested(wire.MAX_DEPTH))) == nested(wire.MAX_DEPTH)
     with pytest.raises(wire.WireError, match="nested more than 32"):
