@@ -18,6 +18,7 @@ import numpy as np
 from space_packet_parser.xtce import containers, definitions, encodings, parameter_types, parameters
 
 from bridges.mavlink.definitions import dialect
+from ground.arrays import Array
 from ground.export.packet import PacketLayout
 from ground.training.pack_writer import encode_pack
 from hil.bench.comparison import Comparison
@@ -25,7 +26,7 @@ from hil.bench.round_trip import RATE, Peer
 from hil.bench.usage import cpu_seconds
 from hil.bench.workloads import State, index_only, tour
 from hil.budget import UNLIMITED_BUDGET_US
-from hil.rig.device.connection import DeviceLost, Endpoint
+from hil.rig.device.connection import DeviceLost
 from hil.rig.device.process import MonitorProcess
 from onboard import Monitor
 from onboard.pack.reader import PackError, read_pack
@@ -37,7 +38,7 @@ _CONNECTING = 10  # of those, which may go unanswered while sockets connect
 # A bridge doubles the hops, and decodes and encodes once more each way.
 _TARGETS = {50: 4.0, 99: 4.0}
 _SETTLE = 0.5  # s in which the last state must arrive
-_CPU_SHARE = 0.5  # of one core at 1 kHz, so that it can also work off a backlog
+_CPU_TARGET = 2.0  # of the monitor's processor time: a bridge handles twice as many messages
 
 
 class _Mavlink:
@@ -89,7 +90,8 @@ class _Vehicle:
     """A bridge and its monitor. Its clock runs from sending bytes to having the reply's."""
 
     def __init__(self, stack: ExitStack, protocol: _Mavlink | _Ccsds, pack: Path) -> None:
-        self.monitor = _monitor(stack, pack)
+        self.process = _monitor(stack, pack)
+        self.monitor = self.process.wait_until_ready()
         self._protocol, self._numbers = protocol, count()
         self._socket = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
         self._socket.bind(("127.0.0.1", 0))
@@ -131,7 +133,7 @@ def compare(channel: ChannelSpec, frames: int = 10_000) -> Iterator[Comparison]:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
             (pack := folder / "channel.bwp").write_bytes(encode_pack([index_only(channel)], seed=0))
             vehicle = _Vehicle(stack, kind(read_pack(pack).channels[0], folder), pack)
-            context, monitor = Context(), _monitor(stack, pack)
+            context, monitor = Context(), _monitor(stack, pack).wait_until_ready()
             stack.callback(context.destroy, linger=0)
             direct, cases = Peer(context, monitor.state, monitor.publish), _two_cases(pack)
             yield from _latency(kind.name, vehicle, direct, cases, frames)
@@ -164,20 +166,23 @@ def _load(name: str, vehicle: _Vehicle, state: State, frames: int) -> Comparison
         health = send_command(vehicle.monitor.commands, {"command": "ping"})["health"]
         return health["counters"]["received"]
 
-    before, used, start = received(), cpu_seconds(vehicle.bridge.pid), perf_counter()
+    def used() -> Array:
+        return np.array([cpu_seconds(process.pid) for process in (vehicle.bridge, vehicle.process)])
+
+    before, used_before, start = received(), used(), perf_counter()
     for number in range(frames):
         sleep(max(start + number / RATE - perf_counter(), 0.0))
         vehicle.send(state)
     sleep(_SETTLE)
     lost = frames - (received() - before)
-    each = np.inf if lost else 1e6 * (cpu_seconds(vehicle.bridge.pid) - used) / frames
+    bridge, monitor = 1e6 * (used() - used_before) / frames
     work, note = f"Processor time of the {name} bridge for one state", f"{lost:,} were lost"
-    return Comparison(work, each, "the period at 1 kHz", 1e6 / RATE, _CPU_SHARE, note)
+    return Comparison(work, np.inf if lost else bridge, "the monitor", monitor, _CPU_TARGET, note)
 
 
-def _monitor(stack: ExitStack, pack: Path) -> Endpoint:
+def _monitor(stack: ExitStack, pack: Path) -> MonitorProcess:
     process = MonitorProcess(pack, [f"--budget-us={UNLIMITED_BUDGET_US}"])
-    return stack.enter_context(closing(process)).wait_until_ready()
+    return stack.enter_context(closing(process))
 
 
 def _two_cases(pack: Path) -> list[tuple[State, float]]:

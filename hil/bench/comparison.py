@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 
 class Disagreement(Exception):
-    """The two sides gave different answers, so their times cannot be compared."""
+    """The two sides did not give the same answer, so their times cannot be compared."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Comparison:
 
     @property
     def met(self) -> bool:
-        return self.ratio <= self.target
+        return bool(self.ratio <= self.target)
 
 
 def require_agreement(what: str, difference: float, tolerance: float) -> None:

@@ -3,16 +3,23 @@
 import os
 import platform
 import re
-from importlib.metadata import version
+from collections.abc import Iterator
+from contextlib import suppress
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 _PACKAGES = ("numpy", "numba", "pyzmq", "openturns", "scikit-learn", "smt")
 
 
 def describe() -> str:
-    packages = ", ".join(f"{name} {version(name)}" for name in _PACKAGES)
     machine = f"{_processor()}, {os.cpu_count()} cores, {platform.system()}"
-    return f"{machine}; Python {platform.python_version()}, {packages}"
+    return f"{machine}; Python {platform.python_version()}, {', '.join(_installed())}"
+
+
+def _installed() -> Iterator[str]:
+    for name in _PACKAGES:
+        with suppress(PackageNotFoundError):
+            yield f"{name} {version(name)}"
 
 
 def _processor() -> str:

@@ -1,25 +1,20 @@
 """What a history field adds to a channel's update, and whether its memory grows."""
 
 import os
-import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import count
-from pathlib import Path
 
 import numpy as np
 import typer
 
 from ground.cli.console import new_app, run
-from ground.cli.train import training_progress
-from ground.study import load_study
 from hil.bench.comparison import Comparison, require_agreement, time_in_turns
+from hil.bench.packs import trained
 from hil.bench.usage import resident_mib
 from hil.bench.workloads import State, index_only, pack_of, tour, with_points
 from hil.budget import UNLIMITED_BUDGET_US
-from hil.rig.packs import cached_pack
-from hil.scenario.schema import STUDIES
 from onboard import Estimate, Monitor
 from onboard.pack.history import HistorySpec
 from onboard.pack.reader import read_pack
@@ -37,9 +32,7 @@ def main(samples: int = 10_000_000) -> None:
 
     The same cost is also shown beside two channels that do less, with no mission or headroom.
     """
-    studies = [load_study(STUDIES / f"{name}.toml") for name in ("airframe", "lug")]
-    with tempfile.TemporaryDirectory() as fallback, training_progress() as progress:
-        airframe, lug = read_pack(cached_pack(studies, Path(fallback), progress)).channels
+    airframe, lug = (read_pack(trained([name])).channels[0] for name in ("airframe", "lug"))
     found = list(compare(airframe))
     bare = compare(replace(with_points(index_only(airframe), _POINTS), name="index alone"))
     for each in (*found, *bare, _compare("lug, its own field", lug, _turbulence(), 1e12)):

@@ -23,7 +23,7 @@ from onboard.transport.client import Context, connect
 
 RATE = 1000.0  # Hz
 _WARM_UP = 500  # frames that are not counted, while sockets connect and caches fill
-_TARGETS = {50: 1.3, 99: 1.5}  # for each percentile, the most our time may be over the echo's
+_TARGETS = {50: 1.2, 99: 1.5}  # for each percentile, the most our time may be over the echo's
 
 
 class Peer:

@@ -19,7 +19,7 @@ _STATES = 300
 _OUR_REPEATS = 20  # so that each side's turn is long against the clock's and the caches' effects
 _SOLVERS = {"Abdo-Rackwitz": ot.AbdoRackwitz, "SQP": ot.SQP, "Cobyla": ot.Cobyla}
 _TOLERANCE = 1e-3  # of the peer's solvers; the two sides' β must agree to twice this
-_TARGET = 1 / 50  # of the peer's time
+_TARGETS = {"Kriging": 1 / 120, "formula": 1 / 50}  # of the peer's time
 
 
 def compare(study: Study, channel: ChannelSpec) -> Iterator[Comparison]:
@@ -56,7 +56,7 @@ def compare(study: Study, channel: ChannelSpec) -> Iterator[Comparison]:
             times["ours"] / len(states) / _OUR_REPEATS,
             f"OpenTURNS FORM, {form}, {fastest}",
             times[fastest] / len(states),
-            target=_TARGET,
+            target=_TARGETS[form],
         )
 
 

@@ -1,6 +1,7 @@
 """The benchmarks' own parts. Their times are not tested."""
 
 import math
+from itertools import accumulate, cycle
 from pathlib import Path
 
 import pytest
@@ -36,15 +37,20 @@ def test_a_target_is_the_largest_ratio_allowed():
     assert not Comparison("work", 2.1, "peer", 100.0, 1 / 50).met
 
 
-def test_degraded_ticks_miss_the_whole_pack_s_target(monkeypatch):
+def test_degraded_ticks_are_not_timed_as_whole_ones(monkeypatch):
     monkeypatch.setattr("onboard.monitor.budget.Budget.tier", lambda *_: 0)
-    monkeypatch.setattr(whole_pack, "BUDGET_US", UNLIMITED_BUDGET_US)
-    found = whole_pack.compare(pack_of(CHANNEL), ticks=20)
-    assert "20 of 20 ticks degraded" in found.note
-    assert not found.met
+    with pytest.raises(Disagreement, match="no full answer"):
+        whole_pack.compare(pack_of(CHANNEL), ticks=20)
+
+
+def test_the_whole_pack_s_ratio_does_not_depend_on_the_computer_s_speed(monkeypatch):
+    for second in (1e-5, 1.0):
+        clock = accumulate(second * step for step in cycle([0, 1, 0, 1, 0, 3]))
+        monkeypatch.setattr(whole_pack, "perf_counter", clock.__next__)
+        assert whole_pack.compare(pack_of(CHANNEL), ticks=30).ratio == pytest.approx(3)
 
 
 def test_the_monitor_and_the_echo_both_answer_every_frame():
     found = list(round_trip.compare(CHANNEL, frames=20))
-    assert [c.target for c in found] == [1.3, 1.5]
+    assert [c.target for c in found] == [1.2, 1.5]
     assert all(0 < c.ratio < math.inf for c in found)
