@@ -137,6 +137,8 @@ class Reader:
         match shlex.split(line.replace("$PWD", str(Path.cwd())), comments=True):
             case ["cd", folder]:
                 os.chdir(folder)
+            case ["betawatch-onboard", *arguments] if "--compile" in arguments:
+                return _in_a_shell(line)
             case ["betawatch-onboard", *arguments]:
                 self.start_monitor(*arguments)
             case ["betawatch-bridge", protocol, "--pack", pack, *arguments]:
