@@ -18,6 +18,13 @@ from ground.cli.console import new_app
 from hil.cli.app import app as hil_app
 from onboard.service.options import build_parser as onboard_parser
 
+PROGRAMS = {
+    "betawatch-onboard": onboard_parser(),
+    "betawatch-bridge": bridge_parser(),
+    "betawatch-ground": get_command(ground_app),
+    "betawatch-hil": get_command(hil_app),
+}
+
 each_page = pytest.mark.parametrize("page", PAGES)
 
 
@@ -61,14 +68,8 @@ def test_each_promise_names_a_test(page):
 def parse(words):
     """Raise unless the program takes these arguments. Nothing is run."""
     match words:
-        case ["betawatch-onboard", *arguments]:
-            onboard_parser().parse_args(arguments)
-        case ["betawatch-bridge", *arguments]:
-            bridge_parser().parse_args(arguments)
-        case ["betawatch-ground", *arguments]:
-            parse_with(get_command(ground_app), arguments)
-        case ["betawatch-hil", *arguments]:
-            parse_with(get_command(hil_app), arguments)
+        case [program, *arguments] if program in PROGRAMS:
+            parse_with(PROGRAMS[program], arguments)
         case ["python", "-m", module, *arguments] if module.startswith("hil.bench."):
             if module == "hil.bench.station":
                 pytest.importorskip("playwright")
@@ -84,6 +85,9 @@ def parse(words):
 
 
 def parse_with(command, arguments):
+    if isinstance(command, ArgumentParser):
+        command.parse_args(arguments)
+        return
     while hasattr(command, "commands"):
         name, *arguments = arguments
         command = command.commands[name]
@@ -102,17 +106,7 @@ def test_the_systemd_unit_starts_the_monitor_with_flags_that_it_has():
     (start,) = (line for line in joined_lines(unit) if line.startswith("ExecStart="))
     program, *arguments = shlex.split(start)
     assert program.endswith("/betawatch-onboard")
-    onboard_parser().parse_args(arguments)
-
-
-@each_page
-def test_each_command_in_a_sentence_parses(page):
-    """One of up to three words and no flag may be a mere name, such as `betawatch-hil replay`."""
-    for span in spans_of(page):
-        if re.match(r"(betawatch-\w+|python -m|pip install) ", span) and "..." not in span:
-            words = shlex.split(span)
-            if len(words) > 3 or words[0] in ("python", "pip") or " --" in span:
-                parse(words)
+    parse(["betawatch-onboard", *arguments])
 
 
 def flags_of(command):
@@ -120,13 +114,26 @@ def flags_of(command):
         flags = {flag for action in command._actions for flag in action.option_strings}
         inner = [a.choices for a in command._actions if isinstance(a.choices, dict)]
         return flags.union(*(flags_of(parser) for group in inner for parser in group.values()))
-    flags = {flag for parameter in command.params for flag in parameter.opts}
+    flags = {"--help", *(flag for parameter in command.params for flag in parameter.opts)}
     return flags.union(*map(flags_of, getattr(command, "commands", {}).values()))
 
 
+@each_page
+def test_each_command_in_a_sentence_has_its_flags(page):
+    """A sentence may leave out arguments, or give their names in place of values."""
+    for span in spans_of(page):
+        if span.startswith(("python -m hil.bench.", "pip install")):
+            parse(shlex.split(span))
+        elif span.partition(" ")[0] in PROGRAMS:
+            program, *words = shlex.split(span)
+            command = PROGRAMS[program]
+            while words and hasattr(command, "commands") and not words[0].startswith("-"):
+                command = command.commands[words.pop(0)]
+            assert {word for word in words if word.startswith("-")} <= flags_of(command), span
+
+
 def test_the_manual_has_every_flag_and_no_other():
-    programs = (onboard_parser(), bridge_parser(), get_command(ground_app), get_command(hil_app))
-    real = {flag for program in programs for flag in flags_of(program) if flag.startswith("--")}
+    real = {flag for each in PROGRAMS.values() for flag in flags_of(each) if flag.startswith("--")}
     ours = [span for page in PAGES for span in spans_of(page) if not span.startswith("python")]
     assert set(re.findall(r"--[a-z][\w-]*", " ".join(ours))) <= real
     shown = set(re.findall(r"--[a-z][\w-]*", " ".join(map(text_of, PAGES))))
