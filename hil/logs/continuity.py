@@ -26,7 +26,10 @@ def check_continuity(
     for sample in samples:
         if math.isfinite(sample.time):
             broken = clock.follow(sample)
-            notes = [note for note in (broken, *(s.follow(sample) for s in spikes)) if note]
+            notes = [broken] if broken else []
+            for field in spikes:
+                if spike := field.follow(sample):
+                    notes.append(spike)
             if notes:
                 sample = sample._replace(after_gap=bool(broken), notes=(*sample.notes, *notes))
         yield sample
@@ -47,33 +50,37 @@ class _Clock:
 
     def follow(self, sample: Sample) -> str | None:
         last, self._last = self._last, sample.time
-        step, example = sample.time - last, f"{last:.12g} to {sample.time:.12g} s"
+        step = sample.time - last
         if step <= 0:
-            what = "time goes back" if step else "time stands still"
-            return self._anomalies.note(sample.place, what, example)
+            return self._note("time goes back" if step else "time stands still", last, sample)
         if math.isnan(step):
             return None
         skipped = step > GAP * max(self._steps, default=math.inf)
         self._steps.append(step)
-        self.shortest, self.longest = min(self.shortest, step), max(self.longest, step)
-        return self._anomalies.note(sample.place, "a gap in time", example) if skipped else None
+        if not self.shortest <= step <= self.longest:
+            self.shortest, self.longest = min(self.shortest, step), max(self.longest, step)
+        return self._note("a gap in time", last, sample) if skipped else None
+
+    def _note(self, what: str, last: float, sample: Sample) -> str:
+        return self._anomalies.note(sample.place, what, f"{last:.12g} to {sample.time:.12g} s")
 
 
 class _Spikes:
     def __init__(self, field: Field, anomalies: Anomalies) -> None:
         self._field, self._anomalies = field, anomalies
+        self._smallest = SMALLEST_SPIKE * (field.upper - field.lower)
         self._time = self._value = math.nan
         self._rates: deque[float] = deque(maxlen=RECENT_ROWS)
 
     def follow(self, sample: Sample) -> str | None:
-        field, time, last = self._field, self._time, self._value
+        field, now, time, last = self._field, sample.time, self._time, self._value
         if field.name in sample.held or not math.isfinite(value := sample.state[field.name]):
             return None
-        self._time, self._value = sample.time, value
-        if not sample.time > time:
+        self._time, self._value = now, value
+        if not now > time:
             return None
-        rate = (change := abs(value - last)) / (sample.time - time)
-        large = change > SMALLEST_SPIKE * (field.upper - field.lower)
+        rate = (change := abs(value - last)) / (now - time)
+        large = change > self._smallest
         spike = large and len(self._rates) > 2 and rate > SPIKE * median(self._rates)
         self._rates.append(rate)
         if not spike:

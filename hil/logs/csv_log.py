@@ -54,6 +54,7 @@ class _Rows:
     ) -> None:
         self._sheet, self._columns, self._rate, self._anomalies = sheet, columns, rate, anomalies
         self._plan = plan = columns.plan
+        self._field_keys = {key for formula in plan.fields.values() for key in formula.keys}
         self._clock = RunningClock(columns.clock)
         self._holds = plan.map.hold is not None or bool(plan.holds)
         self._values, self._phase = plan.new_hold(0.0), Hold[str](plan.map.hold or 0.0)
@@ -81,18 +82,12 @@ class _Rows:
             notes.append(self._anomalies.note(row.line, "the wrong number of cells", example))
             blank = dict.fromkeys(self._plan.fields, math.nan)
             return Sample(row.line, math.nan, blank, valid=False, notes=tuple(notes))
-        row = Row(row.line, row.cells + [""] * (width - len(row.cells)))
-        if not columns.time:
-            time = index / (self._rate or 1.0)
-        elif (clock := self._clock.seconds(row.cells[columns.time.column.index])) is not None:
-            time = clock
-        else:
-            time = self._number(row, columns.time.column, notes, columns.time.convert)
-        read = {
-            key: self._number(row, column, notes)
-            for key, column in columns.numbers.items()
-            if row.cells[column.index] or (key in self._plan.needed and not self._holds)
-        }
+        if len(row.cells) < width:
+            row = Row(row.line, row.cells + [""] * (width - len(row.cells)))
+        time, read = self._time(row, index, notes), {}
+        for key, column in columns.numbers.items():
+            if row.cells[column.index] or (key in self._plan.needed and not self._holds):
+                read[key] = self._number(row, column, notes)
         for column in self._numeric:
             if (text := row.cells[column.index]) and not _DIGIT.search(text):
                 what = f"text in the number column {column.header!r}, so cells may have shifted"
@@ -108,23 +103,38 @@ class _Rows:
             self._phase.update({PHASE: phase} if phase and valid else {}, time)
             values = self._held(row, read, time, notes) | read
             phase = phase or self._phase.at(time).get(PHASE, "")
-        return self._assemble(Sample(row.line, time, {}, phase, valid), values, read, notes)
-
-    def _assemble(
-        self, row: Sample, values: Mapping[str, float], read: Mapping[str, float], notes: list[str]
-    ) -> Sample:
-        plan, phase = self._plan, row.phase or None
-        state, valid = plan.state(values, read), row.valid and plan.is_valid(values)
+        state, valid = self._plan.state(values, read), valid and self._plan.is_valid(values)
         if not valid:
-            notes.append(self._anomalies.note(row.place, "flagged as not valid"))
-        for name, formula in plan.fields.items():
+            notes.append(self._anomalies.note(row.line, "flagged as not valid"))
+        if any(map(math.isnan, state.values())):
+            notes += self._without_readings(row, state, values)
+        named, held = self._phase_name(phase), self._fields_not_in(read)
+        return Sample(row.line, time, state, named, valid, notes=tuple(notes), held=held)
+
+    def _time(self, row: Row, index: int, notes: list[str]) -> float:
+        if not (time := self._columns.time):
+            return index / (self._rate or 1.0)
+        clock = self._clock.seconds(row.cells[time.column.index])
+        return self._number(row, time.column, notes, time.convert) if clock is None else clock
+
+    def _without_readings(
+        self, row: Row, state: Mapping[str, float], values: Mapping[str, float]
+    ) -> Iterator[str]:
+        """Notes on the fields that have no value though all their columns have one."""
+        for name, formula in self._plan.fields.items():
             inputs = [values.get(key, math.nan) for key in formula.keys]
             if math.isnan(state[name]) and not any(map(math.isnan, inputs)):
-                notes.append(self._anomalies.note(row.place, f"no reading for {name}"))
-        if phase and plan.map.phases:
-            phase = plan.map.phases.get(min(parse_number(phase).values(), default=math.nan))
-        held = frozenset(name for name, formula in plan.fields.items() if formula.keys - {*read})
-        return row._replace(state=state, phase=phase, valid=valid, notes=tuple(notes), held=held)
+                yield self._anomalies.note(row.line, f"no reading for {name}")
+
+    def _phase_name(self, cell: str) -> str | None:
+        if cell and (names := self._plan.map.phases):
+            return names.get(min(parse_number(cell).values(), default=math.nan))
+        return cell or None
+
+    def _fields_not_in(self, read: Mapping[str, float]) -> frozenset[str]:
+        if not (absent := self._field_keys.difference(read)):
+            return frozenset()
+        return frozenset(name for name, f in self._plan.fields.items() if f.keys & absent)
 
     def _held(
         self, row: Row, read: Mapping[str, float], time: float, notes: list[str]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from operator import attrgetter
 
 from ground.io.units import fields_of
 from hil.logs.flight_log import FlightLog, Sample
@@ -17,6 +18,7 @@ _KEYS = {
     "eta": ("eta", "eta_error"),
 }
 _MISSION_KEYS = ("pf_mission", "mission_complete", "pf_mission_upper", "mission_unseen_s")
+_OUTSIDE = Status.OUTSIDE  # looking up an enum's member costs more than the code around it
 
 Cells = list[str | float]
 
@@ -28,6 +30,7 @@ class Replay:
         self._monitor = monitor
         self._specs, self._fields, self._flight = pack.channels, fields_of(pack), flight
         self.tallies = {s.name: Tally("η" if s.index == "eta" else "β") for s in pack.channels}
+        self._columns = {s.name: attrgetter(*_keys(s)) for s in pack.channels}
         self.count = self.bad = 0
         self._first_bad: Sample | None = None
         self._read: set[str] = set()
@@ -39,7 +42,7 @@ class Replay:
         names += [f"{n} ({f.unit})" if f.unit else n for n, f in self._fields.items()]
         names += [*self._flight.sensors, *self._monitor.history.fields]
         for spec in self._specs:
-            keys = ["status", "alarm", *_keys(spec)]
+            keys = list(_keys(spec))
             if self._flight.recorded:
                 worst = "eta" if spec.index == "eta" else "beta_lower"
                 keys += ["recorded_alarm", f"recorded_{worst}", "difference"]
@@ -60,16 +63,32 @@ class Replay:
             channels = estimate.channels
             self._read.update(estimate.state)
             row: Cells = [sample.place, sample.time, sample.phase or "", *numbers]
-            row += [sample.state.get(name, math.nan) for name in self._flight.sensors]
-            row += [math.nan if x is None else x for x in self._monitor.history.values.values()]
+            for name in self._flight.sensors:
+                row.append(sample.state.get(name, math.nan))
+            for value in self._monitor.history.values.values():
+                row.append(math.nan if value is None else value)
             notes = list(sample.notes)
             for spec in self._specs:
                 row += self._cells(spec, channels[spec.name], sample)
-                if channels[spec.name].status == Status.OUTSIDE:
+                if channels[spec.name].status == _OUTSIDE:
                     notes.append(self._note_outside(spec, sample.place, estimate.state))
             if sample.recorded and len(self.dropped_channels) < _MAX_DROPPED_CHANNELS:
                 self.dropped_channels |= sample.recorded.keys() - channels.keys()
             yield [*row, "; ".join(notes)]
+        self._remark_on_unused()
+
+    def first_fault(self) -> str:
+        """What is wrong with the first bad row, with advice if a hold could mend it."""
+        if not (sample := self._first_bad):
+            return "no message makes a state"
+        notes = sample.notes or ["not a valid state"]
+        fault = f"{self._flight.anomalies.place} {sample.place}: {'; '.join(notes)}"
+        if math.isfinite(sample.time) and all(note.startswith("no value in") for note in notes):
+            return f"{fault}; --hold SECONDS joins fields that are on different rows"
+        return fault
+
+    def _remark_on_unused(self) -> None:
+        """Name the sensors that were never read, and the channels that were never active."""
         for spec in self._specs:
             for name in spec.sensor_names:
                 if name not in self._read:
@@ -82,20 +101,10 @@ class Replay:
                 remark = f"{spec.name} was never active: no row has the phase {phases}"
                 self._flight.anomalies.remarks.append(remark)
 
-    def first_fault(self) -> str:
-        """What is wrong with the first bad row, with advice if a hold could mend it."""
-        if not (sample := self._first_bad):
-            return "no message makes a state"
-        notes = sample.notes or ["not a valid state"]
-        fault = f"{self._flight.anomalies.place} {sample.place}: {'; '.join(notes)}"
-        if math.isfinite(sample.time) and all(note.startswith("no value in") for note in notes):
-            return f"{fault}; --hold SECONDS joins fields that are on different rows"
-        return fault
-
     def _cells(self, spec: ChannelSpec, channel: ChannelEstimate, sample: Sample) -> Cells:
         recorded = sample.recorded and sample.recorded.get(spec.name)
         self.tallies[spec.name].add(sample.time, channel, recorded or None)
-        values = (getattr(channel, key) for key in ("status", "alarm", *_keys(spec)))
+        values = self._columns[spec.name](channel)
         cells: Cells = [math.nan if value is None else value for value in values]
         if self._flight.recorded:
             before = recorded_worst_case(recorded or {}, spec.index)
@@ -119,4 +128,5 @@ class Replay:
 
 def _keys(spec: ChannelSpec) -> tuple[str, ...]:
     mission = _MISSION_KEYS if spec.settings.mission else ()
-    return (*_KEYS[spec.index], "governing", *mission, *["beta_prior"] * bool(spec.sensors))
+    prior = ("beta_prior",) if spec.sensors else ()
+    return ("status", "alarm", *_KEYS[spec.index], "governing", *mission, *prior)

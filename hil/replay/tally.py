@@ -8,6 +8,8 @@ from hil.logs.recording import number
 from onboard.estimate import Alarm, ChannelEstimate, Status
 from onboard.transport.wire import Message
 
+_INACTIVE = Status.INACTIVE  # looking up an enum's member costs more than the code around it
+
 
 def worst_case(channel: ChannelEstimate) -> float:
     return number(channel.eta if channel.measure == "eta" else channel.beta_lower)
@@ -35,9 +37,9 @@ class Tally:
     first_change_at: float = math.nan
 
     def add(self, time: float, channel: ChannelEstimate, recorded: Message | None) -> None:
-        self.statuses[Status(channel.status)] += 1
-        if channel.status != Status.INACTIVE:
-            self.alarms[Alarm(channel.alarm)] += 1
+        self.statuses[channel.status] += 1
+        if channel.status != _INACTIVE:
+            self.alarms[channel.alarm] += 1
         if (index := worst_case(channel)) < self.lowest:
             self.lowest, self.lowest_at = index, time
         if recorded is None:
