@@ -38,7 +38,9 @@ _CONNECTING = 10  # of those, which may go unanswered while sockets connect
 # A bridge doubles the hops, and decodes and encodes once more each way.
 _TARGETS = {50: 4.0, 99: 4.0}
 _SETTLE = 0.5  # s in which the last state must arrive
-_CPU_TARGET = 2.0  # of the monitor's processor time: a bridge handles twice as many messages
+# Of the monitor's processor time. Where a monitor answers 7,500 states a second, this is half a
+# core at 1 kHz, which leaves a bridge the time to work off a backlog.
+_CPU_TARGET = 3.75
 
 
 class _Mavlink:
