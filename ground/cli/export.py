@@ -8,7 +8,6 @@ from typer import Argument, Option
 from ground.cli.console import print_warnings, stderr
 from ground.errors import InputError
 from ground.export.packet import DEFAULT_APID, MAX_APID
-from ground.export.xtce import xtce_dictionary
 from ground.extras import MissingExtra
 from onboard.files import write_atomically
 from onboard.pack.reader import PackError, read_pack
@@ -72,6 +71,8 @@ def export(
             write_folder(exported, c, prefix)
         _report(exported, whole)
     if xtce:
+        from ground.export.xtce import xtce_dictionary
+
         write_atomically(xtce, xtce_dictionary(loaded, apid))
     print(*filter(None, (c, fmu, xtce)), sep="\n")
 

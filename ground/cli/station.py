@@ -1,6 +1,5 @@
 """`betawatch-ground station`: watch a monitor, record it, or play or export a recording."""
 
-import asyncio
 import contextlib
 import ipaddress
 import socket
@@ -8,19 +7,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
-from rich.progress import Progress
 
 from ground.cli.console import fail, print_warnings, stderr
 from ground.errors import InputError
-from ground.station.link import Link
-from ground.station.live import LiveSource
-from ground.station.recording import Recorder, Recording
-from ground.station.recording.csv_export import export_csv
 from onboard.pack.reader import read_pack
 from onboard.transport.client import load_credentials
 from onboard.transport.wire import PUBLISH_ADDRESS
 
 if TYPE_CHECKING:
+    from ground.station.recording import Recording
     from ground.station.reliability_map import Maps
     from ground.station.viewer import FrameSource
 
@@ -49,6 +44,11 @@ def station(
     monitor_key: Annotated[Path | None, _file("The monitor's public .key file.")] = None,
 ) -> None:
     """Show a running monitor in a browser and record it, or play back or export a recording."""
+    from ground.station.link import Link
+    from ground.station.live import LiveSource
+    from ground.station.recording import Recorder, Recording
+    from ground.station.recording.csv_export import export_csv
+
     live_only = {
         "--monitor": monitor,
         "--record": record,
@@ -86,7 +86,9 @@ def station(
         stderr.print(summary, soft_wrap=True)
 
 
-def _playback(recording: Recording) -> "FrameSource":
+def _playback(recording: "Recording") -> "FrameSource":
+    from rich.progress import Progress
+
     from ground.station.playback import Playback
 
     with Progress(console=stderr, transient=True, disable=not stderr.is_terminal) as progress:
@@ -110,6 +112,8 @@ def _maps(path: Path) -> "Maps":
 def _serve(
     source: "FrameSource", maps: "Maps | None", sockets: list[socket.socket], host: str
 ) -> None:
+    import asyncio
+
     from ground.station.server import serve, url_of
 
     if not ipaddress.ip_address(sockets[0].getsockname()[0]).is_loopback:

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 from ground.cli.console import check_report_path, fail, print_json, stderr, stdout
 from ground.cli.run_options import with_running
@@ -60,6 +59,8 @@ def train(
 @contextmanager
 def training_progress() -> Iterator[Callable[[str, str], None]]:
     """A bar for each channel on a terminal, and a plain line for each stage elsewhere."""
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
     columns = (
         TextColumn("{task.description}", markup=False),
         BarColumn(20),

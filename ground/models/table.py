@@ -11,7 +11,6 @@ from ground.errors import InputError, suggestion
 from ground.io.csv import CsvFile, Row, read_csv
 from ground.models.columns import OutputColumns, Quantity, input_column
 from ground.models.failed_runs import FailedRunLog
-from ground.models.table_fit import FOLDS, fit_table
 from ground.study import Study
 
 MAX_ROWS = 2000  # a Kriging fit's time grows with the cube of the rows
@@ -25,6 +24,8 @@ class RunTable:
     """Answers from a fit through the rows. It gives none for a state that the rows do not reach."""
 
     def __init__(self, study: Study, name: str, used_elsewhere: set[str]) -> None:
+        from ground.models.table_fit import fit_table  # Kriging loads Numba, which takes long
+
         model = study.models[name]
         self.path, self.outputs = study.path.parent / (model.table or ""), model.outputs
         file = read_csv(self.path, [*(model.inputs or study.varying), *self.outputs])
@@ -59,6 +60,8 @@ class RunTable:
         return np.column_stack([fit.deviation(points) for fit in self._fits])
 
     def accuracy(self) -> str:
+        from ground.models.table_fit import FOLDS
+
         errors = [
             f"{name} {fit.cv_error[0]:.3g} rms and {fit.cv_error[1]:.3g} "
             f"at most, over a range of {np.ptp(values):.3g}"
