@@ -5,14 +5,18 @@ import signal
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Sequence
+from functools import partial
 from time import monotonic
+from typing import NoReturn
 
+from onboard.kernels.cache import cache_use
 from onboard.ledger.errors import LedgerError
 from onboard.ledger.logbook import LOSS, Logbook
 from onboard.monitor.budget import BudgetError
 from onboard.monitor.monitor import Monitor
 from onboard.pack.reader import PackError
 from onboard.pack.spec import Tier
+from onboard.progress import showing_progress
 from onboard.service.background import Background
 from onboard.service.checkpoint import Checkpointer, CheckpointError
 from onboard.service.commands import Commands
@@ -26,17 +30,15 @@ from onboard.transport.keys import KeyFileError, read_allow_list, read_key_pair
 from onboard.transport.security import Security, require_local
 from onboard.transport.sockets import Addresses, Sockets
 
+_AMPLE_BUDGET_US = 1e9  # a computer that is busy installing says nothing about a tick's time
+_CACHE_ADVICE = "run --compile as the installation's owner, or set NUMBA_CACHE_DIR"
+
 
 def main(arguments: Sequence[str] | None = None) -> None:
     options = build_parser().parse_args(arguments)
-    _on_signal(lambda: sys.exit(0))
-    context = Context()
     try:
-        loop, ready = _assemble(options, context)
-        _on_signal(loop.stop)
-        reduce_interpreter_pauses()
-        print(ready, flush=True)
-        loop.run()
+        with showing_progress(partial(print, file=sys.stderr)):
+            (_compile if options.compile else _fly)(options)
     except (
         AddressError,
         BudgetError,
@@ -45,8 +47,29 @@ def main(arguments: Sequence[str] | None = None) -> None:
         LedgerError,
         PackError,
     ) as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(2)
+        _fail(str(error))
+
+
+def _compile(options: Namespace) -> None:
+    """Build a monitor for the sake of the cache. It opens no socket, checkpoint or ledger."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # no traceback, and no success
+    Monitor(options.pack, _AMPLE_BUDGET_US)
+    if cache_use.failure:
+        _fail(f"the kernels were not cached: {cache_use.failure}; {_CACHE_ADVICE}")
+    print(f"{options.pack} is compiled, in {', '.join(sorted(cache_use.folders))}")
+
+
+def _fly(options: Namespace) -> None:
+    _on_signal(lambda: sys.exit(0))
+    context = Context()
+    try:
+        loop, ready = _assemble(options, context)
+        if cache_use.failure:
+            _warn(f"every start will compile: {cache_use.failure}; {_CACHE_ADVICE}")
+        _on_signal(loop.stop)
+        reduce_interpreter_pauses()
+        print(ready, flush=True)
+        loop.run()
     finally:
         context.destroy(linger=0)
 
@@ -130,6 +153,11 @@ def _ready_line(addresses: Addresses, digest: str) -> str:
 def _on_signal(action: Callable[[], None]) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: action())
+
+
+def _fail(text: str) -> NoReturn:
+    print(f"error: {text}", file=sys.stderr)
+    sys.exit(2)
 
 
 def _warn(text: str) -> None:

@@ -14,6 +14,7 @@ from rich.console import Console
 from ground.errors import InputError
 from onboard.ledger.errors import LedgerError
 from onboard.pack.reader import PackError
+from onboard.progress import showing_progress
 from onboard.transport.client import AddressError
 from onboard.transport.keys import KeyFileError
 
@@ -37,7 +38,8 @@ def run(app: typer.Typer) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal has β and µ
     try:
-        app()
+        with showing_progress(lambda line: stderr.print(line, soft_wrap=True)):
+            app()
     except (InputError, LedgerError, PackError, AddressError, KeyFileError) as error:
         fail(str(error), 2)
     except OSError as error:

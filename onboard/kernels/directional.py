@@ -11,7 +11,7 @@ second, and so on. They are a short sum of stored *shapes*, whose amplitudes are
 conditioned Kriging weights. `onboard.monitor.directional` computes the shapes.
 """
 
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,7 @@ from onboard.kernels.normal import clip
 from onboard.kernels.surrogate import Surrogate
 
 # The case at the middle of the interval box, and a mode number that means the whole system.
-# NumPy scalars, unlike Python's, do not make Numba compile a kernel again for their value.
-NOMINAL, ALL_MODES = cast(tuple[int, int], (np.int64(0), np.int64(-1)))
+NOMINAL, ALL_MODES = 0, -1
 
 
 class Directions(NamedTuple):

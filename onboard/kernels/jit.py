@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from onboard.kernels.cache import cached
+from onboard.kernels.linking import Kernel
+from onboard.kernels.progress import log_compiling
 
 Array = NDArray[np.float64]
 Singles = NDArray[np.float32]
@@ -27,16 +29,20 @@ _OPTIONS = {
     "_nrt": False,  # without Numba's allocator, a kernel that allocates does not compile
 }
 
+log_compiling()
+
 
 def kernel(function: Function, **options: Any) -> Function:
     """Compile `function` on first use, and cache it if there is anywhere to write."""
+    if numba.config.DISABLE_JIT:
+        return function
     # Numba names cache files after the function and misses edits to callees in other files.
     function.__qualname__ += f"_{_DIGEST}"
-    return cast(Function, cached(numba.njit(function, **_OPTIONS | options)))
+    return cast(Function, cached(Kernel(function, _OPTIONS | options)))
 
 
 def internal(function: Function) -> Function:
-    """A kernel with no entry for Python, which compiles faster. Only kernels may call it."""
+    """A kernel with no entry for Python. Only kernels may call it."""
     return kernel(function, no_cpython_wrapper=True)
 
 

@@ -8,9 +8,7 @@ The *band* is the range of the index that the channel was trained for.
 """
 
 import math
-from typing import NamedTuple, cast
-
-import numpy as np
+from typing import NamedTuple
 
 from onboard.kernels.directional import (
     ALL_MODES,
@@ -26,9 +24,8 @@ from onboard.kernels.normal import clip, normal_tail, reliability_index
 from onboard.kernels.surrogate import Surrogate, condition
 from onboard.kernels.table import Grid, interpolate, locate, nearest_node
 
-# NumPy scalars, for the reason given in `directional`.
-TABLE, REFINE, FULL = cast(tuple[int, int, int], tuple(np.arange(3)))
-ALL_OUTPUTS, WORST_ONLY = cast(tuple[bool, bool], (np.False_, np.True_))
+TABLE, REFINE, FULL = range(3)
+ALL_OUTPUTS, WORST_ONLY = False, True
 ERROR_COLUMN, FORM_COLUMN, FIRST_DETAIL_COLUMN = 0, 1, 2  # of `Engine.details`
 
 # The values below are empirical.

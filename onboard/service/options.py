@@ -33,6 +33,11 @@ def build_parser() -> argparse.ArgumentParser:
         "--ledger", metavar="FILE", type=Path, help="keep the part's damage in this file for life"
     )
     parser.add_argument("--part", metavar="NAME", help="refuse the ledger of any other part")
+    parser.add_argument(
+        "--compile",
+        action="store_true",
+        help="compile and cache all that the pack needs, and exit: run it when you install",
+    )
     return parser
 
 

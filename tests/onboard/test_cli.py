@@ -1,6 +1,9 @@
 """Bad input to `betawatch-onboard` gets a message and exit code 2."""
 
 import socket
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 from support.running_monitor import command_line
@@ -76,3 +79,22 @@ def test_off_loopback_needs_keys_or_the_flag(refusal, tmp_path, flag):
     assert "needs both --key" in refusal(*exposed, "--key", secret)
     assert "absent.bwp" in refusal(*exposed, "--key", secret, "--allow", public)
     assert "absent.bwp" in refusal(*exposed, "--insecure")
+
+
+def test_compile_caches_the_kernels_and_touches_nothing_else(ramp_pack, tmp_path):
+    options = ["--compile", "--checkpoint", tmp_path / "flight.bwc"]
+    command = [sys.executable, "-m", "onboard", ramp_pack, *options]
+    first, second = (subprocess.run(command, capture_output=True, text=True) for _ in range(2))
+    assert (first.returncode, second.returncode, second.stderr) == (0, 0, "")
+    folder = Path(second.stdout.strip().removeprefix(f"{ramp_pack} is compiled, in "))
+    assert list(folder.glob("tick.*.nbc"))
+    assert not (tmp_path / "flight.bwc").exists()
+
+
+def test_compile_fails_if_it_could_not_cache(refusal, ramp_pack, monkeypatch):
+    monkeypatch.setattr("onboard.cli.cache_use.failure", "no folder can be written")
+    assert "not cached: no folder can be written" in refusal(ramp_pack, "--compile")
+
+
+def test_compile_refuses_a_bad_pack(refusal, tmp_path):
+    assert "absent.bwp" in refusal(tmp_path / "absent.bwp", "--compile")

@@ -52,9 +52,11 @@ class MonitorProcess:
         return self._process.poll()
 
     def stderr_tail(self) -> str:
-        """The end of what it wrote to stderr."""
+        """The end of what it wrote to stderr, other than its progress."""
         self._log.seek(0)
-        return self._log.read().decode(errors="replace")[-2000:].strip().removeprefix("error: ")
+        lines = self._log.read().decode(errors="replace").splitlines()
+        text = "\n".join(line for line in lines if not line.startswith("compiling "))
+        return text[-2000:].strip().removeprefix("error: ")
 
     def _kill(self) -> None:
         self._process.kill()

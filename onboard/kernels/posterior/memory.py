@@ -6,17 +6,14 @@ is the answer. A *hypothesis* is 0 for "every sensor is sound", or 1 + i for "se
 A *slot* keeps the MPPs of one recurring question, as the start of its next search.
 """
 
-from typing import NamedTuple, cast
-
-import numpy as np
+from typing import NamedTuple
 
 from onboard.kernels.jit import Array, Indices
 from onboard.kernels.surrogate import Surrogate
 
 # The views: the present epoch; the worst earlier one; one that has just ended, until it has been
-# compared with that; and the present epoch without the sensors that are in doubt. They are NumPy
-# scalars because Numba compiles a kernel anew for each Python constant that it is given.
-PRESENT, FORMER, ENDED, UNDOUBTED = cast(tuple[int, int, int, int], tuple(np.arange(4)))
+# compared with that; and the present epoch without the sensors that are in doubt.
+PRESENT, FORMER, ENDED, UNDOUBTED = range(4)
 EPOCHS, VIEWS = 3, 4
 NOW, WORST_STATE, FIRST_HEADROOM_SLOT = 0, 1, 2  # the slots
 SLOTS_PER_FIELD = 4  # for each side of a headroom, the far end and the crossing

@@ -15,6 +15,14 @@ from onboard.pack.reader import read_pack
 SAMPLE = Path(__file__).parents[2] / "samples" / "pack-v1.bwp"
 VECTOR_ARITHMETIC = r"= (fmul|fadd|fcmp) [a-z ]*<\d+ x (double|float)>"
 VECTOR_EXPONENT = r"= shl [a-z ]*<\d+ x i64>"  # how `decay` makes its power of two
+CALLERS = {
+    "weighted_sum": "margin",
+    "margin": "search_mpp",
+    "search_mpp": "_branch_form",
+    "weighted_hessian": "margin_hessian",
+    "margin_hessian": "second_order_pf",
+    "_branch_margins": "lowest_margins",
+}
 
 
 @pytest.fixture(scope="module")
@@ -28,10 +36,11 @@ def code():
 
 
 def body(code, name):
+    """The function's own code, or that of the caller into which LLVM has merged it."""
     found = re.search(
         rf"^define [^\n]*@_ZN7onboard\w*?\d{name}_[0-9a-f]{{10}}.*?^}}", code, re.M | re.S
     )
-    return found and found[0]
+    return found[0] if found else name in CALLERS and body(code, CALLERS[name])
 
 
 @pytest.mark.parametrize(
