@@ -14,6 +14,7 @@ from ground.surrogates.selection import Data, WarpedKriging
 from ground.surrogates.space import InputSpace
 from ground.training.calls import Calls
 from ground.training.check_points import CheckPoints
+from ground.training.jumps import Jump, sides
 from ground.training.response_fit import ResponseFit
 
 _STEP = 1e-6  # of a response's spread, for the derivative of the margins by it
@@ -31,6 +32,7 @@ class ChannelModel(ABC):
     selections: Sequence[ResponseFit] = ()
     scales: Array = field(default_factory=lambda: np.ones(1))
     fitted: Indices = field(default_factory=lambda: np.empty(0, np.intp))  # which of the calls
+    jumps: tuple[Jump, ...] = ()
 
     @abstractmethod
     def read(self, evaluator: Evaluator, responses: Responses) -> Array:
@@ -70,9 +72,15 @@ class ChannelModel(ABC):
     def complete(self, leading: Array, states: Array, rng: np.random.Generator) -> Array:
         """Whole points, from rows of the coordinates that the index measures and of states."""
 
+    def inputs(self, points: Array) -> Array:
+        """What the Kriging models are functions of."""
+        return np.hstack(
+            [self.space.inputs(points), sides(self.jumps, self.space.state_of(points))]
+        )
+
     def training_data(self, calls: Calls, pinned: np.ndarray) -> list[Data]:
         """`pinned` calls must be met closely, however far they lie from the limit state."""
-        inputs = self.space.inputs(calls.points)
+        inputs = self.inputs(calls.points)
         return [Data(inputs, y) for y in self.responses(calls.readings)]
 
     def with_fits(self, selections: Sequence[ResponseFit], calls: Calls, rows: Indices) -> Self:
@@ -92,7 +100,7 @@ class ChannelModel(ABC):
 
     @property
     def smooth(self) -> bool:
-        """Whether each response is one Gaussian Kriging model, which the tick can run."""
+        """Whether each response is one Gaussian Kriging model."""
         return not any(each.pieces or each.whole.best.config.rough for each in self.selections)
 
     def true_latents(self, calls: Calls) -> Array:
@@ -105,14 +113,14 @@ class ChannelModel(ABC):
         return np.where(calls.answered[:, None], margins, np.nan)
 
     def mean_latents(self, points: Array) -> Array:
-        inputs = self.space.inputs(points)
+        inputs = self.inputs(points)
         return _columns([fit.mean(inputs) for fit in self.fits], len(points))
 
     def margins(self, points: Array) -> Array:
         return self.margins_of(points, self.mean_latents(points))
 
     def latent_deviations(self, points: Array) -> Array:
-        inputs = self.space.inputs(points)
+        inputs = self.inputs(points)
         return _columns([fit.predict(inputs)[1] for fit in self.fits], len(points))
 
     def deviations(self, points: Array) -> Array:
@@ -130,7 +138,7 @@ class ChannelModel(ABC):
 
     def covariance(self, points: Array) -> Array:
         """The posterior covariance of the margins, by branch, row and row."""
-        inputs, slopes = self.space.inputs(points), self._sensitivities(points)
+        inputs, slopes = self.inputs(points), self._sensitivities(points)
         total = np.zeros((slopes.shape[2], len(points), len(points)))
         for fit, columns in zip(self.fits, slopes, strict=True):
             covariance = fit.covariance(inputs)

@@ -16,6 +16,7 @@ from ground.training.budget import TrainingBudget
 from ground.training.calls import Purpose
 from ground.training.exploration import exploration_calls
 from ground.training.hidden_regions import FIRST_CALLS, HARMFUL, HiddenRegion, region_of
+from ground.training.jump_search import JumpSearch
 from ground.training.learner import Learner, Model
 from ground.training.residuals import Residuals
 
@@ -40,6 +41,7 @@ class Contradictions(Generic[Model]):
 
     def __post_init__(self) -> None:
         self.learner.withheld = self.withheld
+        self.jumps = JumpSearch(self.learner, self.budget)
 
     def withheld(self, states: Array) -> Mask:
         """The states at which the pack will give no number."""
@@ -61,19 +63,20 @@ class Contradictions(Generic[Model]):
             changed |= self._extend_regions(strangers)
             residuals = learner.residuals()
         free = self._free() & ~residuals.fitted
-        suspects = free & residuals.severe
+        suspects = np.flatnonzero(free & residuals.severe)
         tolerance = learner.space.study.training.tolerance
         poorness = (np.abs(residuals.misses) * np.sqrt(residuals.nearness)).max(axis=1) / tolerance
-        wanted = residuals.surprising | (eager & (poorness > 0.1)) | suspects.any()
+        wanted = residuals.surprising | (eager & (poorness > 0.1)) | bool(len(suspects))
         joining = np.flatnonzero(free & wanted)
         joining = joining[np.argsort(-poorness[joining] - 1e3 * residuals.surprising[joining])]
         if len(joining := joining[:_MOST_JOINED]):
             learner.model = learner.fit(np.append(joining, learner.model.fitted), afresh=True)
             changed = True
+        if eager or changed:
+            changed |= self.jumps.run()
         residuals = learner.residuals()
-        new = np.setdiff1d(
-            np.flatnonzero((suspects | residuals.severe) & residuals.fitted), self.examined
-        )
+        doubted = np.union1d(suspects, np.flatnonzero(residuals.severe))
+        new = np.setdiff1d(doubted[residuals.fitted[doubted]], self.examined)
         if len(new) and not self.widespread:
             changed |= self._isolate(residuals)
         self.examined = np.union1d(self.examined, new)

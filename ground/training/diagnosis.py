@@ -1,4 +1,4 @@
-"""Why a channel misses its tolerance, where, and what to do about it."""
+"""The message of a channel that misses its tolerance: where, why, and what to do about it."""
 
 import numpy as np
 from scipy.cluster import hierarchy
@@ -6,21 +6,14 @@ from scipy.spatial.distance import pdist
 
 from ground.arrays import Array
 from ground.study.scaled import state_values
-from ground.surrogates.selection import WarpedKriging
 from ground.surrogates.space import InputSpace
+from ground.training.causes import SPLIT, likeliest_cause
 from ground.training.hidden_regions import HiddenRegion
-from ground.training.residuals import Residuals
 from ground.training.trained import TIGHT, Trained
 from ground.training.unexplained import WITHHELD
 
-_SPLIT = (
-    "have the model return each stress or load case as an output, with a mode for each (if the "
-    "component fails only when several do, list those in cut_sets)"
-)
 _APART, _MOST_ISLANDS = 0.25, 3  # in spans of the envelope; more islands are named as one
 _MOST_LISTED = 8  # variables whose values a message gives
-_DOMINANT = 0.7  # of all kinks, for one input to be named
-_SCATTER_SIGMAS = 3.5  # standard deviations, within which a finding is put down to chance
 
 
 def diagnose(trained: Trained) -> str:
@@ -47,7 +40,7 @@ def _withheld(trained: Trained) -> list[str]:
         findings.append(
             f"a true call contradicts the surrogate at {space.describe(space.state_of(point))}"
             f" ({values}), as another failure mode or a jump would. {reach}, and it has not been "
-            f"learnt. Try to {_steps(trained, [_SPLIT])}."
+            f"learnt. Try to {_steps(trained, [SPLIT])}."
         )
     return findings
 
@@ -72,7 +65,7 @@ def _hidden_mode(region: HiddenRegion) -> str:
         f"another failure mode governs where {where}"
         + "".join(f", and {name} drives it most" for name in names)
         + f". It sets in too steeply to be learnt: {len(inside)} true call(s) there contradict the "
-        f"surrogate. Leave that region out of [state], or {_SPLIT}."
+        f"surrogate. Leave that region out of [state], or {SPLIT}."
     )
 
 
@@ -101,63 +94,9 @@ def _inaccuracy(trained: Trained) -> str:
         finding = (
             f"its error bound is over {TIGHT * tolerance:g} at {loose:.0%} of states, and widest"
         )
-    cause, steps = _cause(trained, state)
-    return f"{finding}, at {space.describe(state)}. {cause} Try to {_steps(trained, steps)}."
-
-
-def _cause(trained: Trained, state: Array) -> tuple[str, list[str]]:
-    verified, space = trained.verified, trained.verified.model.space
-    checks, narrow = verified.verification, "narrow [state] there"
-    if trained.limited_by_data:
-        steps = ["add rows to the table there", "add rows further out in the variables"]
-        return "Most of that is the doubt of the table of runs.", steps
-    if trained.table.error > checks.worst and verified.converged:
-        cause = "The surrogate is good, but the index bends too sharply there for the pack's table."
-        return cause, [narrow, "split the study into several with fewer state fields"]
-    if checks.worst_own < _SCATTER_SIGMAS * checks.noise.max():
-        cause = (
-            f"The model is noisy: neighbouring calls scatter by {trained.assurance.noise:.2g} in "
-            f"the index, and each check averaged only {verified.repeats} of them."
-        )
-        return cause, [
-            "raise [training] verification_calls",
-            "refine the mesh or print more digits",
-        ]
-    if (axis := _kinked_input(trained)) is not None:
-        name = space.names[axis]
-        if name in space.study.state:
-            cause = f"The model has kinks or steps along {name}, as a lookup table has."
-            return cause, [f"give their places as breaks of {name}", narrow]
-        return f"The model has a kink or a jump in the variables, mostly along {name}.", [_SPLIT]
-    steps = [narrow, "narrow [monitor] band"]
-    if space.study.random and any(mode.capacity is None for mode in space.study.modes):
-        steps.insert(0, "state each mode as a capacity and a demand")
-    if not verified.model.smooth:
-        return "The model has kinks, jumps or noise, in no one input above the others.", [_SPLIT]
-    return f"{len(verified.model.fitted)} calls were too few to learn the model.", steps
-
-
-def _kinked_input(trained: Trained) -> int | None:
-    """The input with the largest rough term. A smooth fit takes kinks for noise, but its residuals
-    then follow one another along that input, as those of noise do not."""
-    model, calls = trained.verified.model, trained.verified.calls
-    if rough := [each.whole.best for each in model.selections if each.whole.best.config.rough]:
-        kinks = np.sum([*map(_kinks, rough)], axis=0)
-        if kinks.max() > _DOMINANT * kinks.sum():
-            return int(kinks.argmax())
-    residuals = Residuals.of(model, calls)
-    misses = residuals.misses * residuals.nearness
-    ordered = misses[:, misses.std(axis=0).argmax()][model.space.inputs(calls.points).argsort(0)]
-    lagged = (ordered[1:] * ordered[:-1]).sum(axis=0) / ((ordered**2).sum(axis=0) + 1e-300)
-    return int(lagged.argmax()) if lagged.max() > _SCATTER_SIGMAS / np.sqrt(len(calls)) else None
-
-
-def _kinks(fit: WarpedKriging) -> Array:
-    """For each input, the size of the rough terms' kinks: a θ^(3/2) for a Matérn 3/2."""
-    sizes = np.zeros(len(fit.kriging.theta))
-    for term in fit.kriging.rough:
-        sizes[term.axes] += fit.kriging.variance * term.amplitude * term.theta[term.axes] ** 1.5
-    return sizes
+    cause = likeliest_cause(trained, state)
+    remedies = _steps(trained, cause.remedies)
+    return f"{finding}, at {space.describe(state)}. {cause.text} Try to {remedies}."
 
 
 def _steps(trained: Trained, steps: list[str]) -> str:

@@ -12,6 +12,7 @@ from ground.training.branches import split_sides
 from ground.training.error_bound import cover
 from ground.training.eta_model import EtaModel
 from ground.training.grid import Scans
+from ground.training.jumps import within
 from ground.training.pack_writer import STORED_CHECKS, describe_channel
 from ground.training.procedure import Procedure
 from ground.training.results import Reporter
@@ -35,6 +36,7 @@ def train_eta(evaluator: Evaluator, rng: np.random.Generator, report: Reporter) 
 def _best_table(model: EtaModel, withheld: Array, rng: np.random.Generator) -> Table:
     """A table of the modes' smooth sides if that gives their η, which it does for a band."""
     study, checks = model.space.study, model.space.states(_CHECKS, rng)
+    checks = checks[~within(model.jumps, checks)]
     expected = model.eta(checks, _CHECK_DIRECTIONS).eta.min(axis=1)
     sides = [split_sides(mode) for mode in study.modes]
     table = _tabulate(model, sides, checks, expected, withheld)
@@ -56,7 +58,7 @@ def _tabulate(
     def by_mode(values: Array) -> Array:
         return np.maximum.reduceat(values, np.cumsum([0, *counts[:-1]]), axis=1)
 
-    scans = Scans.through(space, lambda s: model.eta(s).eta, checks[:_SCAN_LINES], _SCAN_POINTS)
+    scans = Scans.through(model, lambda s: model.eta(s).eta, checks[:_SCAN_LINES], _SCAN_POINTS)
     knots = scans.knots(target, _MOST_NODES, withheld)
     solved = model.eta(knots.nodes)
     found = by_mode(knots.interpolate(solved.eta, checks)).min(axis=1)

@@ -41,7 +41,8 @@ _MISSION_ERROR = 0.04  # in pf at one state
 def can_fly(model: BetaModel) -> bool:
     """Whether the tick can run this surrogate."""
     in_series = all(len(branches) == 1 for branches in model.cut_sets)
-    return model.smooth and in_series and len(model.space.study.variables) <= LIMITS["variables"]
+    small = len(model.space.study.variables) <= LIMITS["variables"]
+    return model.smooth and not model.jumps and in_series and small
 
 
 def best_method(tabulator: Tabulator) -> tuple[Table, Array]:
@@ -144,7 +145,8 @@ def _corrected(tabulator: Tabulator, knots: Knots, method: str, arrays: dict[str
     table_error = float(tabulator.gaps(knots.interpolate(arrays["index"], checks), expected).max())
     tier_errors = np.array([MARGIN * table_error + _TIER_FLOORS[0], 0.0, 0.0])
     arrays = arrays | {"residual": 0 * arrays["index"], "tier_error": tier_errors}
-    arrays["residual"] = _residuals(describe_channel(study, method, arrays), knots)
+    own = _uncorrected(describe_channel(study, method, arrays), knots.nodes)
+    arrays["residual"] = tabulator.corrections(knots, arrays["index"], own)
     spec, cases = describe_channel(study, method, arrays), len(tabulator.model.cases)
     bounds = [expected[:, :cases].min(axis=1), expected[:, :cases].max(axis=1)]
     wanted = np.column_stack([expected[:, 0], *bounds, expected[:, cases:]])
@@ -156,14 +158,6 @@ def _corrected(tabulator: Tabulator, knots: Knots, method: str, arrays: dict[str
     arrays["tier_error"] = np.maximum.accumulate(errors[::-1])[::-1] * MARGIN + _TIER_FLOORS
     spec = describe_channel(study, method, arrays)
     return Table(spec, knots, error, checks[gaps.argmax()], degraded=fallen_back > 0.05)
-
-
-def _residuals(spec: ChannelSpec, knots: Knots) -> Array:
-    """Reference less method at the nodes in or near the band, and carried on beyond it."""
-    index, own = spec.arrays["index"], _uncorrected(spec, knots.nodes)
-    usable = np.isfinite(own) & (np.abs(index - index.clip(*spec.settings.band)) < 0.6)
-    columns = zip(np.where(usable, index - own, 0).T, usable.T, strict=True)
-    return np.column_stack([knots.spread(*column) for column in columns])
 
 
 def _uncorrected(spec: ChannelSpec, states: Array) -> Array:

@@ -1,7 +1,7 @@
 """The grid of a channel's table, and the choice of its knots."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,8 @@ from scipy import ndimage
 from scipy.interpolate import make_interp_spline
 
 from ground.arrays import Array, Indices, Mask
-from ground.surrogates.space import InputSpace
+from ground.training.channel_model import ChannelModel
+from ground.training.jumps import Jump
 from ground.training.unexplained import WITHHELD
 from onboard.kernels.table import interpolate, locate
 from onboard.monitor.engine import build_grid
@@ -64,6 +65,16 @@ class Knots:
             values = sliding_window_view(np.pad(values, ends), 2, axis).max(axis=-1)
         return values.ravel()
 
+    def jump_sizes(self, values: Array, jumps: Sequence[Jump]) -> Array:
+        """For each node, the most that a column of `values` changes across a jump beside it."""
+        shape = [len(axis) for axis in self.axes]
+        sizes = np.zeros(shape)
+        for jump in jumps:
+            ends = np.searchsorted(self.axes[jump.field], [jump.below, jump.above])
+            below, above = np.moveaxis(values.reshape(*shape, -1), jump.field, 0)[ends]
+            np.moveaxis(sizes, jump.field, 0)[ends[0] : ends[1] + 1] = np.abs(above - below).max(-1)
+        return sizes.ravel()
+
     def raised(self, values: Array, states: Array, least: Array) -> Array:
         """`values`, with nodes raised until they interpolate to `least` at these states. The
         nearest node alone is raised if that is by far, so that few cells are touched."""
@@ -97,11 +108,14 @@ class Scans:
 
     @classmethod
     def through(
-        cls, space: InputSpace, measure: Callable[[Array], Array], states: Array, points: int
+        cls, model: ChannelModel, measure: Callable[[Array], Array], states: Array, points: int
     ) -> "Scans":
         """Lines through `states`, with about so many points on each."""
-        fields = space.study.state.values()
+        space, fields = model.space, model.space.study.state.values()
         fixed = [np.array(field.values or (*field.range, *field.breaks)) for field in fields]
+        for jump in model.jumps:
+            knots = jump.knots.clip(*space.envelope[:, jump.field])
+            fixed[jump.field] = np.append(fixed[jump.field], knots)
         return cls.between(fixed, space.discrete, space.study.monitor.band, measure, states, points)
 
     @classmethod

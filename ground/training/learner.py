@@ -1,6 +1,7 @@
 """Active learning of a channel's surrogate over its variables and its envelope together."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -16,6 +17,7 @@ from ground.training.channel_model import ChannelModel
 from ground.training.check_points import CheckPoints
 from ground.training.error_bound import roughness
 from ground.training.evaluation import TrainingEvaluator
+from ground.training.jumps import Jump
 from ground.training.residuals import Residuals
 from ground.training.response_fit import SMOOTH, ResponseFit, ResponseFitter, rough_config
 from ground.training.results import Reporter
@@ -45,7 +47,7 @@ class Learner(Generic[Model]):
         self.withheld: Callable[[Array], Mask] = lambda states: np.zeros(len(states), dtype=bool)
         self.stopping = StoppingCriterion(space.study.training.tolerance)
         trials = space.region.trial_points(np.random.default_rng(0))
-        self._fitter = ResponseFitter(space.warp_options(trials), rng)
+        self._warps = space.warp_options(trials)
         self._asked: CheckPoints | None = None
         self._interrupted = False
 
@@ -73,7 +75,7 @@ class Learner(Generic[Model]):
         model, calls, rows = self.model, self.true_model.calls, rows[-MAX_POINTS:]
         if rough is None:
             rough = len(rows) >= _ROUGH_FROM and bool(model.selections) and not self._adequate()
-        configs = [SMOOTH, *[rough_config(self.space)] * rough]
+        configs = [SMOOTH, *[rough_config(self.space, len(model.jumps))] * rough]
         everything = model.training_data(calls[rows], np.isin(rows, self.pinned))
         earlier: Sequence[ResponseFit | None] = model.selections or [None for _ in everything]
         selections = [
@@ -84,7 +86,19 @@ class Learner(Generic[Model]):
 
     def smooth_model(self) -> Model:
         """The model if the tick can run it, or else a fit to the same calls that it can."""
-        return self.model if self.model.smooth else self.fit(self.model.fitted, True, rough=False)
+        model = self.model
+        if model.smooth and not model.jumps:
+            return model
+        if model.jumps:
+            self.refit_with(jumps=())
+        smooth, self.model = self.fit(model.fitted, True, rough=False), model
+        return smooth
+
+    def refit_with(self, jumps: tuple[Jump, ...]) -> None:
+        """Begin the fit anew, since its inputs change."""
+        rows, self.model = self.model.fitted, replace(self.model, jumps=jumps, selections=())
+        self.model = self.fit(rows, afresh=True)
+        self.model = self.fit(rows, afresh=True)  # now with true distances from the limit state
 
     def try_pieces(self) -> None:
         """Split each branch that falls short into smooth pieces, if that helps."""
@@ -119,6 +133,11 @@ class Learner(Generic[Model]):
         if matters.any():
             matters[matters] = self.model.margins(calls.points[matters]).min(axis=1) > -0.5
         return matters
+
+    @property
+    def _fitter(self) -> ResponseFitter:
+        unwarped = [[(0.0, 0.0)] for _ in self.model.jumps]
+        return ResponseFitter([*self._warps, *unwarped], self.rng)
 
     def _adequate(self) -> bool:
         """Whether smooth Kriging meets the tolerance with room to spare."""

@@ -82,7 +82,9 @@ class Procedure(Generic[Model]):
     def run(self) -> Verified[Model]:
         self.learner.start(self.budget.learning(0))
         self.learning_calls = self.true_model.evaluator.calls
-        converged = self._learn(_FIRST_STAGE)
+        if not (converged := self._learn(_FIRST_STAGE // 2)):
+            self.contradictions.jumps.run()  # while even a tight limit on calls has some to spare
+            converged = self._learn(_FIRST_STAGE // 2)
         self._explore_first()
         while True:
             converged = self._learn_until_settled(converged)

@@ -32,11 +32,11 @@ _PIECE_SHARES, _PIECE_GAINS = (0.9, 0.99), (3.0, 1.5)
 _REFIT, _COMPARE = Schedule(growth=np.inf, leaders=1), Schedule(growth=0)
 
 
-def rough_config(space: InputSpace) -> KrigingConfig:
+def rough_config(space: InputSpace, jumps: int) -> KrigingConfig:
     """A rough term in all inputs, for a maximum over elements, and one in each state field
     alone, for a table lookup."""
     first, count = len(space.study.variables), len(space.names)
-    both = (tuple(range(first)), tuple(range(first, count)))
+    both = (tuple(range(first)), tuple(range(first, count + jumps)))
     terms: list[Groups] = [tuple(group for group in both if group)]
     terms += [((axis,),) for axis in range(first, count)]
     return replace(SMOOTH, rough=tuple(terms), handicap=_HANDICAP)

@@ -13,6 +13,7 @@ from ground.surrogates.kriging.separated import Separated
 from ground.surrogates.selection import WarpedKriging
 from ground.surrogates.space import InputSpace
 from ground.surrogates.warps import LogWarp
+from ground.training.jumps import Jump, sides
 
 _STEP = 1e-5  # of a forward difference in the fuzzy u
 
@@ -26,11 +27,14 @@ class SmoothPiece:
     fit: WarpedKriging
     scale: float
     fuzzy: Fuzzy | None
+    jumps: tuple[Jump, ...] = ()
 
     def state_part(self, states: Array) -> Array:
         """With `variable_part`, two matrices whose product is the margin."""
         warp = self.fit.warp.part(slice(self._separated.variables, None))
-        return self._separated.state_part(warp.inputs(states))
+        return self._separated.state_part(
+            warp.inputs(np.hstack([states, sides(self.jumps, states)]))
+        )
 
     def variable_part(self, offsets: Array, u: Array) -> Array:
         x = self.space.variables(self.space.study.transform(offsets), u)

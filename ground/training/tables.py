@@ -19,12 +19,17 @@ MARGIN = 1.25  # on the largest error seen at the check states
 _CHECKS = 384  # states at which a table or a method is compared with the reference
 _DIRECTIONS = {5: 4096, 12: 8192, 1000: 16384}  # up to each dimension, for about 0.005 in β
 _CORNER_DIRECTIONS = 32768  # where several modes must fail, few directions meet that corner
-_SCAN_LINES, _SCAN_DIRECTIONS = 16, 512
+_SCAN_LINES, _EXTREMES, _SCAN_DIRECTIONS = 12, 2, 512
+_RETRIES, _NEW_LINES = (
+    2,
+    4,
+)  # further tables, and lines for each through the worst states of the last
 _SMOOTH_SCAN, _ROUGH_SCAN = 65, 385  # points on a line; a knot must come close to a kink
 _DIRECT_NODES = 2500  # beyond these, a table is sampled lightly and corrected on a coarser one
 _MOST_VALUES = 160_000  # nodes × outputs of a fine table, which bounds its time and size
 _SEARCHED_NODES = 7000  # beyond these, a node takes its MPP from a neighbour
 _SAMPLING_FLOOR = 0.006  # for what two samplings share: their radii, and the shapes left out
+_BESIDE_BAND = 0.6  # in β: nodes this far outside still bear on the band's edge
 _CELL_MARGIN = 2.0  # on the error at one point of a cell, which may not be its worst
 
 
@@ -33,6 +38,7 @@ class Tabulator:
     model: BetaModel
     withheld: Array  # some states at which the channel will give no number
     rng: np.random.Generator
+    troubled: tuple[Array, ...] = ()  # for each earlier table, states at which it erred unforeseen
 
     @cached_property
     def centres(self) -> Array:
@@ -48,15 +54,16 @@ class Tabulator:
 
     @cached_property
     def scans(self) -> Scans:
-        """Through states that lie in the band, where there are enough."""
+        """Through states that lie in the band, where there are enough. The least and the most
+        safe have lines too, since those cross the band where no others do."""
         low, high = self.model.space.study.monitor.band
         outside = np.abs(self.expected - self.expected.clip(low, high)).min(axis=1)
+        ranked = self.checks[np.argsort(self.expected[:, 0], kind="stable")]
         states = self.checks[np.argsort(outside, kind="stable")[:_SCAN_LINES]]
+        states = np.vstack([states, ranked[:_EXTREMES], ranked[-_EXTREMES:], *self.troubled])
         sampler = self.sampler(_SCAN_DIRECTIONS)
         points = _SMOOTH_SCAN if self.model.smooth else _ROUGH_SCAN
-        return Scans.through(
-            self.model.space, lambda s: sampler(self.model.cases, s), states, points
-        )
+        return Scans.through(self.model, lambda s: sampler(self.model.cases, s), states, points)
 
     def sampler(self, count: int) -> DirectionalSampler:
         return DirectionalSampler(self.model, draw_directions(self.centres, count, self.rng))
@@ -69,6 +76,14 @@ class Tabulator:
         """For each row, the largest difference that shows in the band."""
         band = self.model.space.study.monitor.band
         return np.abs(found.clip(*band) - wanted.clip(*band)).max(axis=1)
+
+    def corrections(self, knots: Knots, exact: Array, found: Array) -> Array:
+        """Exact less found at the nodes in or near the band, and carried on beyond it. Farther
+        out the two may differ widely, and interpolation would bring that into the band."""
+        outside = np.abs(exact - exact.clip(*self.model.space.study.monitor.band))
+        usable = np.isfinite(found) & (outside < _BESIDE_BAND)
+        columns = zip(np.where(usable, exact - found, 0).T, usable.T, strict=True)
+        return np.column_stack([knots.spread(*column) for column in columns])
 
     def arrays(self, knots: Knots, index: Array) -> dict[str, Array]:
         """The arrays of a table, with its first-order β and MPPs. It has no error yet."""
@@ -90,7 +105,11 @@ class Tabulator:
 
     def fine_table(self, target: float, most_nodes: int | None = None) -> tuple[Table, Array]:
         """A table that is the whole answer, and its MPPs. Interpolation's error is measured in
-        every cell, so it widens the bound only where β bends sharply."""
+        every cell, so it widens the bound only where β bends sharply.
+
+        What fresh states find beyond that widens it everywhere. If that is much, the scans have
+        missed something, and the table is made again.
+        """
         most = min(most_nodes or _MOST_VALUES, _MOST_VALUES // self.expected.shape[1])
         knots = self.scans.knots(target, max(most, 3 ** self.checks.shape[1]), self.withheld)
         nodes, samples = knots.nodes, knots.cell_samples(self.rng)
@@ -103,9 +122,14 @@ class Tabulator:
         index, at_samples, at_coarse = np.split(both, np.cumsum([len(nodes), len(samples)]))
         local = knots.largest_around(self.gaps(knots.interpolate(index, samples), at_samples))
         if not direct:
-            index = index + coarse.interpolate(self.reference(coarse.nodes) - at_coarse, nodes)
+            exact = self.reference(coarse.nodes)
+            index = index + coarse.interpolate(self.corrections(coarse, exact, at_coarse), nodes)
         gaps = self.gaps(knots.interpolate(index, self.checks), self.expected)
         beyond = gaps - knots.interpolate(_CELL_MARGIN * local[:, None], self.checks)[:, 0]
+        worst = np.argsort(-beyond)[: min(_NEW_LINES, (beyond > 2 * target).sum())]
+        if len(worst) and len(self.troubled) < _RETRIES:
+            again = replace(self, troubled=(*self.troubled, self.checks[worst]))
+            return again.fine_table(target, most_nodes)
         arrays = self.arrays(knots, index) | {
             "error": _CELL_MARGIN * local,
             "tier_error": np.full(3, MARGIN * max(beyond.max(), 0.0) + _SAMPLING_FLOOR),

@@ -51,19 +51,21 @@ class Trained:
     ) -> "Trained":
         """`extra` is an error that holds everywhere, such as the interval cases' shortfall."""
         space, knots, arrays = verified.model.space, table.knots, table.spec.arrays
-        states = space.states(_SURVEY_STATES, rng, overhang=0)
+        states, band = space.states(_SURVEY_STATES, rng, overhang=0), space.study.monitor.band
         contradicted = np.vstack([states, space.state_of(verified.calls.points)])
         widening = verified.bound.widening(contradicted)
         error = knots.raised(
             verified.bound(knots.nodes), contradicted[widening > 0], widening[widening > 0]
         )
-        error = np.minimum(error + arrays["error"] + extra, WITHHELD).astype("<f4")
+        jumps = knots.jump_sizes(arrays["index"].clip(*band), verified.model.jumps)
+        error += np.maximum(arrays["error"], jumps) + extra
+        error = np.minimum(error, WITHHELD).astype("<f4")
         spec = replace(table.spec, arrays={**arrays, "error": error})
 
         index, bounds = knots.interpolate(np.column_stack([arrays["index"][:, 0], error]), states).T
         bounds += arrays["tier_error"][Tier.FULL]
-        (low, high), withheld = space.study.monitor.band, bounds >= spec.error_limit
-        in_band = ((low < index) & (index < high)) | withheld
+        withheld = bounds >= spec.error_limit
+        in_band = ((band[0] < index) & (index < band[1])) | withheld
         in_band |= not in_band.any()
         checks = verified.verification
         assurance = Assurance(

@@ -23,7 +23,8 @@ class Verification:
     states: Array
     errors: Array  # of the surrogate, in the index
     data_errors: Array  # of a table of runs behind it
-    noise: Array  # the standard deviation that scatter alone gives the check
+    noise: Array  # the standard deviation that scatter alone gives the check, as fitted
+    scatter: Array  # the standard deviation among the check's own calls; 0 if it has one
 
     @property
     def worst(self) -> float:
@@ -100,9 +101,12 @@ def _stage(
         total = np.where(made.answered, values, 0.0).reshape(-1, repeats).sum(axis=1)
         return (total / np.maximum(answers, 1))[answers > 0]
 
+    shifts = checks.shifts(misses)
+    variance = np.maximum(mean(shifts**2) - mean(shifts) ** 2, 0) * repeats / max(repeats - 1, 1)
     return Verification(
         states[answers > 0],
-        np.abs(mean(checks.shifts(misses))),
+        np.abs(mean(shifts)),
         mean(checks.errors(DATA_SIGMAS * checks.own(model.data_deviations(made)))),
         mean(checks.errors(checks.own(model.noise(made.points)))) / np.sqrt(answers[answers > 0]),
+        np.sqrt(variance),
     )

@@ -97,11 +97,21 @@ class Kriging:
         """Each point's error (true − predicted) and variance when left out (Dubrule 1983)."""
         return self._left_out
 
+    def significance(self, terms: Array) -> Array:
+        """For each column h of values at the points, the coefficient that it would get as one more
+        term of the trend, in its standard errors: hᵀw / (σ ‖(I − QQᵀ) L⁻¹h‖)."""
+        whitened = self._inverse @ terms
+        spread = np.linalg.norm(self._unexplained(whitened), axis=0)
+        new = spread > 1e-6 * np.linalg.norm(whitened, axis=0)  # or else the trend has it already
+        return self.weights @ terms * new / (np.sqrt(self.variance) * spread + 1e-300)
+
     @cached_property
     def _left_out(self) -> tuple[Array, Array]:
-        projected = self._inverse - self.q @ (self.q.T @ self._inverse)
-        precision = np.maximum((projected**2).sum(axis=0), 1e-300)
+        precision = np.maximum((self._unexplained(self._inverse) ** 2).sum(axis=0), 1e-300)
         return self.weights / precision, self.variance / precision
+
+    def _unexplained(self, whitened: Array) -> Array:
+        return whitened - self.q @ (self.q.T @ whitened)
 
     @cached_property
     def _inverse(self) -> Array:
