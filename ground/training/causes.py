@@ -9,7 +9,7 @@ from ground.study.scaled import state_values
 from ground.surrogates.selection import WarpedKriging
 from ground.surrogates.space import InputSpace
 from ground.training.residuals import Residuals
-from ground.training.sharp_features import SharpFeature, sharp_features
+from ground.training.sharp_features import SharpFeature, sharp_features, slanted_step
 from ground.training.trained import Trained
 from onboard.pack.spec import Tier
 
@@ -19,6 +19,7 @@ SPLIT = (
 )
 
 _NARROW = "narrow [state] there"
+_OF_THE_STATE = ["make whatever switches there a state field of its own", _NARROW]
 _DOMINANT = 0.7  # of all kinks, for one input to be named; or of the plainest step, for another
 _CHANCE = 3.5  # standard deviations, within which a finding is put down to chance
 _CONFIRMED = 0.5  # of the fitted noise, which calls at one state must show for it to be noise
@@ -78,17 +79,20 @@ def _noise(trained: Trained, explains_all: bool) -> Cause | None:
 
 def _step_or_kink(trained: Trained) -> Cause | None:
     model, space = trained.verified.model, trained.verified.model.space
-    found = [*sharp_features(model, "step"), *sharp_features(model, "kink")]
+    axes = range(len(space.names))
+    found = [*sharp_features(model, "step", axes), *sharp_features(model, "kink", axes)]
+    if pair := slanted_step(model, max((each.significance for each in found), default=0.0)):
+        names = " and ".join(list(space.study.state)[field] for field in pair)
+        return Cause(f"The model jumps at an edge that runs across {names}.", _OF_THE_STATE)
     if not found:
         return None
     plainest = max(found, key=lambda feature: feature.significance)
     plain = [each for each in found if each.significance > _DOMINANT * plainest.significance]
     by_axis = {each.axis: each for each in reversed(plain) if each.shape == plainest.shape}
     places = " and ".join(_place(space, by_axis[axis]) for axis in sorted(by_axis))
-    if plainest.axis < len(space.study.variables):
+    if max(by_axis) < len(space.study.variables):
         return Cause(f"The model has a kink or a jump in the variables, near {places}.", [SPLIT])
-    text = f"The model has a {'jump' if plainest.shape == 'step' else 'kink'} near {places}."
-    return Cause(text, ["train each side of it as a study of its own", _NARROW])
+    return Cause(f"The model has a kink or a jump in the state, near {places}.", _OF_THE_STATE)
 
 
 def _place(space: InputSpace, feature: SharpFeature) -> str:
@@ -137,7 +141,9 @@ def _sharp_in_the_state(trained: Trained) -> Cause | None:
         return None
     if name := _field_of_runs(trained):
         return _lookup(name)
-    return Cause("The model changes too sharply with the state there to be followed.", [_NARROW])
+    return Cause(
+        "The model changes too sharply with the state there to be followed.", _OF_THE_STATE
+    )
 
 
 def _field_of_runs(trained: Trained) -> str | None:

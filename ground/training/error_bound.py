@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 from scipy.spatial import KDTree
 
 from ground.arrays import Array, Indices, Mask
@@ -38,10 +39,10 @@ def cover(checks: int) -> float:
     return float(-np.log(_ESCAPE) / (1 / np.arange(1, max(checks, 1) + 1)).sum())
 
 
-def covered_share(checks: int) -> float:
+def covered_share(checks: int, set_aside: int = 0) -> float:
     """The share of further checks that the largest of so many covers, whatever their law, at the
-    stated confidence (Wilks 1941)."""
-    return float((1 - CONFIDENCE) ** (1 / checks)) if checks else 0.0
+    stated confidence (Wilks 1941). Those set aside count as if they had been larger still."""
+    return float(special.betaincinv(checks, set_aside + 1, 1 - CONFIDENCE)) if checks else 0.0
 
 
 def roughness(space: InputSpace, calls: Calls, residuals: Residuals, states: Array) -> Array:
@@ -61,7 +62,7 @@ class ErrorBound:
     space: InputSpace
     states: Array
     deviations: Array  # of the index at those states
-    called: Array  # the state of every call
+    called: Array  # the states that were called
     verification: Verification
     unexplained: Unexplained
     in_hidden_region: Callable[[Array], Mask]
@@ -90,7 +91,7 @@ class ErrorBound:
             space,
             states[known],
             deviations[known],
-            space.state_of(calls.points),
+            np.unique(space.state_of(calls.points), axis=0),
             verification,
             unexplained,
             in_hidden_region,

@@ -1,6 +1,6 @@
 """Finding where the model jumps along a state field, by bisection on the true model."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Generic
 
 import numpy as np
@@ -12,7 +12,7 @@ from ground.training.jumps import Jump
 from ground.training.learner import Learner, Model
 from ground.training.sharp_features import SharpFeature, sharp_features
 
-_MOST_JUMPS, _MOST_FALSE_LEADS = 12, 3
+_MOST_JUMPS, _MOST_FALSE_LEADS = 12, 6
 _CALLS = 24  # about what one jump takes
 _NEIGHBOURS = 4  # calls on each side of a suspected place, which bracket it
 _PARTS = 4  # of the bracket; a jump is in one of them, so their median gives the smooth slope
@@ -26,31 +26,32 @@ _ABOVE_SCATTER = 5.0  # times the change over as small a step beside the jump
 class JumpSearch(Generic[Model]):
     learner: Learner[Model]
     budget: TrainingBudget
-    false_leads: list[SharpFeature] = field(default_factory=list)
+    false_leads: int = 0
 
     def run(self) -> bool:
         """Give the surrogate each jump that its calls point to, and return whether it got any."""
         learner, known = self.learner, len(self.learner.model.jumps)
-        while (lead := self._next_lead()) and self.budget.spare > _CALLS:
-            learner.report(f"looking for a jump along {learner.space.names[lead.axis]}")
-            if jump := self._follow(lead):
+        leads = self._leads()
+        while leads and self._can_go_on():
+            learner.report(f"looking for a jump along {learner.space.names[leads[0].axis]}")
+            if jump := self._follow(leads.pop(0)):
                 learner.refit_with((*learner.model.jumps, jump))
+                leads = self._leads()
             else:
-                self.false_leads.append(lead)
+                self.false_leads += 1
         return len(learner.model.jumps) > known
 
-    def _next_lead(self) -> SharpFeature | None:
-        model, space = self.learner.model, self.learner.space
-        exhausted = len(model.jumps) >= _MOST_JUMPS or len(self.false_leads) >= _MOST_FALSE_LEADS
-        if exhausted or space.study.sensors:  # those need a surrogate that the tick can run
-            return None
-        for lead in sharp_features(model, "step"):
-            axis = lead.axis - len(space.study.variables)
-            if axis >= 0 and not space.discrete[axis]:
-                tried = [each.place for each in self.false_leads if each.axis == lead.axis]
-                if not np.isclose(tried, lead.place, 0, _ASIDE * self._spans[axis]).any():
-                    return lead
-        return None
+    def _can_go_on(self) -> bool:
+        few = len(self.learner.model.jumps) < _MOST_JUMPS and self.false_leads < _MOST_FALSE_LEADS
+        return few and self.budget.spare > _CALLS
+
+    def _leads(self) -> list[SharpFeature]:
+        """A channel with sensors has none, since it needs a surrogate that the tick can run."""
+        space = self.learner.space
+        if space.study.sensors or not self._can_go_on():
+            return []
+        continuous = len(space.study.variables) + np.flatnonzero(~space.discrete)
+        return sharp_features(self.learner.model, "step", continuous.tolist())
 
     def _follow(self, lead: SharpFeature) -> Jump | None:
         """Hold all else as in the call beside the lead that is worst explained."""
@@ -99,21 +100,23 @@ class JumpSearch(Generic[Model]):
         return None
 
     def _holds_beside(self, point: Array, jump: Jump) -> bool:
-        """Whether the jump has the same place at two nearby states, and is no mere scatter."""
-        space, rng = self.learner.space, self.learner.rng
+        """Whether the jump has the same place at two of three nearby states."""
+        votes = [self._shows_near(point, jump) for _ in range(2)]
+        return all(votes) or (any(votes) and self._shows_near(point, jump))
+
+    def _shows_near(self, point: Array, jump: Jump) -> bool:
+        """A step of the same size beside the jump tells it from scatter."""
+        space, rng, moved = self.learner.space, self.learner.rng, point.copy()
         places = np.clip(jump.knots[:3], *space.envelope[:, jump.field])
-        for _ in range(2):
-            if self.budget.spare < len(places):
-                return False
-            moved = point.copy()
-            moved[: space.width] *= rng.uniform(0.9, 1.0)
-            shifts = _ASIDE * self._spans * ~space.discrete * rng.uniform(-1, 1, len(self._spans))
-            space.state_of(moved)[:] = np.clip(space.state_of(point) + shifts, *space.envelope)
-            beside, across = np.abs(np.diff(self._margins(moved, jump.field, places), axis=0))
-            least = np.maximum(_ABOVE_SCATTER * beside, space.study.training.tolerance / 2)
-            if not (across > least).any():
-                return False
-        return True
+        if self.budget.spare < len(places):
+            return False
+        moved[: space.width] *= rng.uniform(0.9, 1.0)
+        shifts = _ASIDE * self._spans * ~space.discrete * rng.uniform(-1, 1, len(self._spans))
+        inside = np.clip(space.state_of(point) + shifts, *space.envelope)
+        space.state_of(moved)[:] = 2 * inside - (space.state_of(point) + shifts)  # off any face
+        beside, across = np.abs(np.diff(self._margins(moved, jump.field, places), axis=0))
+        least = np.maximum(_ABOVE_SCATTER * beside, space.study.training.tolerance / 2)
+        return bool((across > least).any())
 
     def _margins(self, point: Array, axis: int, values: Array) -> Array:
         """The true margins at a point, with one state field at each of these values."""

@@ -17,7 +17,7 @@ from ground.training.channel_model import ChannelModel
 from ground.training.check_points import CheckPoints
 from ground.training.error_bound import roughness
 from ground.training.evaluation import TrainingEvaluator
-from ground.training.jumps import Jump
+from ground.training.jumps import Jump, within
 from ground.training.residuals import Residuals
 from ground.training.response_fit import SMOOTH, ResponseFit, ResponseFitter, rough_config
 from ground.training.results import Reporter
@@ -72,7 +72,8 @@ class Learner(Generic[Model]):
 
         Rough terms compete if `rough`, and by default if the present model falls short.
         """
-        model, calls, rows = self.model, self.true_model.calls, rows[-MAX_POINTS:]
+        model, calls = self.model, self.true_model.calls
+        rows = rows[~within(model.jumps, self.space.state_of(calls.points[rows]))][-MAX_POINTS:]
         if rough is None:
             rough = len(rows) >= _ROUGH_FROM and bool(model.selections) and not self._adequate()
         configs = [SMOOTH, *[rough_config(self.space, len(model.jumps))] * rough]

@@ -46,6 +46,7 @@ class Verified(Generic[Model]):
     model: Model
     true_model: TrainingEvaluator
     verification: Verification
+    set_aside: int  # further checks, in states that were withheld after them
     repeats: int  # calls in each check
     bound: ErrorBound
     regions: list[HiddenRegion]
@@ -99,9 +100,14 @@ class Procedure(Generic[Model]):
         model, withheld = self.learner.model, self.contradictions.withheld
         accounted_for = self.contradictions.accounted_for(self.learner.residuals())
         unexplained = Unexplained.among(model, self.true_model, accounted_for)
-        calls = self.true_model.calls
+        calls, set_aside = self.true_model.calls, withheld(verification.states)
+        set_aside &= not set_aside.all()
+        verification = verification[~set_aside]
+        if verification.worst_own > self.tolerance:
+            scatter = float(np.median(verification.scatter))
+            unexplained = unexplained.with_misses(model, calls, accounted_for, scatter)
         return Verified(
-            *(model, self.true_model, verification, repeats),
+            *(model, self.true_model, verification, int(set_aside.sum()), repeats),
             ErrorBound.of(model, calls, verification, withheld, unexplained, self.rng),
             *(self.contradictions.regions, self.explored, self.learning_calls),
             converged=converged and verification.worst_own <= self.tolerance,

@@ -126,6 +126,9 @@ class ResponseFitter:
 
 
 def _errors(fit: WarpedKriging | Piecewise) -> Array:
-    """Quantiles of the leave-one-out error near the limit state."""
-    errors, weights = np.abs(fit.leave_one_out()[0]), fit.data.weights**2
-    return np.quantile(errors, _PIECE_SHARES, method="inverted_cdf", weights=weights)
+    """Quantiles of the leave-one-out error near the limit state, truly or as predicted."""
+    errors, data = fit.leave_one_out()[0], fit.data
+    latent = fit.warp.latent(data.y)
+    nearer = np.minimum(np.abs(latent - errors) / (np.abs(latent) + 1e-300), 1)
+    weights = replace(data, distances=nearer * data.distances).weights ** 2
+    return np.quantile(np.abs(errors), _PIECE_SHARES, method="inverted_cdf", weights=weights)

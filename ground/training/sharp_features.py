@@ -4,19 +4,21 @@ Each place along each input is tried as one more term of the trend, as level shi
 time series (Tsay 1988).
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations, product
 from typing import Literal
 
 import numpy as np
 
-from ground.arrays import Array
 from ground.surrogates.selection import WarpedKriging
 from ground.training.channel_model import ChannelModel
 
 Shape = Literal["step", "kink"]
 
 _SIGNIFICANT = 5.0  # standard errors; the best of a thousand places reaches about 4 by chance
-_MOST_INPUTS = 12  # variables that are tried, those that matter most; every state field is
+_SLANTS = 24  # directions of an edge between two state fields
+_SLANTED_PLACES = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,27 +27,36 @@ class SharpFeature:
     axis: int  # among the space's inputs
     place: float
     significance: float
-    response: int
 
 
-def sharp_features(model: ChannelModel, shape: Shape) -> list[SharpFeature]:
+def sharp_features(model: ChannelModel, shape: Shape, axes: Sequence[int]) -> list[SharpFeature]:
     """The most significant of each input and response, if it is significant; the plainest first."""
-    found, first = [], len(model.space.study.variables)
-    for response, selection in enumerate(model.selections):
-        fit = selection.whole.best
-        leading = np.argsort(-fit.kriging.influence[:first], kind="stable")[:_MOST_INPUTS]
-        for axis in [*leading.tolist(), *range(first, len(model.space.names))]:
-            places, scores = _scan(fit, axis, shape)
-            if scores.max(initial=0.0) > _SIGNIFICANT:
-                best = scores.argmax()
-                found.append(SharpFeature(shape, axis, places[best], scores[best], response))
+    found = []
+    for fit, axis in product(_fits(model), axes):
+        values = np.unique(x := fit.data.x[:, [axis]])
+        places = (values[1:] + values[:-1]) / 2
+        terms = (x > places).astype(float) if shape == "step" else np.abs(x - places)
+        scores = np.abs(fit.kriging.significance(terms))
+        if scores.max(initial=0.0) > _SIGNIFICANT:
+            found.append(SharpFeature(shape, axis, places[scores.argmax()], scores.max()))
     return sorted(found, key=lambda feature: -feature.significance)
 
 
-def _scan(fit: WarpedKriging, axis: int, shape: Shape) -> tuple[Array, Array]:
-    """The places between neighbouring calls, and the significance of a feature at each."""
-    x = fit.data.x[:, [axis]]
-    values = np.unique(x)
-    places = (values[1:] + values[:-1]) / 2
-    terms = (x > places).astype(float) if shape == "step" else np.abs(x - places)
-    return places, np.abs(fit.kriging.significance(terms))
+def slanted_step(model: ChannelModel, to_beat: float) -> tuple[int, int] | None:
+    """The two state fields across which the plainest straight edge runs, if it is significant."""
+    space, best, most = model.space, None, max(to_beat, _SIGNIFICANT)
+    angles = [np.pi * i / _SLANTS for i in range(_SLANTS) if i % (_SLANTS // 2)]
+    pairs = combinations(np.flatnonzero(~space.discrete).tolist(), 2)
+    for fit, pair, angle in product(_fits(model), pairs, angles):
+        states = space.unit(fit.data.x[:, len(space.study.variables) : len(space.names)])
+        across = states[:, pair] @ [[np.cos(angle)], [np.sin(angle)]]
+        places = np.quantile(across, np.linspace(0, 1, _SLANTED_PLACES, endpoint=False))
+        if (
+            score := np.abs(fit.kriging.significance((across > places).astype(float))).max()
+        ) > most:
+            best, most = pair, score
+    return best
+
+
+def _fits(model: ChannelModel) -> list[WarpedKriging]:
+    return [selection.whole.best for selection in model.selections]

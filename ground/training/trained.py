@@ -72,7 +72,7 @@ class Trained:
             confidence=CONFIDENCE,
             checks=len(checks.errors),
             calls_per_check=verified.repeats,
-            covered_share=covered_share(len(checks.errors)),
+            covered_share=covered_share(len(checks.errors), verified.set_aside),
             exploration_calls=verified.explored,
             hidden_share=hidden_share(verified.explored),
             tight_share=float(np.mean(bounds[in_band] <= TIGHT * space.study.training.tolerance)),

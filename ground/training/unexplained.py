@@ -5,12 +5,12 @@ variables, every state is affected. So it is repeated at other states, and count
 those agree with the surrogate.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ground.arrays import Array, Indices, Mask
-from ground.training.calls import Purpose
+from ground.training.calls import Calls, Purpose
 from ground.training.channel_model import ChannelModel
 from ground.training.evaluation import TrainingEvaluator
 from ground.training.residuals import SEVERE, Residuals
@@ -19,6 +19,7 @@ WITHHELD = 1e4  # so much wider than a band that no cell which touches it gives 
 
 _FOLLOWED, _OTHER_STATES = 3, 3  # the worst calls that are repeated, and at how many more states
 _HARMLESS = 2.0  # a margin this far above the index leaves no room for a mode that matters
+_SCATTER_SIGMAS = 4.0  # that one call in 16,000 passes
 _BEYOND = 0.5  # past the typical radius of failure, where a call is repeated
 
 
@@ -49,8 +50,38 @@ class Unexplained:
             everywhere = max(everywhere, (again * counts).max(initial=0.0))
         rows, excess, relevance = _contradictions(model, true_model, accounted_for)
         bounds = np.append(excess * relevance, everywhere)
-        bounds = np.where(bounds > 2 * SEVERE, WITHHELD, 2 * bounds)
+        # Beside a jump the surrogate passes midway, so the error can be twice what a call shows.
+        misses = bounds + np.minimum(bounds, tolerance)
+        bounds = np.where(bounds > 2 * SEVERE, WITHHELD, 2 * misses)
         return cls(true_model.calls.points[rows], bounds[:-1], float(bounds[-1]))
+
+    def with_misses(
+        self, model: ChannelModel, calls: Calls, skipped: Mask, scatter: float
+    ) -> "Unexplained":
+        """With every call that is missed at the limit state, and by more than `scatter` explains.
+
+        This is for a surrogate that its checks have refuted. Its variance is then no excuse.
+        """
+        residuals, space = Residuals.of(model, calls), model.space
+        crossed = residuals.true * residuals.predicted < 0
+        near = np.minimum(np.abs(residuals.true), np.abs(residuals.predicted)) < SEVERE
+        excess = np.abs(residuals.misses) - residuals.allowed - _SCATTER_SIGMAS * scatter
+        sizes = np.where((crossed | near) & (excess > 0), np.abs(residuals.misses), 0.0).max(axis=1)
+        sizes[np.flatnonzero(skipped)] = 0.0
+        if not len(rows := np.flatnonzero(sizes)):
+            return self
+        typical, _ = _typical_radius(
+            model, space.state_of(calls.points[rows]), np.random.default_rng(0)
+        )
+        sizes = sizes[rows] * _relevance(space.radius(calls.points[rows]), typical)
+        points = np.vstack([self.points, calls.points[rows]])
+        sizes = np.where(sizes > 2 * SEVERE, WITHHELD, 2 * sizes)
+        return replace(self, points=points, sizes=np.append(self.sizes, sizes))
+
+
+def _relevance(radius: Array, typical: Array) -> Array:
+    """The share of pf that could lie as far out as each radius."""
+    return np.exp(-np.maximum(radius**2 - (typical + _BEYOND) ** 2, 0) / 2)
 
 
 def _can_repeat(true_model: TrainingEvaluator) -> bool:
@@ -76,8 +107,8 @@ def _contradictions(
     learnt = residuals.fitted[rows, None] & (residuals.true[rows] > _HARMLESS)
     in_band = np.minimum(sizes - np.maximum(index - top, 0)[:, None], 2 * SEVERE)
     sizes = np.where(learnt, in_band * (residuals.misses[rows] < 0), sizes).max(axis=1)
-    remoteness = np.maximum(space.radius(calls.points[rows]) ** 2 - (typical + _BEYOND) ** 2, 0)
-    return rows[sizes > 0], sizes[sizes > 0], np.exp(-remoteness / 2)[sizes > 0]
+    relevance = _relevance(space.radius(calls.points[rows]), typical)
+    return rows[sizes > 0], sizes[sizes > 0], relevance[sizes > 0]
 
 
 def _typical_radius(

@@ -10,6 +10,7 @@ from ground.training.calls import Purpose
 from ground.training.channel_model import ChannelModel
 from ground.training.check_points import CheckPoints
 from ground.training.evaluation import TrainingEvaluator
+from ground.training.jumps import within
 from ground.training.residuals import DATA_SIGMAS
 
 _STAGE = 30  # calls between looks at the errors, so that a poor surrogate wastes few
@@ -25,6 +26,9 @@ class Verification:
     data_errors: Array  # of a table of runs behind it
     noise: Array  # the standard deviation that scatter alone gives the check, as fitted
     scatter: Array  # the standard deviation among the check's own calls; 0 if it has one
+
+    def __getitem__(self, rows: Mask) -> "Verification":
+        return Verification(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     @property
     def worst(self) -> float:
@@ -51,7 +55,7 @@ def choose_checks(
     named = space.named_states(space.study.training.must_check * _NAMED_REPEATS, rng)
     states = np.vstack([named, space.states(max(2 * count, 64), rng)])
     points = model.check_points(states, rng)
-    points = points[~withheld(states)[points.state]]
+    points = points[~(withheld(states) | within(model.jumps, states))[points.state]]
     merit = points.weight * (1 + points.on_surface - points.displaced) + 1e-3 * rng.random(
         len(points)
     )

@@ -132,5 +132,7 @@ def test_the_stated_shares_hold_in_simulation():
     assert np.mean(hits > 0) == pytest.approx(0.95, abs=0.005)
     largest = rng.random((20_000, 120)).max(axis=1)  # of uniform errors: the share that it covers
     assert np.mean(largest >= covered_share(120)) == pytest.approx(0.95, abs=0.01)
+    third = np.sort(rng.random((20_000, 120)))[:, -3]
+    assert np.mean(third >= covered_share(118, set_aside=2)) == pytest.approx(0.95, abs=0.01)
     mean_largest = rng.exponential(size=(20_000, 30)).max(axis=1).mean()
     assert np.exp(-cover(30) * mean_largest) == pytest.approx(1 / 3000, rel=0.1)
