@@ -155,7 +155,7 @@ class Piecewise:
             bounded = sweep >= _FREE_SWEEPS
             model = replace(model, parts=tuple(model._fitted(p, bounded, rng) for p in parts))
             model = model._pruned() if bounded else model
-        return model
+        return model._merged(rng)
 
     def _fitted(self, part: _Piece, bounded: bool, rng: np.random.Generator) -> _Piece:
         """The piece fitted to its calls, and if `bounded` to floors where it undercuts others."""
@@ -185,12 +185,7 @@ class Piecewise:
 
     def _pruned(self) -> "Piecewise":
         """Without the pieces that the least of them does as well without."""
-        means, parts = self._held_out[0], list(self.parts)
-
-        def cost(means: Array) -> float:
-            errors = np.abs(self._latent - means.min(axis=0)) / (_FINE * self._unit)
-            return float(self.data.weights**2 @ np.log1p(errors))
-
+        means, parts, cost = self._held_out[0], list(self.parts), self._cost
         while len(parts) > 2:
             costs = [cost(np.delete(means, i, axis=0)) for i in range(len(parts))]
             if min(costs) > cost(means) + 1:
@@ -198,6 +193,28 @@ class Piecewise:
             del parts[spare := int(np.argmin(costs))]
             means = np.delete(means, spare, axis=0)
         return self if len(parts) == len(self.parts) else replace(self, parts=tuple(parts))
+
+    def _merged(self, rng: np.random.Generator) -> "Piecewise":
+        """With two pieces as one, if that does better.
+
+        Two halves of one surface put floors under each other, and so both go wrong. The pair that
+        is tried is the one with the most such floors.
+        """
+        keys = [{row.tobytes() for row in self.data.x[part.members]} for part in self.parts]
+        floors = np.array([[len(own & part.floors.keys()) for own in keys] for part in self.parts])
+        floors = np.triu(floors + floors.T, 1)
+        if len(self.parts) < 3 or not floors.any():
+            return self
+        pair = np.unravel_index(floors.argmax(), floors.shape)
+        both = _Piece(np.concatenate([self.parts[i].members for i in pair]), {})
+        others = [part for i, part in enumerate(self.parts) if i not in pair]
+        merged = replace(self, parts=(*others, self._fitted(both, True, rng)))
+        return min(self, merged, key=lambda model: model._cost(model._held_out[0]))
+
+    def _cost(self, means: Array) -> float:
+        """Of the errors that the least of these pieces' means makes at the calls."""
+        errors = np.abs(self._latent - means.min(axis=0)) / (_FINE * self._unit)
+        return float(self.data.weights**2 @ np.log1p(errors))
 
     def _reassigned(self) -> "Piecewise":
         """Each call with the piece under which it is likeliest, or with none."""

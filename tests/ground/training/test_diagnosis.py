@@ -18,14 +18,16 @@ COMB = "np.interp(mach, np.linspace(0.3, 2, 41), np.arange(41) % 2 * 1.5)"
             "The model is noisy: neighbouring calls scatter by 0.",
         ),
         (f"a - s + {COMB}", "kinks or steps along mach, as a lookup table has"),
+        ("a - s + 1.5 * (s + 2 * mach > 6)", "jumps at an edge that runs across s and mach"),
+        ("a - s + 3 * (b > 2)", "in the variables, (near b = [12]|mostly along b)"),
     ],
-    ids=["noise", "lookup"],
+    ids=["noise", "lookup", "slanted edge", "variable"],
 )
 def test_the_cause_is_named(tmp_path, body, cause):
     study = black_box(tmp_path, ["a", "b"], STATE, body)
     with pytest.raises(ground.TrainingError) as refusal:
         ground.train(study, tmp_path / "a.bwp", running=ground.Running(max_calls=350))
-    assert cause in str(refusal.value)
+    refusal.match(cause)
 
 
 @pytest.mark.parametrize("fields", [0, 1, 2])
