@@ -36,7 +36,7 @@ def rough_config(space: InputSpace, jumps: int) -> KrigingConfig:
     """A rough term in all inputs, for a maximum over elements, and one in each state field
     alone, for a table lookup."""
     first, count = len(space.study.variables), len(space.names)
-    both = (tuple(range(first)), tuple(range(first, count + jumps)))
+    both = (tuple(range(first)), *((axis,) for axis in range(first, count + jumps)))
     terms: list[Groups] = [tuple(group for group in both if group)]
     terms += [((axis,),) for axis in range(first, count)]
     return replace(SMOOTH, rough=tuple(terms), handicap=_HANDICAP)
