@@ -168,7 +168,7 @@ class BetaModel(ChannelModel):
     def pieces(self) -> list[SmoothPiece]:
         scales, modes = np.broadcast_to(self.scales, len(self.branches)), self.space.study.modes
         return [
-            SmoothPiece(self.space, b, fit, float(scales[b]), modes[branch.mode].fuzzy, self.jumps)
+            SmoothPiece(self.space, b, fit, float(scales[b]), modes[branch.mode].fuzzy, self.breaks)
             for b, branch in enumerate(self.branches)
             for fit in self.fits[b].pieces
         ]

@@ -9,7 +9,7 @@ from ground.study.scaled import state_values
 from ground.surrogates.selection import WarpedKriging
 from ground.surrogates.space import InputSpace
 from ground.training.residuals import Residuals
-from ground.training.sharp_features import SharpFeature, sharp_features, slanted_step
+from ground.training.sharp_features import SharpFeature, sharp_features, slanted_jump
 from ground.training.trained import Trained
 from onboard.pack.spec import Tier
 
@@ -20,7 +20,7 @@ SPLIT = (
 
 _NARROW = "narrow [state] there"
 _OF_THE_STATE = ["make whatever switches there a state field of its own", _NARROW]
-_DOMINANT = 0.7  # of all kinks, for one input to be named; or of the plainest step, for another
+_DOMINANT = 0.7  # of all kinks, for one input to be named; or of the plainest jump, for another
 _CHANCE = 3.5  # standard deviations, within which a finding is put down to chance
 _CONFIRMED = 0.5  # of the fitted noise, which calls at one state must show for it to be noise
 
@@ -36,7 +36,7 @@ def likeliest_cause(trained: Trained, state: Array) -> Cause:
         _table_of_runs(trained)
         or _table_of_the_pack(trained, state)
         or _noise(trained, explains_all=True)
-        or _step_or_kink(trained)
+        or _jump_or_kink(trained)
         or _rough_input(trained)
         or _noise(trained, explains_all=False)
         or _sharp_in_the_state(trained)
@@ -77,11 +77,10 @@ def _noise(trained: Trained, explains_all: bool) -> Cause | None:
     )
 
 
-def _step_or_kink(trained: Trained) -> Cause | None:
+def _jump_or_kink(trained: Trained) -> Cause | None:
     model, space = trained.verified.model, trained.verified.model.space
-    axes = range(len(space.names))
-    found = [*sharp_features(model, "step", axes), *sharp_features(model, "kink", axes)]
-    if pair := slanted_step(model, max((each.significance for each in found), default=0.0)):
+    found = sharp_features(model, range(len(space.names)))
+    if pair := slanted_jump(model, max((each.significance for each in found), default=0.0)):
         names = " and ".join(list(space.study.state)[field] for field in pair)
         return Cause(f"The model jumps at an edge that runs across {names}.", _OF_THE_STATE)
     if not found:

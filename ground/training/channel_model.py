@@ -12,9 +12,9 @@ from ground.models.evaluator import Evaluator, Responses
 from ground.surrogates.piecewise import Piecewise
 from ground.surrogates.selection import Data, WarpedKriging
 from ground.surrogates.space import InputSpace
+from ground.training.breaks import Break, with_break_inputs
 from ground.training.calls import Calls
 from ground.training.check_points import CheckPoints
-from ground.training.jumps import Jump, sides
 from ground.training.response_fit import ResponseFit
 
 _STEP = 1e-6  # of a response's spread, for the derivative of the margins by it
@@ -32,7 +32,7 @@ class ChannelModel(ABC):
     selections: Sequence[ResponseFit] = ()
     scales: Array = field(default_factory=lambda: np.ones(1))
     fitted: Indices = field(default_factory=lambda: np.empty(0, np.intp))  # which of the calls
-    jumps: tuple[Jump, ...] = ()
+    breaks: tuple[Break, ...] = ()
 
     @abstractmethod
     def read(self, evaluator: Evaluator, responses: Responses) -> Array:
@@ -74,8 +74,8 @@ class ChannelModel(ABC):
 
     def inputs(self, points: Array) -> Array:
         """What the Kriging models are functions of."""
-        return np.hstack(
-            [self.space.inputs(points), sides(self.jumps, self.space.state_of(points))]
+        return with_break_inputs(
+            self.breaks, self.space.inputs(points), self.space.state_of(points)
         )
 
     def training_data(self, calls: Calls, pinned: np.ndarray) -> list[Data]:

@@ -12,11 +12,11 @@ import numpy as np
 
 from ground.arrays import Array, Indices, Mask
 from ground.errors import TrainingError
+from ground.training.break_search import BreakSearch
 from ground.training.budget import TrainingBudget
 from ground.training.calls import Purpose
 from ground.training.exploration import exploration_calls
 from ground.training.hidden_regions import FIRST_CALLS, HARMFUL, HiddenRegion, region_of
-from ground.training.jump_search import JumpSearch
 from ground.training.learner import Learner, Model
 from ground.training.residuals import Residuals
 
@@ -41,7 +41,7 @@ class Contradictions(Generic[Model]):
 
     def __post_init__(self) -> None:
         self.learner.withheld = self.withheld
-        self.jumps = JumpSearch(self.learner, self.budget)
+        self.breaks = BreakSearch(self.learner, self.budget)
 
     def withheld(self, states: Array) -> Mask:
         """The states at which the pack will give no number."""
@@ -73,7 +73,7 @@ class Contradictions(Generic[Model]):
             learner.model = learner.fit(np.append(joining, learner.model.fitted), afresh=True)
             changed = True
         if eager or changed:
-            changed |= self.jumps.run()
+            changed |= self.breaks.run()
         residuals = learner.residuals()
         doubted = np.union1d(suspects, np.flatnonzero(residuals.severe))
         new = np.setdiff1d(doubted[residuals.fitted[doubted]], self.examined)

@@ -9,10 +9,10 @@ from ground.io.expressions import Expression
 from ground.models.evaluator import Evaluator
 from ground.surrogates.space import InputSpace
 from ground.training.branches import split_sides
+from ground.training.breaks import on_a_jump
 from ground.training.error_bound import cover
 from ground.training.eta_model import EtaModel
 from ground.training.grid import Scans
-from ground.training.jumps import within
 from ground.training.pack_writer import STORED_CHECKS, describe_channel
 from ground.training.procedure import Procedure
 from ground.training.results import Reporter
@@ -36,7 +36,7 @@ def train_eta(evaluator: Evaluator, rng: np.random.Generator, report: Reporter) 
 def _best_table(model: EtaModel, withheld: Array, rng: np.random.Generator) -> Table:
     """A table of the modes' smooth sides if that gives their η, which it does for a band."""
     study, checks = model.space.study, model.space.states(_CHECKS, rng)
-    checks = checks[~within(model.jumps, checks)]
+    checks = checks[~on_a_jump(model.breaks, checks)]
     expected = model.eta(checks, _CHECK_DIRECTIONS).eta.min(axis=1)
     sides = [split_sides(mode) for mode in study.modes]
     table = _tabulate(model, sides, checks, expected, withheld)

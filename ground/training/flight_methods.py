@@ -42,7 +42,7 @@ def can_fly(model: BetaModel) -> bool:
     """Whether the tick can run this surrogate."""
     in_series = all(len(branches) == 1 for branches in model.cut_sets)
     small = len(model.space.study.variables) <= LIMITS["variables"]
-    return model.smooth and not model.jumps and in_series and small
+    return model.smooth and not model.breaks and in_series and small
 
 
 def best_method(tabulator: Tabulator) -> tuple[Table, Array]:

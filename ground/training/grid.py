@@ -10,8 +10,8 @@ from scipy import ndimage
 from scipy.interpolate import make_interp_spline
 
 from ground.arrays import Array, Indices, Mask
+from ground.training.breaks import Jump
 from ground.training.channel_model import ChannelModel
-from ground.training.jumps import Jump
 from ground.training.unexplained import WITHHELD
 from onboard.kernels.table import interpolate, locate
 from onboard.monitor.engine import build_grid
@@ -113,9 +113,9 @@ class Scans:
         """Lines through `states`, with about so many points on each."""
         space, fields = model.space, model.space.study.state.values()
         fixed = [np.array(field.values or (*field.range, *field.breaks)) for field in fields]
-        for jump in model.jumps:
-            knots = jump.knots.clip(*space.envelope[:, jump.field])
-            fixed[jump.field] = np.append(fixed[jump.field], knots)
+        for each in model.breaks:
+            knots = each.knots.clip(*space.envelope[:, each.field])
+            fixed[each.field] = np.append(fixed[each.field], knots)
         return cls.between(fixed, space.discrete, space.study.monitor.band, measure, states, points)
 
     @classmethod

@@ -11,13 +11,13 @@ from ground.arrays import Array, Indices, Mask
 from ground.errors import TrainingError
 from ground.learning.loop import Review, Samples, learn
 from ground.reliability.quasi_random import sobol
+from ground.training.breaks import Break, on_a_jump
 from ground.training.budget import MAX_POINTS
 from ground.training.calls import Purpose
 from ground.training.channel_model import ChannelModel
 from ground.training.check_points import CheckPoints
 from ground.training.error_bound import roughness
 from ground.training.evaluation import TrainingEvaluator
-from ground.training.jumps import Jump, within
 from ground.training.residuals import Residuals
 from ground.training.response_fit import SMOOTH, ResponseFit, ResponseFitter, rough_config
 from ground.training.results import Reporter
@@ -73,10 +73,10 @@ class Learner(Generic[Model]):
         Rough terms compete if `rough`, and by default if the present model falls short.
         """
         model, calls = self.model, self.true_model.calls
-        rows = rows[~within(model.jumps, self.space.state_of(calls.points[rows]))][-MAX_POINTS:]
+        rows = rows[~on_a_jump(model.breaks, self.space.state_of(calls.points[rows]))][-MAX_POINTS:]
         if rough is None:
-            rough = len(rows) >= _ROUGH_FROM and bool(model.selections) and not self._adequate()
-        configs = [SMOOTH, *[rough_config(self.space, len(model.jumps))] * rough]
+            rough = len(rows) >= _ROUGH_FROM and bool(model.selections) and not self.adequate()
+        configs = [SMOOTH, *[rough_config(self.space)] * rough]
         everything = model.training_data(calls[rows], np.isin(rows, self.pinned))
         earlier: Sequence[ResponseFit | None] = model.selections or [None for _ in everything]
         selections = [
@@ -88,18 +88,19 @@ class Learner(Generic[Model]):
     def smooth_model(self) -> Model:
         """The model if the tick can run it, or else a fit to the same calls that it can."""
         model = self.model
-        if model.smooth and not model.jumps:
+        if model.smooth and not model.breaks:
             return model
-        if model.jumps:
-            self.refit_with(jumps=())
-        smooth, self.model = self.fit(model.fitted, True, rough=False), model
+        if not model.breaks:
+            return self.fit(model.fitted, afresh=True, rough=False)
+        self.refit_with(breaks=())
+        smooth, self.model = self.model, model
         return smooth
 
-    def refit_with(self, jumps: tuple[Jump, ...]) -> None:
-        """Begin the fit anew, since its inputs change."""
-        rows, self.model = self.model.fitted, replace(self.model, jumps=jumps, selections=())
-        self.model = self.fit(rows, afresh=True)
-        self.model = self.fit(rows, afresh=True)  # now with true distances from the limit state
+    def refit_with(self, breaks: tuple[Break, ...]) -> None:
+        """Begin a smooth fit anew, since its inputs change."""
+        rows, self.model = self.model.fitted, replace(self.model, breaks=breaks, selections=())
+        for _ in range(2):  # the first fit gives the second the distances from the limit state
+            self.model = self.fit(rows, afresh=True, rough=False)
 
     def try_pieces(self) -> None:
         """Split each branch that falls short into smooth pieces, if that helps."""
@@ -137,10 +138,10 @@ class Learner(Generic[Model]):
 
     @property
     def _fitter(self) -> ResponseFitter:
-        unwarped = [[(0.0, 0.0)] for _ in self.model.jumps]
+        unwarped = [[(0.0, 0.0)] for _ in self.model.breaks]
         return ResponseFitter([*self._warps, *unwarped], self.rng)
 
-    def _adequate(self) -> bool:
+    def adequate(self) -> bool:
         """Whether smooth Kriging meets the tolerance with room to spare."""
         residuals = self.residuals()
         error = residuals.typical_error(residuals.fitted)

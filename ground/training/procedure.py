@@ -84,7 +84,7 @@ class Procedure(Generic[Model]):
         self.learner.start(self.budget.learning(0))
         self.learning_calls = self.true_model.evaluator.calls
         if not (converged := self._learn(_FIRST_STAGE // 2)):
-            self.contradictions.jumps.run()  # while even a tight limit on calls has some to spare
+            self.contradictions.breaks.run()  # while even a tight limit has calls to spare
             converged = self._learn(_FIRST_STAGE // 2)
         self._explore_first()
         while True:

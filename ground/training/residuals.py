@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from ground.arrays import Array, Mask
+from ground.training.breaks import on_a_jump
 from ground.training.calls import Calls
 from ground.training.channel_model import ChannelModel
-from ground.training.jumps import within
 
 DATA_SIGMAS = 2.5  # of a table of runs' own deviation, which count as its error
 SEVERE = 0.5  # in the index: a miss that changes pf several times over
@@ -34,7 +34,7 @@ class Residuals:
     def of(cls, model: ChannelModel, calls: Calls) -> "Residuals":
         points, fitted = calls.points, np.isin(np.arange(len(calls)), model.fitted)
         true, inputs = model.true_margins(calls), model.inputs(points[~fitted])
-        true[within(model.jumps, model.space.state_of(points))] = np.nan  # the table covers those
+        true[on_a_jump(model.breaks, model.space.state_of(points))] = np.nan  # the table covers it
         latents, variances = model.true_latents(calls), np.zeros((len(calls), len(model.fits)))
         others = model.training_data(calls[~fitted], np.zeros(len(inputs), dtype=bool))
         for r, (fit, data) in enumerate(zip(model.fits, others, strict=True)):

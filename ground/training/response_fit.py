@@ -32,11 +32,11 @@ _PIECE_SHARES, _PIECE_GAINS = (0.9, 0.99), (3.0, 1.5)
 _REFIT, _COMPARE = Schedule(growth=np.inf, leaders=1), Schedule(growth=0)
 
 
-def rough_config(space: InputSpace, jumps: int) -> KrigingConfig:
-    """A rough term in all inputs, for a maximum over elements, and one in each state field
-    alone, for a table lookup."""
+def rough_config(space: InputSpace) -> KrigingConfig:
+    """A rough term in each state field alone, for a table lookup. Another is in all inputs, for
+    a maximum over elements; it has a factor for each field, as a table in several fields needs."""
     first, count = len(space.study.variables), len(space.names)
-    both = (tuple(range(first)), *((axis,) for axis in range(first, count + jumps)))
+    both = (tuple(range(first)), *((axis,) for axis in range(first, count)))
     terms: list[Groups] = [tuple(group for group in both if group)]
     terms += [((axis,),) for axis in range(first, count)]
     return replace(SMOOTH, rough=tuple(terms), handicap=_HANDICAP)

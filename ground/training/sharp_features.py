@@ -1,4 +1,4 @@
-"""Steps and kinks that a surrogate's calls show, and that it does not follow.
+"""Jumps and kinks that a surrogate's calls show, and that it does not follow.
 
 Each place along each input is tried as one more term of the trend, as level shifts are sought in
 time series (Tsay 1988).
@@ -11,10 +11,11 @@ from typing import Literal
 
 import numpy as np
 
+from ground.arrays import Array
 from ground.surrogates.selection import WarpedKriging
 from ground.training.channel_model import ChannelModel
 
-Shape = Literal["step", "kink"]
+Shape = Literal["jump", "kink"]
 
 _SIGNIFICANT = 5.0  # standard errors; the best of a thousand places reaches about 4 by chance
 _SLANTS = 24  # directions of an edge between two state fields
@@ -28,21 +29,26 @@ class SharpFeature:
     place: float
     significance: float
 
+    def matches(self, other: "SharpFeature", distance: float) -> bool:
+        alike = (self.shape, self.axis) == (other.shape, other.axis)
+        return alike and abs(self.place - other.place) < distance
 
-def sharp_features(model: ChannelModel, shape: Shape, axes: Sequence[int]) -> list[SharpFeature]:
-    """The most significant of each input and response, if it is significant; the plainest first."""
+
+def sharp_features(model: ChannelModel, axes: Sequence[int]) -> list[SharpFeature]:
+    """The most significant jump and kink of each input and fit, the plainest first."""
     found = []
     for fit, axis in product(_fits(model), axes):
         values = np.unique(x := fit.data.x[:, [axis]])
         places = (values[1:] + values[:-1]) / 2
-        terms = (x > places).astype(float) if shape == "step" else np.abs(x - places)
-        scores = np.abs(fit.kriging.significance(terms))
-        if scores.max(initial=0.0) > _SIGNIFICANT:
-            found.append(SharpFeature(shape, axis, places[scores.argmax()], scores.max()))
+        terms: dict[Shape, Array] = {"jump": (x > places).astype(float), "kink": np.abs(x - places)}
+        for shape, columns in terms.items():
+            scores = np.abs(fit.kriging.significance(columns))
+            if scores.max(initial=0.0) > _SIGNIFICANT:
+                found.append(SharpFeature(shape, axis, places[scores.argmax()], scores.max()))
     return sorted(found, key=lambda feature: -feature.significance)
 
 
-def slanted_step(model: ChannelModel, to_beat: float) -> tuple[int, int] | None:
+def slanted_jump(model: ChannelModel, to_beat: float) -> tuple[int, int] | None:
     """The two state fields across which the plainest straight edge runs, if it is significant."""
     space, best, most = model.space, None, max(to_beat, _SIGNIFICANT)
     angles = [np.pi * i / _SLANTS for i in range(_SLANTS) if i % (_SLANTS // 2)]
@@ -59,4 +65,6 @@ def slanted_step(model: ChannelModel, to_beat: float) -> tuple[int, int] | None:
 
 
 def _fits(model: ChannelModel) -> list[WarpedKriging]:
-    return [selection.whole.best for selection in model.selections]
+    """A rough term blurs a kink, so the smooth fit that lost to it is tried too."""
+    wholes = [selection.whole for selection in model.selections]
+    return [each.fits[config] for each in wholes for config in each.ranking]

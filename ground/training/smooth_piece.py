@@ -13,7 +13,7 @@ from ground.surrogates.kriging.separated import Separated
 from ground.surrogates.selection import WarpedKriging
 from ground.surrogates.space import InputSpace
 from ground.surrogates.warps import LogWarp
-from ground.training.jumps import Jump, sides
+from ground.training.breaks import Break, with_break_inputs
 
 _STEP = 1e-5  # of a forward difference in the fuzzy u
 
@@ -27,13 +27,13 @@ class SmoothPiece:
     fit: WarpedKriging
     scale: float
     fuzzy: Fuzzy | None
-    jumps: tuple[Jump, ...] = ()
+    breaks: tuple[Break, ...] = ()
 
     def state_part(self, states: Array) -> Array:
         """With `variable_part`, two matrices whose product is the margin."""
         warp = self.fit.warp.part(slice(self._separated.variables, None))
         return self._separated.state_part(
-            warp.inputs(np.hstack([states, sides(self.jumps, states)]))
+            warp.inputs(with_break_inputs(self.breaks, states, states))
         )
 
     def variable_part(self, offsets: Array, u: Array) -> Array:

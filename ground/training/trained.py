@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ground.arrays import Array
+from ground.training.breaks import jumps_among
 from ground.training.error_bound import covered_share
 from ground.training.exploration import CONFIDENCE, hidden_share
 from ground.training.grid import Knots
@@ -57,7 +58,7 @@ class Trained:
         error = knots.raised(
             verified.bound(knots.nodes), contradicted[widening > 0], widening[widening > 0]
         )
-        jumps = knots.jump_sizes(arrays["index"].clip(*band), verified.model.jumps)
+        jumps = knots.jump_sizes(arrays["index"].clip(*band), jumps_among(verified.model.breaks))
         error += np.maximum(arrays["error"], jumps) + extra
         error = np.minimum(error, WITHHELD).astype("<f4")
         spec = replace(table.spec, arrays={**arrays, "error": error})

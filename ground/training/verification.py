@@ -6,11 +6,11 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from ground.arrays import Array, Mask
+from ground.training.breaks import on_a_jump
 from ground.training.calls import Purpose
 from ground.training.channel_model import ChannelModel
 from ground.training.check_points import CheckPoints
 from ground.training.evaluation import TrainingEvaluator
-from ground.training.jumps import within
 from ground.training.residuals import DATA_SIGMAS
 
 _STAGE = 30  # calls between looks at the errors, so that a poor surrogate wastes few
@@ -55,7 +55,7 @@ def choose_checks(
     named = space.named_states(space.study.training.must_check * _NAMED_REPEATS, rng)
     states = np.vstack([named, space.states(max(2 * count, 64), rng)])
     points = model.check_points(states, rng)
-    points = points[~(withheld(states) | within(model.jumps, states))[points.state]]
+    points = points[~(withheld(states) | on_a_jump(model.breaks, states))[points.state]]
     merit = points.weight * (1 + points.on_surface - points.displaced) + 1e-3 * rng.random(
         len(points)
     )

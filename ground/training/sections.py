@@ -1,0 +1,121 @@
+"""Placing a jump or a kink by true calls along one state field, with all else held."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ground.arrays import Array
+from ground.training.breaks import Jump, Kink
+from ground.training.calls import Purpose
+from ground.training.channel_model import ChannelModel
+from ground.training.evaluation import TrainingEvaluator
+
+MOST_CALLS = 30  # that placing one break can take
+
+_ASIDE = 0.04  # of the other fields' ranges: a slanted edge has then moved out of reach
+_PARTS = 4  # of a bracket; a jump is in one of them, so their median gives the smooth slope
+_JUMP_WIDTH = 1e-4  # of the range, where bisection stops; single precision must still resolve it
+_KEPT = 0.5  # of its size, which a break keeps on a closer look, and a smooth change does not
+_ABOVE_SCATTER = 5.0  # times the change over as small a step beside a jump
+_COARSE, _FINE = 0.012, 0.002  # of the range: the steps of the two looks at a kink
+_SLIGHT = 0.04  # of the tolerance: a kink that bends a coarse step by less needs no input
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    """The true margins through one point, as a function of one state field."""
+
+    model: ChannelModel
+    true_model: TrainingEvaluator
+    point: Array
+    field: int
+
+    def jump_between(self, low: float, high: float) -> Jump | None:
+        """A jump that has the same place at two of three nearby states."""
+        if not (jump := self._bisect(low, high)):
+            return None
+        votes = [self._nearby()._shows(jump) for _ in range(2)]
+        return jump if all(votes) or (any(votes) and self._nearby()._shows(jump)) else None
+
+    def kink_near(self, place: float) -> Kink | None:
+        """A kink that a closer look finds again, at a nearby state."""
+        place, bend, branch = self._bend(place, _COARSE, 7)
+        if not abs(bend) * _COARSE > _SLIGHT * self._tolerance:
+            return None
+        place, again, _ = self._nearby()._bend(place, _FINE, 4, branch)
+        return Kink(self.field, place) if _KEPT < again / bend < 1 / _KEPT else None
+
+    def __call__(self, values: Array) -> Array:
+        points = np.tile(self.point, (len(values), 1))
+        self.model.space.state_of(points)[:, self.field] = values
+        return self.model.true_margins(self.true_model(points, Purpose.OUTLINE, retries=0))
+
+    def _bisect(self, low: float, high: float) -> Jump | None:
+        """None if the change is too small to matter, or fades as the bracket narrows."""
+        margins = self(places := np.linspace(low, high, _PARTS + 1))
+        slopes = np.median(np.diff(margins, axis=0), axis=0) / (places[1] - places[0])
+        levels = margins - np.outer(places, slopes)
+        sizes = np.abs(np.diff(levels, axis=0))
+        part, branch = np.unravel_index(sizes.argmax(), sizes.shape)
+        ends, levels = places[part : part + 2], levels[part : part + 2, branch]
+        while np.ptp(levels) >= max(self._tolerance, _KEPT * sizes.max()):
+            named = [value for value in self._named if ends[0] < value < ends[1]]
+            if not named and np.ptp(ends) <= _JUMP_WIDTH * np.ptp(self._range):
+                return Jump(self.field, *ends.tolist())
+            middle = (
+                named[0] if named and np.ptp(ends) < _FINE * np.ptp(self._range) else ends.mean()
+            )
+            level = self(np.array([middle]))[0, branch] - slopes[branch] * middle
+            nearer = np.abs(levels - level).argmin()
+            ends[nearer], levels[nearer] = middle, level
+        return None
+
+    def _shows(self, jump: Jump) -> bool:
+        beside, across = np.abs(np.diff(self(jump.knots[:3].clip(*self._range)), axis=0))
+        return bool((across > np.maximum(_ABOVE_SCATTER * beside, self._tolerance / 2)).any())
+
+    def _bend(
+        self, centre: float, step: float, count: int, branch: int | None = None
+    ) -> tuple[float, float, int]:
+        """The place of the sharpest bend among evenly spaced calls, its change of slope over the
+        field's range, and its branch.
+
+        A kink between two calls divides itself between their second differences, as a load does
+        between two supports.
+        """
+        reach = step * np.ptp(self._range) * (count - 1) / 2
+        centre = float(np.clip(centre, self._range[0] + reach, self._range[1] - reach))
+        places = np.linspace(centre - reach, centre + reach, count).clip(*self._range)
+        second = np.diff(self(places), 2, axis=0)
+        pairs = second[:-1] + second[1:]
+        branch = int(np.abs(pairs).max(axis=0).argmax()) if branch is None else branch
+        i = np.abs(pairs[:, branch]).argmax()
+        share = np.clip(second[i + 1, branch] / (pairs[i, branch] + 1e-300), 0, 1)
+        return (
+            float(np.interp(share, [0, 1], places[i + 1 : i + 3])),
+            pairs[i, branch] / step,
+            branch,
+        )
+
+    def _nearby(self) -> "Section":
+        space, rng, moved = self.model.space, self.true_model.rng, self.point.copy()
+        moved[: space.width] *= rng.uniform(0.9, 1.0)
+        spans = np.ptp(space.envelope, axis=0) * ~space.discrete
+        state = space.state_of(moved) + _ASIDE * spans * rng.uniform(-1, 1, len(spans))
+        space.state_of(moved)[:] = 2 * state.clip(*space.envelope) - state  # reflected at a face
+        return replace(self, point=moved)
+
+    @property
+    def _named(self) -> list[float]:
+        """Values that the study names. They will be called again, so their side must be known."""
+        study = self.model.space.study
+        name, table = list(study.state.items())[self.field]
+        return [*table.breaks, *(each[name] for each in study.training.must_check if name in each)]
+
+    @property
+    def _range(self) -> Array:
+        return self.model.space.envelope[:, self.field]
+
+    @property
+    def _tolerance(self) -> float:
+        return self.model.space.study.training.tolerance
