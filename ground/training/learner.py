@@ -47,7 +47,7 @@ class Learner(Generic[Model]):
         self.withheld: Callable[[Array], Mask] = lambda states: np.zeros(len(states), dtype=bool)
         self.stopping = StoppingCriterion(space.study.training.tolerance)
         trials = space.region.trial_points(np.random.default_rng(0))
-        self._warps = space.warp_options(trials)
+        self._fitter = ResponseFitter(space.warp_options(trials), rng)
         self._asked: CheckPoints | None = None
         self._interrupted = False
 
@@ -73,7 +73,7 @@ class Learner(Generic[Model]):
         Rough terms compete if `rough`, and by default if the present model falls short.
         """
         model, calls = self.model, self.true_model.calls
-        rows = rows[~on_a_jump(model.breaks, self.space.state_of(calls.points[rows]))][-MAX_POINTS:]
+        rows = self._usable(model, rows)
         if rough is None:
             rough = len(rows) >= _ROUGH_FROM and bool(model.selections) and not self.adequate()
         configs = [SMOOTH, *[rough_config(self.space)] * rough]
@@ -97,10 +97,14 @@ class Learner(Generic[Model]):
         return smooth
 
     def refit_with(self, breaks: tuple[Break, ...]) -> None:
-        """Begin a smooth fit anew, since its inputs change."""
-        rows, self.model = self.model.fitted, replace(self.model, breaks=breaks, selections=())
-        for _ in range(2):  # the first fit gives the second the distances from the limit state
-            self.model = self.fit(rows, afresh=True, rough=False)
+        """A smooth fit with the inputs of these breaks in place of the present ones."""
+        model, calls = replace(self.model, breaks=breaks), self.true_model.calls
+        rows = self._usable(model, model.fitted)
+        pairs = zip(
+            model.training_data(calls[rows], np.isin(rows, self.pinned)), model.fits, strict=True
+        )
+        fits = [self._fitter.with_other_inputs(data, fit.warp) for data, fit in pairs]
+        self.model = model.with_fits(fits, calls, rows)
 
     def try_pieces(self) -> None:
         """Split each branch that falls short into smooth pieces, if that helps."""
@@ -110,7 +114,8 @@ class Learner(Generic[Model]):
         errors = residuals.typical_errors(residuals.fitted, 0.98)
         short = errors > self.space.study.training.tolerance / 2
         pairs = zip(model.selections, short, strict=True)
-        fits = [self._fitter.in_pieces(fit) if wanted else fit for fit, wanted in pairs]
+        configs = [SMOOTH, rough_config(self.space)]
+        fits = [self._fitter.in_pieces(fit, configs) if wanted else fit for fit, wanted in pairs]
         self.model = model.with_fits(fits, self.true_model.calls, model.fitted)
 
     def residuals(self) -> Residuals:
@@ -136,16 +141,15 @@ class Learner(Generic[Model]):
             matters[matters] = self.model.margins(calls.points[matters]).min(axis=1) > -0.5
         return matters
 
-    @property
-    def _fitter(self) -> ResponseFitter:
-        unwarped = [[(0.0, 0.0)] for _ in self.model.breaks]
-        return ResponseFitter([*self._warps, *unwarped], self.rng)
-
     def adequate(self) -> bool:
         """Whether smooth Kriging meets the tolerance with room to spare."""
         residuals = self.residuals()
         error = residuals.typical_error(residuals.fitted)
         return self.model.smooth and error < self.space.study.training.tolerance / 10
+
+    def _usable(self, model: Model, rows: Indices) -> Indices:
+        states = self.space.state_of(self.true_model.calls.points[rows])
+        return rows[~on_a_jump(model.breaks, states)][-MAX_POINTS:]
 
     def _call(self, points: Array) -> Array:
         """Call the model, hold the answers against the surrogate that asked, and then refit it."""

@@ -19,7 +19,7 @@ from ground.surrogates.selection import (
     select_warp,
 )
 from ground.surrogates.space import InputSpace
-from ground.surrogates.warps import InputWarp
+from ground.surrogates.warps import InputWarp, LogWarp
 
 SMOOTH = KrigingConfig(trend="linear", logarithmic=True, noisy=True)  # which the tick can run
 
@@ -85,36 +85,51 @@ class ResponseFitter:
         ):
             return replace(previous, pieces=pieces)
         afresh |= bool(previous.pieces) or len(data.y) >= _GROWTH * previous.whole.compared_at
-        kept = select_kriging(
-            *(
-                data.x,
-                data.y,
-                configs,
-                previous.best.warp,
-                previous.whole,
-                self.rng,
-                data.distances,
-            ),
-            schedule=_COMPARE if afresh else _REFIT,
-        )
+        kept = self._selected(data, configs, previous, _COMPARE if afresh else _REFIT)
         return ResponseFit(self._with_best_warp(kept, knees) if afresh else kept)
 
-    def in_pieces(self, fit: ResponseFit) -> ResponseFit:
+    def with_other_inputs(self, data: Data, warp: LogWarp) -> ResponseFit:
+        """A smooth fit that keeps the warp of the space's own inputs. Any further ones get none."""
+        own = [warp.of_input(axis) for axis in range(len(self.input_options))]
+        further = [options[0] for options in self._options(data)[len(own) :]]
+        warp = LogWarp.of([*own, *further], warp.response_knee)
+        return ResponseFit(
+            select_kriging(data.x, data.y, [SMOOTH], warp, None, self.rng, data.distances)
+        )
+
+    def in_pieces(self, fit: ResponseFit, configs: Sequence[KrigingConfig]) -> ResponseFit:
         """The fit with the best pieces, new or present, if they do far better than the whole."""
-        whole, data = fit.whole.best, fit.best.data
+        selection, data = fit.whole, fit.best.data
         if fit.pieces:
-            whole = refit(data, whole.config, whole.warp, whole, self.rng)
+            selection = self._selected(data, configs, fit, _COMPARE)
+        whole = selection.best
         found = (Piecewise.found_in(whole, self.rng) for _ in range(_PIECE_SEARCHES))
         options = [pieces for pieces in (fit.pieces, *found) if pieces]
         best = min(options, key=lambda pieces: _errors(pieces).prod(), default=None)
         better = best is not None and (_errors(best) * _PIECE_GAINS < _errors(whole)).all()
-        selection = replace(fit.whole, best=whole, fits={**fit.whole.fits, whole.config: whole})
         return ResponseFit(selection, best if better else None)
+
+    def _selected(
+        self,
+        data: Data,
+        configs: Sequence[KrigingConfig],
+        previous: ResponseFit,
+        schedule: Schedule,
+    ) -> Selection:
+        warp, earlier = previous.best.warp, previous.whole
+        return select_kriging(
+            data.x, data.y, configs, warp, earlier, self.rng, data.distances, schedule
+        )
+
+    def _options(self, data: Data) -> list[Sequence[InputWarp]]:
+        """The inputs beyond the space's own are those of breaks, and take no warp."""
+        further = data.x.shape[1] - len(self.input_options)
+        return [*self.input_options, *[[(0.0, 0.0)]] * further]
 
     def _with_best_warp(self, kept: Selection, knees: Sequence[float]) -> Selection:
         data, config = kept.best.data, kept.best.config
         sample, start = self._sample(data, config), kept.best if config.rough else None
-        trial = select_warp(sample, config, self.input_options, knees, self.rng, start)
+        trial = select_warp(sample, config, self._options(data), knees, self.rng, start)
         rival = refit(data, config, trial.warp, trial, self.rng)
         if rival.loss >= kept.best.loss:
             return kept
