@@ -36,7 +36,7 @@ def likeliest_cause(trained: Trained, state: Array) -> Cause:
         _table_of_runs(trained)
         or _table_of_the_pack(trained, state)
         or _noise(trained, explains_all=True)
-        or _jump_or_kink(trained)
+        or jump_or_kink(trained)
         or _rough_input(trained)
         or _noise(trained, explains_all=False)
         or _sharp_in_the_state(trained)
@@ -77,7 +77,7 @@ def _noise(trained: Trained, explains_all: bool) -> Cause | None:
     )
 
 
-def _jump_or_kink(trained: Trained) -> Cause | None:
+def jump_or_kink(trained: Trained) -> Cause | None:
     model, space = trained.verified.model, trained.verified.model.space
     found = sharp_features(model, range(len(space.names)))
     if pair := slanted_jump(model, max((each.significance for each in found), default=0.0)):

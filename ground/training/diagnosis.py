@@ -7,7 +7,7 @@ from scipy.spatial.distance import pdist
 from ground.arrays import Array
 from ground.study.scaled import state_values
 from ground.surrogates.space import InputSpace
-from ground.training.causes import SPLIT, likeliest_cause
+from ground.training.causes import SPLIT, jump_or_kink, likeliest_cause
 from ground.training.hidden_regions import HiddenRegion
 from ground.training.trained import TIGHT, Trained
 from ground.training.unexplained import WITHHELD
@@ -37,10 +37,13 @@ def _withheld(trained: Trained) -> list[str]:
         if len(space.study.random) > _MOST_LISTED:
             values = "".join(f"{name} farthest out" for name in _leading_variable(space, point))
         reach = "It may hold at every state" if found.everywhere else "Other states do not show it"
+        remedies, shown = [SPLIT], ""
+        if trained.error <= space.study.training.tolerance and (cause := jump_or_kink(trained)):
+            remedies, shown = cause.remedies, f" {cause.text}"  # no later finding will say it
         findings.append(
             f"a true call contradicts the surrogate at {space.describe(space.state_of(point))}"
             f" ({values}), as another failure mode or a jump would. {reach}, and it has not been "
-            f"learnt. Try to {_steps(trained, [SPLIT])}."
+            f"learnt.{shown} Try to {_steps(trained, remedies)}."
         )
     return findings
 

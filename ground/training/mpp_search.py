@@ -14,6 +14,7 @@ from onboard.kernels.reliability import ABOVE_BAND, BELOW_BAND
 LimitStates = Callable[[int, Indices, Indices, Array], tuple[Array, Array]]
 """From a branch, and a state, a case and u for each row, to g and its gradient in u."""
 
+_NEW_MESH = 0.005  # in u: where one variable decides, Newton steps would return to the same value
 _BEYOND = 0.2  # how far past β the points in other directions lie
 _LEAST_GRADIENT = 0.3  # there, where g may be flat; a typical gradient is 1
 
@@ -129,6 +130,7 @@ class MppSearch:
                 g, gradient = self.limit_states(b, some.state, case, u)
                 norm = np.linalg.norm(gradient, axis=1) + 1e-300
                 u -= (np.clip((g - some.g) / norm, -1.5, 1.5) / norm)[:, None] * gradient
+            u += _NEW_MESH * rng.standard_normal(u.shape)
             parts.append(self._measured(b, some.state, case, u, some.weight))
         return CheckPoints.join(parts)[np.argsort(np.concatenate(order))]
 

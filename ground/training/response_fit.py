@@ -74,7 +74,7 @@ class ResponseFitter:
         the smooth one, there are no pieces either."""
         if previous is None:
             sample = self._sample(data, SMOOTH)
-            warp = select_warp(sample, SMOOTH, self.input_options, knees, self.rng).warp
+            warp = select_warp(sample, SMOOTH, self._options(data), knees, self.rng).warp
             return ResponseFit(
                 select_kriging(data.x, data.y, configs, warp, None, self.rng, data.distances)
             )

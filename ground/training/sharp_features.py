@@ -20,6 +20,7 @@ Shape = Literal["jump", "kink"]
 _SIGNIFICANT = 5.0  # standard errors; the best of a thousand places reaches about 4 by chance
 _SLANTS = 24  # directions of an edge between two state fields
 _SLANTED_PLACES = 100
+_SLANT_MARGIN = 1.3  # there are far more such edges to try, so one must be plainer to count
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +51,7 @@ def sharp_features(model: ChannelModel, axes: Sequence[int]) -> list[SharpFeatur
 
 def slanted_jump(model: ChannelModel, to_beat: float) -> tuple[int, int] | None:
     """The two state fields across which the plainest straight edge runs, if it is significant."""
-    space, best, most = model.space, None, max(to_beat, _SIGNIFICANT)
+    space, best, most = model.space, None, _SLANT_MARGIN * max(to_beat, _SIGNIFICANT)
     angles = [np.pi * i / _SLANTS for i in range(_SLANTS) if i % (_SLANTS // 2)]
     pairs = combinations(np.flatnonzero(~space.discrete).tolist(), 2)
     for fit, pair, angle in product(_fits(model), pairs, angles):
