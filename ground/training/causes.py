@@ -8,6 +8,7 @@ from ground.arrays import Array
 from ground.study.scaled import state_values
 from ground.surrogates.selection import WarpedKriging
 from ground.surrogates.space import InputSpace
+from ground.training.channel_model import ChannelModel
 from ground.training.residuals import Residuals
 from ground.training.sharp_features import SharpFeature, sharp_features, slanted_jump
 from ground.training.trained import Trained
@@ -36,7 +37,7 @@ def likeliest_cause(trained: Trained, state: Array) -> Cause:
         _table_of_runs(trained)
         or _table_of_the_pack(trained, state)
         or _noise(trained, explains_all=True)
-        or jump_or_kink(trained)
+        or jump_or_kink(trained.verified.model)
         or _rough_input(trained)
         or _noise(trained, explains_all=False)
         or _sharp_in_the_state(trained)
@@ -77,8 +78,8 @@ def _noise(trained: Trained, explains_all: bool) -> Cause | None:
     )
 
 
-def jump_or_kink(trained: Trained) -> Cause | None:
-    model, space = trained.verified.model, trained.verified.model.space
+def jump_or_kink(model: ChannelModel) -> Cause | None:
+    space = model.space
     found = sharp_features(model, range(len(space.names)))
     if pair := slanted_jump(model, max((each.significance for each in found), default=0.0)):
         names = " and ".join(list(space.study.state)[field] for field in pair)

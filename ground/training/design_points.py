@@ -11,6 +11,7 @@ Margin = Callable[[int, Indices, Array], tuple[Array, Array]]
 
 _STEPS = 40
 _TOLERANCE = 0.02  # on the step, as in the tick; the error in β is of the order of its square
+_SURELY_FAILED = 100.0  # a branch so deep in failure constrains nothing, whichever way it faces
 _SWEEPS = 30  # of Hildreth's method, over the few branches of a cut set
 
 
@@ -29,7 +30,7 @@ def find_design_points(
         norm = np.linalg.norm(gradient, axis=2) + 1e-300
         normals = gradient / norm[..., None]
         distances = np.nan_to_num(g / norm - np.vecdot(normals, u[rows]))
-        found, target = _nearest(distances.clip(*limits), normals, limits[1])
+        found, target = _nearest(distances, normals, limits)
         step = target - u[rows]
         radius, beyond = np.linalg.norm(u[rows], axis=1), (g / norm).max(axis=0) * np.sign(found)
         out_of_reach = np.isin(found, limits) & (radius > 0.9 * np.abs(found)) & (beyond > 1)
@@ -44,17 +45,18 @@ def find_design_points(
     return beta, u
 
 
-def _nearest(distances: Array, normals: Array, limit: float) -> tuple[Array, Array]:
+def _nearest(distances: Array, normals: Array, limits: tuple[float, float]) -> tuple[Array, Array]:
     """The signed distance and the point of least norm with nᵦ · u ≤ −βᵦ for every branch b.
 
     That point is −Σ λᵦ nᵦ, and Hildreth's method raises each λᵦ ≥ 0 in turn. If the origin has
     failed already, the answer is the branch that is nearest to safe.
     """
     leader, rows = distances.argmax(axis=0), np.arange(distances.shape[1])
-    beta = distances[leader, rows]
+    beta, limit = distances[leader, rows].clip(*limits), limits[1]
     point = -beta[:, None] * normals[leader, rows]
     if len(distances) == 1:
         return beta, point
+    distances = distances.clip(-_SURELY_FAILED, limit)
     joint, multipliers = np.zeros_like(point), np.zeros_like(distances)
     for _ in range(_SWEEPS):
         for multiplier, distance, normal in zip(multipliers, distances, normals, strict=True):

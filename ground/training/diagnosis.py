@@ -38,7 +38,8 @@ def _withheld(trained: Trained) -> list[str]:
             values = "".join(f"{name} farthest out" for name in _leading_variable(space, point))
         reach = "It may hold at every state" if found.everywhere else "Other states do not show it"
         remedies, shown = [SPLIT], ""
-        if trained.error <= space.study.training.tolerance and (cause := jump_or_kink(trained)):
+        accurate = trained.error <= space.study.training.tolerance
+        if accurate and (cause := jump_or_kink(verified.model)):
             remedies, shown = cause.remedies, f" {cause.text}"  # no later finding will say it
         findings.append(
             f"a true call contradicts the surrogate at {space.describe(space.state_of(point))}"

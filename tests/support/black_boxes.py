@@ -3,11 +3,19 @@
 A model returns a load, which fails at 0 or above. Its variables are standard normal.
 """
 
+from contextlib import contextmanager
 from textwrap import dedent
 
 import numpy as np
 from scipy import stats
 from support.trained import write_study
+
+import ground
+from ground.models.evaluator import open_evaluator
+from ground.surrogates.space import InputSpace
+from ground.training.beta_model import BetaModel
+from ground.training.calls import Purpose
+from ground.training.procedure import Procedure
 
 index, tail = stats.norm.isf, stats.norm.sf
 
@@ -35,6 +43,19 @@ def black_box(folder, variables, state, body, extra=""):
         'modes.strength.g = "-load"',
     ]
     return write_study(folder, "\n".join([*lines, dedent(extra)]))
+
+
+@contextmanager
+def learner_of(study, calls):
+    """A learner with a smooth fit to so many calls of a plain design."""
+    study, rng = ground.load_study(study), np.random.default_rng(0)
+    with open_evaluator(study, ground.Running()) as evaluator:
+        model = BetaModel.unfitted(space := InputSpace(study), rng)
+        learner = Procedure(model, evaluator, rng, print).learner
+        u = rng.uniform(-3, 3, (calls, space.dimension))
+        learner.true_model(model.complete(u, space.states(calls, rng, 0), rng), Purpose.LEARNING)
+        learner.model = learner.fit(np.arange(calls), afresh=True, rough=False)
+        yield learner
 
 
 def either(*betas):

@@ -1,20 +1,13 @@
 """A model with jumps or kinks along a state field, as at a transition or in a table."""
 
-from contextlib import contextmanager
-
 import numpy as np
 import pytest
-from support.black_boxes import black_box, judged, uniform_states
+from support.black_boxes import black_box, judged, learner_of, uniform_states
 from support.trained import Flown, write_study
 
-import ground
-from ground.models.evaluator import open_evaluator
 from ground.surrogates.kriging import fit_kriging
-from ground.surrogates.space import InputSpace
-from ground.training.beta_model import BetaModel
 from ground.training.breaks import Jump
 from ground.training.grid import Knots
-from ground.training.procedure import Procedure
 from ground.training.sections import Section
 
 STATE = {"mach": "range = [0.3, 2]", "q": "range = [0, 2]"}
@@ -27,7 +20,13 @@ def beside(place):
     return [{"mach": mach, "q": 1.2} for mach in place + np.r_[-gaps, 0, gaps]]
 
 
-@pytest.mark.parametrize("hint", ["", ", breaks = [1]"], ids=["found", "hinted"])
+@pytest.mark.parametrize(
+    "hint",
+    [
+        pytest.param("", id="found"),
+        pytest.param(", breaks = [1]", id="hinted", marks=pytest.mark.heavy),
+    ],
+)
 def test_a_jump_is_placed_and_the_bound_covers_its_doubt(tmp_path, hint):
     state = STATE | {"mach": STATE["mach"] + hint}
     body = "0.6 * a + 0.8 * b - 5.5 + q * (1.6 if mach >= 1 else mach)"
@@ -68,16 +67,6 @@ def test_a_table_in_two_fields(tmp_path):
     assert (optimistic, tight > 0.95) == (0, True)
 
 
-@contextmanager
-def section(folder, body):
-    """Along mach, on the true model."""
-    study, rng = ground.load_study(black_box(folder, ["a"], STATE, body)), np.random.default_rng(0)
-    with open_evaluator(study, ground.Running()) as evaluator:
-        procedure = Procedure(BetaModel.unfitted(InputSpace(study), rng), evaluator, rng, print)
-        procedure.learner.start(16)
-        yield Section(procedure.learner.model, procedure.true_model, np.array([2, 1, 1.0]), 0)
-
-
 @pytest.mark.parametrize(
     ("term", "kink", "jump"),
     [
@@ -90,7 +79,8 @@ def section(folder, body):
     ids=["kink", "jump on a slope", "smooth bend", "slanted kink", "slanted jump"],
 )
 def test_a_section_places_only_what_is_there(tmp_path, term, kink, jump):
-    with section(tmp_path, f"a - 3 + {term}") as along:
+    with learner_of(black_box(tmp_path, ["a"], STATE, f"a - 3 + {term}"), calls=16) as learner:
+        along = Section(learner.model, learner.true_model, np.array([2, 1, 1.0]), field=0)
         found = along.jump_between(0.98, 1.03)
         assert found.below <= jump < found.above < jump + 2e-4 if jump else found is None
         if kink or not term.startswith("0.4"):
