@@ -57,13 +57,12 @@ class Formula:
 
     def __call__(self, values: Mapping[str, float]) -> float:
         """NaN unless every input has a reading and the result is finite."""
-        numbers = {name: source.read(values) for name, source in self.inputs.items()}
-        if any(map(math.isnan, numbers.values())):
-            return math.nan
-        if self.expression:
-            result = self.convert(float(self.expression(numbers)))
-        else:
-            result = self.convert(next(iter(numbers.values()), self.constant))
+        numbers, value = {}, self.constant
+        for name, source in self.inputs.items():
+            numbers[name] = value = source.read(values)
+            if math.isnan(value):
+                return math.nan
+        result = self.convert(float(self.expression(numbers)) if self.expression else value)
         return result if math.isfinite(result) else math.nan
 
 

@@ -7,7 +7,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 from ground.errors import InputError, suggestion
@@ -21,6 +21,7 @@ from ground.io.header import (
     normalise,
 )
 from ground.io.numbers import (
+    ORDINARY,
     DecimalMark,
     format_number,
     has_short_exponent,
@@ -37,6 +38,9 @@ MAX_COLUMNS = 4096
 HEAD_ROWS = 200  # the header is among this many rows that are not blank
 
 _DELIMITERS = "\t;,| "  # in order of preference: a file with semicolons has commas in its numbers
+# Where the list separator is a semicolon or a tab, a spreadsheet starts a cell after one.
+_FORMULA_START = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@])")
+_REMEMBERED_CELLS = 256  # a few rows' worth
 _BINARY_FORMATS = {
     b"PK\x03\x04": "a workbook or an archive",
     b"\xd0\xcf\x11\xe0": "an Excel workbook",
@@ -64,7 +68,7 @@ class CsvFile:
         for line, cells in _records(self.path, self.delimiter):
             if line <= self.header_line:
                 continue
-            is_text = not any(cell[:1].isdigit() for cell in cells)
+            is_text = not (cells[0][:1].isdigit() or any(cell[:1].isdigit() for cell in cells))
             if cells[:width] == header or (is_text and is_same_header(cells, self.columns)):
                 under_names = True
                 continue
@@ -103,6 +107,9 @@ class CsvFile:
     def number(self, row: Row, column: Column) -> float:
         """A cell's value: NaN if it is empty or says so, and an `InputError` if it is no number."""
         text = row.cells[column.index]
+        ordinary = ORDINARY.fullmatch(text)
+        if ordinary and (not ordinary.lastgroup or self._decimal_mark == "."):
+            return float(text)
         found = parse_number(text)
         short = {} if found else parse_number(text, from_solver=True)
         if short and column.index not in self._short_exponents:
@@ -177,8 +184,11 @@ def write_csv(
     with atomic_writer(path) as stream:
         encoding = "utf-8" if "".join(header).isascii() else "utf-8-sig"  # Excel needs the mark
         text = io.TextIOWrapper(stream, encoding, newline="")
+        # Cells repeat, along a row and down a column. The cache would take -0.0 for 0.0.
+        cached, writer = lru_cache(_REMEMBERED_CELLS)(_cell), csv.writer(text)
         try:
-            csv.writer(text).writerows(map(_cell, row) for row in itertools.chain([header], rows))
+            for row in itertools.chain([header], rows):
+                writer.writerow([cached(value) if value else _cell(value) for value in row])
         finally:
             text.detach()
 
@@ -197,8 +207,7 @@ def _cell(value: str | float) -> str:
     """Text that could start a formula gets a leading apostrophe."""
     if not isinstance(value, str):
         return format_number(value)
-    # Where the list separator is a semicolon or a tab, a spreadsheet starts a cell after one.
-    return re.sub(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@])", r"\1'", value)
+    return value and _FORMULA_START.sub(r"\1'", value)
 
 
 def _lines(path: Path) -> Iterator[str]:
@@ -233,7 +242,7 @@ def _records(path: Path, delimiter: str, strict: bool = True) -> Iterator[Row]:
         for cells in reader:
             if ended:
                 raise csv.Error
-            if any(cells := [cell.strip() for cell in cells]):
+            if any(cells := list(map(str.strip, cells))):
                 yield Row(line, cells)
             line = reader.line_num + 1
     except csv.Error:

@@ -17,6 +17,11 @@ _GROUPED = {
     ".": re.compile(r"[1-9]\d{0,2}(?:[,' ]\d{3})+(?:\.\d*)?"),
     ",": re.compile(r"[1-9]\d{0,2}(?:[.' ]\d{3})+(?:,\d*)?"),
 }
+# What most cells hold, and `float` reads as `parse_number` would. Only in the group `thousands`
+# could the point be something other than the decimal mark.
+ORDINARY = re.compile(
+    r"-?(?:(?P<thousands>[1-9]\d{0,2}\.\d{3})|\d{1,30}(?:\.\d{1,30})?(?:[eE][+-]?\d{1,3})?)", re.A
+)
 _MISSING = re.compile(r"|[-–—?]+|[+-]?nan|n/?a|null|none|#[a-z/0]+[!?]?", re.I)
 _INFINITE = re.compile(r"[+-]?inf(?:inity)?", re.I)
 

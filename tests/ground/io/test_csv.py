@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from ground.errors import InputError
 from ground.io.csv import MAX_LINE, read_csv, write_csv
-from ground.io.numbers import format_number, parse_number
+from ground.io.numbers import ORDINARY, format_number, parse_number
 
 CLEAN = "load (N),Temp [°C],note\n1200.5,-20.25,ok\n1.234,3e-2,café\n"
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
@@ -185,3 +185,15 @@ def test_a_second_header_that_differs_is_refused(tmp_path, second):
 def test_the_same_header_may_come_again(tmp_path, again):
     (path := tmp_path / "a.csv").write_text(f"{CLEAN}{again}\n1,2,ok\n", "utf-8")
     assert [row.line for row in read_csv(path).rows()] == [2, 3, 5]
+
+
+@given(st.from_regex(ORDINARY, fullmatch=True))
+def test_an_ordinary_number_is_what_the_full_parser_finds(text):
+    found = parse_number(text)
+    assert repr(found["."]) == repr(float(text))
+    assert ORDINARY.fullmatch(text)["thousands"] or len(set(found.values())) == 1
+
+
+def test_cells_that_are_equal_keep_their_own_text(tmp_path):
+    write_csv(path := tmp_path / "out.csv", ["a", "b", "c"], [[0.0, -0.0, 2.5], [-0.0, 0.0, 2.5]])
+    assert path.read_text().split() == ["a,b,c", "0,-0,2.5", "-0,0,2.5"]
