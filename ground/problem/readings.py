@@ -55,7 +55,8 @@ def load_readings(study: Study, path: str | Path) -> Readings:
     times = columns[clock] if clock else np.full(count, np.nan)
     _check_times(file, study, values, times)
     warnings = [f"{file.path.name} has no {name}, so it is taken as nominal." for name in absent]
-    warnings += [f"{file.path.name} has no {n}." for n in study.sensors if n not in sensors]
+    silent = [n for n in study.sensors if n not in sensors or np.isnan(values[n]).all()]
+    warnings += [f"{file.path.name} has no {name}." for name in silent]
     return Readings(file.path, states, state_of_row.ravel(), times, values, tuple(warnings))
 
 

@@ -174,6 +174,8 @@ class FrameBuilder:
     def _fields(self, state: dict[str, float]) -> list[Row]:
         described = [f for channel in self._descriptions.values() for f in channel.fields.values()]
         units = {field.name: field.unit for field in described}
+        for channel in self._descriptions.values():
+            units |= {name: unit for name, unit in channel.sensors.items() if name in self._state}
         return [
             (name, rounding.quantity(state.get(name), units.get(name, "")), "")
             for name in sorted(units.keys() | self._state.keys())

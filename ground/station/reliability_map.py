@@ -111,6 +111,8 @@ async def _compute_map(channel: ChannelSolver, axes: Axes, others: dict[str, flo
         await asyncio.sleep(0)
     held = [f"{name} {rounding.quantity(at, fields[name].unit)}" for name, at in others.items()]
     caption = f"Worst-case {'η' if spec.index == 'eta' else 'β'}"
+    if spec.sensors:
+        caption = "Without readings: worst-case β"
     if held:
         caption += f" at {', '.join(held)}"
     return Map(caption, values, _axis(x), _axis(y), band=spec.settings.band)

@@ -105,6 +105,7 @@ class Description:
     enabled: bool = True
     allowable: dict[str, float | None] = field(default_factory=dict)  # of each rainflow field
     prior_stds: dict[str, float | None] = field(default_factory=dict)  # in a channel with sensors
+    sensors: dict[str, str] = field(default_factory=dict)  # the unit of each
 
 
 def read_description(value: Any) -> Description:
@@ -125,6 +126,7 @@ def read_description(value: Any) -> Description:
         fields=fields,
         enabled=message.get("enabled") is not False,
         prior_stds={n: number(mapping(v).get("std")) for n, v in named(message.get("variables"))},
+        sensors={n: text(mapping(v).get("unit")) for n, v in named(message.get("sensors"))},
         allowable={
             name: number(entry.get("allowable"))
             for name, entry in history

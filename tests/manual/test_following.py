@@ -314,10 +314,6 @@ def test_sensors(reader):
 @pytest.mark.heavy
 @follows("training")
 def test_training(reader):
-    reader.follow(until="import ground")
-    shutil.copy("vehicle.bwp", "both.bwp")
-    reader.step()
-    shutil.copy("both.bwp", "vehicle.bwp")  # the Python example has replaced it with one channel
     reader.follow()
 
 

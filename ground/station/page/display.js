@@ -4,6 +4,7 @@ import { byId, clone, mark, put, repeat, showPairs, shrinkToFit } from "./dom.js
 import { plotField, plotIndex } from "./plots.js";
 
 const TILES_IN_A_ROW = 5;
+const FULL_SIZE_ROWS = 6;
 const EVENTS_KEPT = 200;
 
 export function showPicture(picture) {
@@ -18,6 +19,7 @@ export function showPicture(picture) {
   const rows = Math.max(1, Math.ceil(tiles.length / TILES_IN_A_ROW));
   byId("tiles").style.setProperty("--columns", Math.max(1, Math.ceil(tiles.length / rows)));
   byId("tiles").classList.toggle("crowded", rows > 1);
+  byId("tiles").classList.toggle("long", tiles.some((tile) => tile.rows.length > FULL_SIZE_ROWS));
   repeat(byId("tiles"), "tile", tiles, showTile);
   repeat(byId("fields"), "field", picture.fields, (element, [name, text, level]) => {
     put(element.querySelector(".name"), name);

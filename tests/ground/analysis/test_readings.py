@@ -79,6 +79,12 @@ def test_correlated_noise_bias_and_a_varying_load_against_the_full_covariance(up
     assert "has no s, so it is taken as nominal" in found.warnings[0]
 
 
+def test_a_column_with_no_reading_is_named(update):
+    study = LINEAR + sensor("y", "R", 0.4) + sensor("z", "R", 0.4)
+    found = update(study, [{"s": 4, "y": 8, "z": math.nan}], samples=20_000)
+    assert any("has no z" in warning for warning in found.warnings)
+
+
 def test_state_noise_with_readings(update):
     study = sensed.with_noisy_load(PANEL, 30) + gauge() + frequency()
     assert close(update(study, sensed.SOUND, at={"q": 250}), sensed.NOISY_LOAD_BETAS[30])

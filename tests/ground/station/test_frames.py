@@ -300,6 +300,14 @@ def test_a_tile_shows_the_prior_the_narrowing_and_the_sensors():
     assert set(rows(tiles.without_numbers(reading)).values()) == {"—"}
 
 
+def test_a_reading_is_shown_in_its_sensors_unit():
+    display, described = Display(), health()
+    described["channels"]["spar"]["sensors"] = {"gauge": {"unit": "MPa", "fault": 0.01}}
+    display.hear(0.0, "health", described)
+    display.hear(0.05, "estimate", estimate(state={"gauge": 510.8}, spar=channel()))
+    assert {name: text for name, text, _ in display.picture(0.1)["fields"]}["gauge"] == "510.8 MPa"
+
+
 @pytest.mark.parametrize(("fault", "text"), [(0.5, "NORMAL"), (1.0, "NORMAL · SENSOR FAILED")])
 def test_the_banner_tells_of_a_failed_sensor(fault, text):
     display, found = Display(), channel()._replace(sensors={"gauge": SensorEstimate(fault, 0.0)})

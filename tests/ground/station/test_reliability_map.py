@@ -1,4 +1,6 @@
 import asyncio
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from ground.station.reliability_map import COLUMNS, ROWS, Maps
 from onboard.pack.reader import read_pack
 from onboard.pack.spec import Field
 
+SAMPLES = Path(__file__).parents[2] / "samples"
 LIMITS = {"caution": 3.5, "warning": 2.5}
 
 
@@ -40,6 +43,15 @@ def test_the_map_has_no_number_where_the_channel_has_none():
     values = np.array(look_up(flown := packed(spec), ["spar", "flap", "load"], flown.digest).values)
     assert set(values[:, : COLUMNS // 2].flat) == set(values[0]) == {4}
     assert set(values[1:, COLUMNS // 2 + 1 :].flat) == {None}
+
+
+def test_the_map_of_a_channel_with_sensors_says_that_it_is_the_prior():
+    fields = [Field("load", 0.0, 1.0), Field("heat", 0.0, 4.0)]
+    flown = packed(spec := sampled(fields, [[0, 1], [0, 4]], lambda *_: [4, 4]))
+    assert look_up(flown, ["spar", "heat", "load"], flown.digest).caption == "Worst-case β"
+    gauged = replace(spec, sensors=read_pack(SAMPLES / "pack-v2-sensors.bwp").channels[0].sensors)
+    found = look_up(replace(flown, channels=(gauged,)), ["spar", "heat", "load"], flown.digest)
+    assert found.caption == "Without readings: worst-case β"
 
 
 def test_a_pack_that_is_not_flying_gives_no_map(pack):
