@@ -18,8 +18,8 @@ from hil.cli.printing import print_rows, print_timing
 from hil.reports.files import write_run
 from hil.rig.device import Compiled, open_device
 from hil.rig.harness import fly
-from hil.rig.packs import cached_pack
-from hil.scenario.schema import Scenario, check_lockstep
+from hil.rig.packs import cached_pack, cached_pack_on_two_cores
+from hil.scenario.schema import DEMO, Scenario, check_lockstep
 from hil.verification.verdict import Verdict, check_studies, judge
 from onboard.files import write_atomically
 
@@ -84,9 +84,11 @@ def find_pack(scenario: Scenario, studies: Sequence[Study], out: Path) -> Path |
         return None
     if scenario.monitor.pack:
         return scenario.monitor.pack
+    # The demo's first study takes longer than the other three and all the kernels' compiling.
+    trained = cached_pack_on_two_cores if scenario.origin.path == DEMO else cached_pack
     try:
         with training_progress() as progress:
-            cached = cached_pack(studies, out, progress)
+            cached = trained(studies, out, progress)
     except TrainingError as error:
         fail(str(error), 1)
     write_atomically(pack := out / f"{scenario.name}.bwp", cached.read_bytes())

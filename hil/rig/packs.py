@@ -2,14 +2,19 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Sequence
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from importlib import metadata, resources
 from pathlib import Path
+from subprocess import DEVNULL, PIPE, Popen
 
 from ground.models.fingerprint import fingerprint
 from ground.models.options import Running
 from ground.study import Study
-from ground.training.pipeline import train
+from ground.training.pack_writer import encode_pack
+from ground.training.pipeline import Progress, train
+from onboard.files import write_atomically
 from onboard.pack.reader import PackError, read_pack
 
 # What decides a pack, besides its studies. Our own packages count by their whole source, which
@@ -17,6 +22,7 @@ from onboard.pack.reader import PackError, read_pack
 _DECIDING_PACKAGES = ("ground", "onboard", "sims")
 _DECIDING_DISTRIBUTIONS = ("betawatch", "numpy", "scipy", "numba")
 _PACKAGES_WITH_STUDIES = ("sims", "hil")
+_SEED = 0
 
 
 def cache_folder() -> Path:
@@ -25,19 +31,63 @@ def cache_folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "betawatch")
 
 
-def cached_pack(
-    studies: Sequence[Study], fallback: Path, progress: Callable[[str, str], None] | None = None
-) -> Path:
+def cached_pack(studies: Sequence[Study], fallback: Path, progress: Progress | None = None) -> Path:
     """The studies' pack, trained if need be. It goes in `fallback` if the cache is read-only."""
-    path = _writable(cache_folder() / "packs", fallback) / f"{_key(studies)}.bwp"
-    try:
-        read_pack(path)
-    except (PackError, OSError):
+    if not _is_sound(path := _place(studies, fallback)):
         folders = {folder for study in studies for folder in study.path.resolve().parents}
         shipped = any(_folder(package) in folders for package in _PACKAGES_WITH_STUDIES)
         running = Running(journal=False if shipped else None)  # never write into the install
-        train(studies, path, running=running, progress=progress)
+        if progress:
+            progress(studies[0].name, "starting to train")
+        train(studies, path, seed=_SEED, running=running, progress=progress)
     return path
+
+
+def cached_pack_on_two_cores(studies: Sequence[Study], fallback: Path, progress: Progress) -> Path:
+    """The same pack, with the first study trained here while another process trains the rest.
+
+    The studies must be known to suit one pack, and keep no journal. The other process only fills
+    the cache, so if it fails its studies are trained here, and any error is the usual one.
+    """
+    if _is_sound(path := _place(studies, fallback)):
+        return path
+    first, rest = studies[:1], studies[1:]
+    with _training_elsewhere(rest, _place(rest, fallback)) as lines:
+        parts = [cached_pack(first, fallback, progress)]
+        for name, _, stage in (line.rstrip().partition(": ") for line in lines):
+            if any(name == study.name for study in rest):
+                progress(name, stage)
+    parts.append(cached_pack(rest, fallback, progress))
+    channels = [channel for part in parts for channel in read_pack(part).channels]
+    write_atomically(path, encode_pack(channels, _SEED))
+    return path
+
+
+@contextmanager
+def _training_elsewhere(studies: Sequence[Study], pack: Path) -> Iterator[Iterable[str]]:
+    """Run `betawatch-ground train`. Its lines of progress end when it does."""
+    program = [sys.executable, "-P", "-c", "from ground.cli import main; main()", "train"]
+    options = [f"--output={pack}", f"--seed={_SEED}", "--no-journal"]
+    command = [*program, *(str(study.path) for study in studies), *options]
+    with Popen(
+        command, stdin=DEVNULL, stdout=DEVNULL, stderr=PIPE, text=True, errors="replace"
+    ) as process:
+        try:
+            yield process.stderr or ()
+        finally:
+            process.kill()
+
+
+def _place(studies: Sequence[Study], fallback: Path) -> Path:
+    return _writable(cache_folder() / "packs", fallback) / f"{_key(studies)}.bwp"
+
+
+def _is_sound(pack: Path) -> bool:
+    try:
+        read_pack(pack)
+    except (PackError, OSError):
+        return False
+    return True
 
 
 def _writable(folder: Path, fallback: Path) -> Path:

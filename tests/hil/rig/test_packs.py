@@ -1,9 +1,10 @@
 import pytest
 from support.trained import write_study
 
+from ground import InputError
 from ground.study import load_study
 from hil.rig import packs
-from hil.rig.packs import cached_pack
+from hil.rig.packs import cached_pack, cached_pack_on_two_cores
 from onboard import Monitor
 
 STUDY = """
@@ -49,3 +50,36 @@ def test_without_a_cache_the_pack_goes_beside_the_reports(tmp_path, monkeypatch)
     (tmp_path / "file").touch()
     monkeypatch.setenv("BETAWATCH_CACHE", str(tmp_path / "file"))
     assert train(tmp_path, "3")[0].parent == tmp_path
+
+
+def two_studies(folder, second="6 - load + x"):
+    studies = []
+    for name, margin in (("spar", "5 - load + x"), ("rib", second)):
+        (path := folder / f"{name}.toml").write_text(
+            'version = 1\nvariables.x = { dist = "normal", mean = 0, std = 1 }\n'
+            'state.load.range = [0, 4]\nmodes.m.g = "margin"\n'
+            f'models.m = {{ python = "{name}.py:margin", outputs = ["margin"] }}\n'
+        )
+        (folder / f"{name}.py").write_text(f"def margin(x, load): return {margin}\n")
+        studies.append(load_study(path))
+    return studies
+
+
+def test_two_cores_give_the_pack_that_one_does(tmp_path, monkeypatch):
+    studies, reported, trained_here = two_studies(tmp_path), set(), []
+    real = packs.train
+    real(studies, tmp_path / "whole.bwp")
+
+    def spy(studies, *arguments, **options):
+        trained_here.extend(study.name for study in studies)
+        real(studies, *arguments, **options)
+
+    monkeypatch.setattr(packs, "train", spy)
+    pack = cached_pack_on_two_cores(studies, tmp_path, lambda name, _: reported.add(name))
+    assert pack.read_bytes() == (tmp_path / "whole.bwp").read_bytes()
+    assert (trained_here, reported) == (["spar"], {"spar", "rib"})
+
+
+def test_a_failure_on_the_other_core_gives_the_usual_error(tmp_path):
+    with pytest.raises(InputError, match="rib"):
+        cached_pack_on_two_cores(two_studies(tmp_path, "undefined"), tmp_path, lambda *_: None)
