@@ -1,4 +1,4 @@
-"""Run by the Python of an install with no extras: it must fly a pack, and lack scipy."""
+"""Run by the Python of an install with no extras: it must compile and fly a pack without scipy."""
 
 import shlex
 import subprocess
@@ -40,7 +40,11 @@ def airframe_pf(pack):
 
 
 assert find_spec("scipy") is None
+subprocess.run([COMMANDS / "betawatch-onboard", sys.argv[1], "--compile"], check=True)
+cached = set(Path(sys.prefix).rglob("*.nbc"))
 pf = airframe_pf(sys.argv[1])
+assert cached, "--compile left nothing in the installation"
+assert cached == set(Path(sys.prefix).rglob("*.nbc")), "the start had more to compile"
 assert abs(pf / EXACT_PF - 1) < 0.03, pf
 for extra, name, *arguments in (
     ("[ground]", "betawatch-ground", "--help"),
