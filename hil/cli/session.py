@@ -114,8 +114,8 @@ def _fly(
             run = fly(scenario, device, lockstep, line)
     if compiled:
         run = replace(run, notes=(_COMPILED_NOTE, *run.notes))
-    with stderr.status("Comparing with the true models"):
-        return judge(scenario, run, studies)
+    with stderr.status(doing := "Comparing with the true models") as status:
+        return judge(scenario, run, studies, progress=lambda at: status.update(f"{doing}: {at}"))
 
 
 def _report(verdict: Verdict, out: Path, invert: bool) -> bool:

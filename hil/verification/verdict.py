@@ -1,6 +1,6 @@
 """Judging a run by its scenario's requirements."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
@@ -94,7 +94,11 @@ def check_studies(scenario: Scenario, studies: Sequence[Study]) -> None:
 
 
 def judge(
-    scenario: Scenario, run: Run, studies: Sequence[Study], in_campaign: bool = False
+    scenario: Scenario,
+    run: Run,
+    studies: Sequence[Study],
+    in_campaign: bool = False,
+    progress: Callable[[str], None] = lambda _: None,
 ) -> Verdict:
     """A requirement that the flight did not put to the test fails, with two exceptions.
 
@@ -120,7 +124,8 @@ def judge(
                     posterior = TruePosterior(scenario, trace, evaluator, settings.samples, known)
                     references[study.name] = Reference(trace, *arguments, known, posterior)
                     priors[study.name] = Reference(prior_trace, *arguments)
-        for requirement in scenario.file.requirements:
+        for number, requirement in enumerate(file.requirements, 1):
+            progress(f"requirement {number} of {len(file.requirements)}")
             if isinstance(requirement, Accuracy):
                 finding = check_requirement(requirement, prior_trace, priors)
             else:
