@@ -5,15 +5,18 @@ import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from importlib import metadata, resources
 from pathlib import Path
 from subprocess import DEVNULL, PIPE, Popen
 
 from ground.models.fingerprint import fingerprint
 from ground.models.options import Running
-from ground.study import Study
+from ground.study import Study, load_study
 from ground.training.pack_writer import encode_pack
 from ground.training.pipeline import Progress, train
+from hil.budget import UNLIMITED_BUDGET_US
+from onboard import Monitor
 from onboard.files import write_atomically
 from onboard.pack.reader import PackError, read_pack
 
@@ -46,13 +49,13 @@ def cached_pack(studies: Sequence[Study], fallback: Path, progress: Progress | N
 def cached_pack_on_two_cores(studies: Sequence[Study], fallback: Path, progress: Progress) -> Path:
     """The same pack, with the first study trained here while another process trains the rest.
 
-    The studies must be known to suit one pack, and keep no journal. The other process only fills
-    the cache, so if it fails its studies are trained here, and any error is the usual one.
+    The studies must be known to suit one pack. The other process only fills caches, so if it
+    fails its studies are trained here, and any error is the usual one.
     """
     if _is_sound(path := _place(studies, fallback)):
         return path
     first, rest = studies[:1], studies[1:]
-    with _training_elsewhere(rest, _place(rest, fallback)) as lines:
+    with _training_elsewhere(rest, fallback) as lines:
         parts = [cached_pack(first, fallback, progress)]
         for name, _, stage in (line.rstrip().partition(": ") for line in lines):
             if any(name == study.name for study in rest):
@@ -64,18 +67,25 @@ def cached_pack_on_two_cores(studies: Sequence[Study], fallback: Path, progress:
 
 
 @contextmanager
-def _training_elsewhere(studies: Sequence[Study], pack: Path) -> Iterator[Iterable[str]]:
-    """Run `betawatch-ground train`. Its lines of progress end when it does."""
-    program = [sys.executable, "-P", "-c", "from ground.cli import main; main()", "train"]
-    options = [f"--output={pack}", f"--seed={_SEED}", "--no-journal"]
-    command = [*program, *(str(study.path) for study in studies), *options]
+def _training_elsewhere(studies: Sequence[Study], fallback: Path) -> Iterator[Iterable[str]]:
+    """Run `_fill_caches` in another process. Its lines of progress end when it does."""
+    start = f"import sys; from {__name__} import _fill_caches; _fill_caches(*sys.argv[1:])"
+    command = [sys.executable, "-P", "-c", start, str(fallback), *(str(s.path) for s in studies)]
     with Popen(
-        command, stdin=DEVNULL, stdout=DEVNULL, stderr=PIPE, text=True, errors="replace"
+        command, stdin=DEVNULL, stdout=PIPE, stderr=DEVNULL, text=True, errors="replace"
     ) as process:
         try:
-            yield process.stderr or ()
+            yield process.stdout or ()
         finally:
             process.kill()
+
+
+def _fill_caches(fallback: str, *paths: str) -> None:
+    """Train the studies' pack, and compile the kernels that will fly it."""
+    studies, progress = [load_study(path) for path in paths], partial(print, sep=": ", flush=True)
+    pack = cached_pack(studies, Path(fallback), progress)
+    progress(studies[-1].name, "compiling the monitor")
+    Monitor(pack, UNLIMITED_BUDGET_US)
 
 
 def _place(studies: Sequence[Study], fallback: Path) -> Path:
