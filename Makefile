@@ -11,7 +11,7 @@ test: .venv/.has-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 -m "not heavy"
 
 test-all: test .venv/.has-heavy
-	$(BIN)/pytest -m heavy
+	$(BIN)/pytest -n auto --maxprocesses 4 -m heavy
 
 lint: .venv/.has-dev
 	$(BIN)/ruff check

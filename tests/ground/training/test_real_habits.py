@@ -175,13 +175,14 @@ def test_a_mission_is_kept_where_the_tick_cannot_run_the_surrogate(tmp_path):
 @pytest.mark.parametrize(
     "name", ["box", "gust", "corner", "pocket", "noise", "lookup", "flaps", "plies", "straps"]
 )
-def test_the_real_models_at_1000_calls(tmp_path, name):
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_real_models_at_1000_calls(tmp_path, name, seed):
     """Their references are good to 0.01."""
     for file in ("models.py", f"{name}.toml"):
         shutil.copyfile(REAL_MODELS / file, tmp_path / file)
     hidden, running = name in ("corner", "pocket"), ground.Running(max_calls=1000)
     with pytest.raises(ground.TrainingError) if hidden else nullcontext():
-        ground.train(tmp_path / f"{name}.toml", tmp_path / "a.bwp", running=running)
+        ground.train(tmp_path / f"{name}.toml", tmp_path / "a.bwp", seed=seed, running=running)
     rows = json.loads((REAL_MODELS / "references.json").read_text())[name]
     betas = iter(row["beta"] + 0.01 for row in rows)
     monitor = Monitor(next(tmp_path.glob("*.bwp")), budget_us=NO_HURRY)
