@@ -153,6 +153,11 @@ class InputSpace:
             ]
         return states.clip(*self.envelope)  # a table of runs may have narrowed it
 
+    def value_of(self, field: int, coordinate: float) -> float:
+        """One state field's value on its own scale."""
+        state = np.full(len(self.study.state), coordinate).clip(*self.envelope)
+        return float(state_values(self.study, state)[field])
+
     def describe(self, state: Array) -> str:
         fields, state = self.study.state.items(), state_values(self.study, state)
         parts = [f"{n} = {x:.5g} {f.unit}".strip() for (n, f), x in zip(fields, state, strict=True)]

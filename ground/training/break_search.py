@@ -8,7 +8,7 @@ from typing import Generic
 
 import numpy as np
 
-from ground.training.breaks import Break, Kink
+from ground.training.breaks import Break, Jump, Kink
 from ground.training.budget import TrainingBudget
 from ground.training.learner import Learner, Model
 from ground.training.sections import MOST_CALLS, Section
@@ -24,6 +24,7 @@ class BreakSearch(Generic[Model]):
     learner: Learner[Model]
     budget: TrainingBudget
     false_leads: int = 0
+    moving: list[Jump] = field(default_factory=list)  # true jumps, whose place is not fixed
     _tried: list[SharpFeature] = field(default_factory=list)  # on the present calls
 
     def run(self) -> bool:
@@ -91,11 +92,12 @@ class BreakSearch(Generic[Model]):
         misses = np.abs(residuals.misses * residuals.nearness)[model.fitted].max(axis=1)
         point = points[np.where((low <= values) & (values <= high), misses, -1).argmax()]
         section = Section(model, true_model, point, axis)
-        return (
-            section.jump_between(low, high)
-            if lead.shape == "jump"
-            else section.kink_near(lead.place)
-        )
+        if lead.shape == "kink":
+            return section.kink_near(lead.place)
+        if (jump := section.jump_between(low, high)) and not section.stays(jump):
+            self.moving.append(jump)
+            return None
+        return jump
 
     def _is_among(self, new: Break, breaks: tuple[Break, ...]) -> bool:
         near = _SAME * np.ptp(self.learner.space.envelope[:, new.field])

@@ -22,7 +22,7 @@ class Jump:
 
     @property
     def knots(self) -> Array:
-        """A table's cell at the jump, and one each side to keep its error from spreading."""
+        """A table's cell at the jump, and one each side in which it returns to the model."""
         width = self.above - self.below
         return np.array([self.below - width, self.below, self.above, self.above + width])
 
@@ -55,8 +55,8 @@ def jumps_among(breaks: tuple[Break, ...]) -> list[Jump]:
 
 
 def on_a_jump(breaks: tuple[Break, ...], states: Array) -> Mask:
-    """The states whose side of a jump is not known."""
-    unknown = np.zeros(len(states), dtype=bool)
+    """The states in the cells at a jump, where a table leans to the less safe side."""
+    found = np.zeros(len(states), dtype=bool)
     for jump in jumps_among(breaks):
-        unknown |= (jump.below < states[:, jump.field]) & (states[:, jump.field] < jump.above)
-    return unknown
+        found |= (jump.knots[0] < states[:, jump.field]) & (states[:, jump.field] < jump.knots[-1])
+    return found

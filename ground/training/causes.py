@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ground.arrays import Array
-from ground.study.scaled import state_values
 from ground.surrogates.selection import WarpedKriging
 from ground.surrogates.space import InputSpace
 from ground.training.channel_model import ChannelModel
@@ -18,9 +17,10 @@ SPLIT = (
     "have the model return each stress or load case as an output, with a mode for each (if the "
     "component fails only when several do, list those in cut_sets)"
 )
+SWITCH = "make whatever switches there a state field of its own"
 
 _NARROW = "narrow [state] there"
-_OF_THE_STATE = ["make whatever switches there a state field of its own", _NARROW]
+_OF_THE_STATE = [SWITCH, _NARROW]
 _DOMINANT = 0.7  # of all kinks, for one input to be named; or of the plainest jump, for another
 _CHANCE = 3.5  # standard deviations, within which a finding is put down to chance
 _CONFIRMED = 0.5  # of the fitted noise, which calls at one state must show for it to be noise
@@ -98,8 +98,7 @@ def jump_or_kink(model: ChannelModel) -> Cause | None:
 def _place(space: InputSpace, feature: SharpFeature) -> str:
     name, place = space.names[feature.axis], feature.place
     if name in space.study.state:
-        state = np.full(len(space.study.state), place).clip(*space.envelope)
-        place = state_values(space.study, state)[list(space.study.state).index(name)]
+        place = space.value_of(feature.axis - len(space.study.variables), place)
     elif name in space.study.state_dependent:
         return f"one quantile of {name}"
     return f"{name} = {place:.3g}"

@@ -7,7 +7,8 @@ from scipy.spatial.distance import pdist
 from ground.arrays import Array
 from ground.study.scaled import state_values
 from ground.surrogates.space import InputSpace
-from ground.training.causes import SPLIT, jump_or_kink, likeliest_cause
+from ground.training.breaks import Jump
+from ground.training.causes import SPLIT, SWITCH, jump_or_kink, likeliest_cause
 from ground.training.hidden_regions import HiddenRegion
 from ground.training.trained import TIGHT, Trained
 from ground.training.unexplained import WITHHELD
@@ -26,7 +27,7 @@ def diagnose(trained: Trained) -> str:
 
 def _withheld(trained: Trained) -> list[str]:
     verified, space = trained.verified, trained.verified.model.space
-    findings = [_hidden_mode(r) for r in verified.regions if not r.no_answer]
+    findings = [_hidden_mode(r, verified.moving_jumps) for r in verified.regions if not r.no_answer]
     if any(region.no_answer for region in verified.regions):
         findings.append(verified.true_model.describe_failed_runs(~verified.calls.answered))
     found = verified.bound.unexplained
@@ -55,7 +56,7 @@ def _leading_variable(space: InputSpace, point: Array) -> list[str]:
     return [space.study.random[i] for i in np.argsort(-pushes)[:1]]
 
 
-def _hidden_mode(region: HiddenRegion) -> str:
+def _hidden_mode(region: HiddenRegion, jumps: list[Jump]) -> str:
     space, inside = region.space, region.inside[region.harmful]
     names, labels = _leading_variable(space, region.probe), np.ones(len(inside))
     if len(inside) > 1:
@@ -65,11 +66,19 @@ def _hidden_mode(region: HiddenRegion) -> str:
     where = (
         ", and where ".join(islands) if len(islands) <= _MOST_ISLANDS else _extent(space, inside)
     )
+    calls = f"{len(inside)} true call(s) there contradict the surrogate"
+    if jumps:
+        field, place = jumps[0].field, space.value_of(jumps[0].field, jumps[0].below)
+        return (
+            f"the model jumps near {list(space.study.state)[field]} = {place:.4g}, at an edge that "
+            f"moves with another input. It cannot be learnt where {where}: {calls}. Leave that "
+            f"region out of [state], or {SWITCH}."
+        )
     return (
         f"another failure mode governs where {where}"
         + "".join(f", and {name} drives it most" for name in names)
-        + f". It sets in too steeply to be learnt: {len(inside)} true call(s) there contradict the "
-        f"surrogate. Leave that region out of [state], or {SPLIT}."
+        + f". It sets in too steeply to be learnt: {calls}. Leave that region out of [state], or "
+        f"{SPLIT}."
     )
 
 

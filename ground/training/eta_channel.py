@@ -9,7 +9,7 @@ from ground.io.expressions import Expression
 from ground.models.evaluator import Evaluator
 from ground.surrogates.space import InputSpace
 from ground.training.branches import split_sides
-from ground.training.breaks import on_a_jump
+from ground.training.breaks import jumps_among, on_a_jump
 from ground.training.error_bound import cover
 from ground.training.eta_model import EtaModel
 from ground.training.grid import Scans
@@ -61,6 +61,7 @@ def _tabulate(
     scans = Scans.through(model, lambda s: model.eta(s).eta, checks[:_SCAN_LINES], _SCAN_POINTS)
     knots = scans.knots(target, _MOST_NODES, withheld)
     solved = model.eta(knots.nodes)
+    solved = replace(solved, eta=knots.with_worse_sides(solved.eta, jumps_among(model.breaks)))
     found = by_mode(knots.interpolate(solved.eta, checks)).min(axis=1)
     gaps = np.abs(found.clip(*band) - expected.clip(*band))
     arrays = {

@@ -78,6 +78,12 @@ def with_mission(table: Table, flight: BetaModel, tabulator: Tabulator) -> Table
             break
     arrays, method = {**table.spec.arrays, "mission_lines": rows}, table.spec.method
     warning = f"pf_mission has a sampling error of up to {error:.0%}"
+    if tabulator.model.breaks or not tabulator.model.smooth:
+        factor = np.exp(np.abs(np.log(ratio)).max())
+        warning = (
+            f"pf_mission can be off by a factor of {factor:,.1f}, since the tick's surrogate "
+            "smooths this model's kinks or jumps; it is never below the largest pf so far"
+        )
     warnings = (warning,) * bool(error > 2 * _MISSION_ERROR)
     return replace(table, spec=describe_channel(study, method, arrays), warnings=warnings)
 

@@ -65,15 +65,14 @@ class Knots:
             values = sliding_window_view(np.pad(values, ends), 2, axis).max(axis=-1)
         return values.ravel()
 
-    def jump_sizes(self, values: Array, jumps: Sequence[Jump]) -> Array:
-        """For each node, the most that a column of `values` changes across a jump beside it."""
-        shape = [len(axis) for axis in self.axes]
-        sizes = np.zeros(shape)
+    def with_worse_sides(self, values: Array, jumps: Sequence[Jump]) -> Array:
+        """[node, column], with the lower side's values wherever the side of a jump is in doubt."""
+        grid = values.reshape(*map(len, self.axes), -1).copy()
         for jump in jumps:
-            ends = np.searchsorted(self.axes[jump.field], [jump.below, jump.above])
-            below, above = np.moveaxis(values.reshape(*shape, -1), jump.field, 0)[ends]
-            np.moveaxis(sizes, jump.field, 0)[ends[0] : ends[1] + 1] = np.abs(above - below).max(-1)
-        return sizes.ravel()
+            first, last = np.searchsorted(self.axes[jump.field], [jump.below, jump.above])
+            doubtful = np.moveaxis(grid, jump.field, 0)[first : last + 1]
+            doubtful[:] = doubtful.min(axis=0)
+        return grid.reshape(values.shape)
 
     def raised(self, values: Array, states: Array, least: Array) -> Array:
         """`values`, with nodes raised until they interpolate to `least` at these states. The

@@ -12,6 +12,7 @@ import numpy as np
 from ground.arrays import Array
 from ground.errors import TrainingError
 from ground.models.evaluator import Evaluator
+from ground.training.breaks import Jump
 from ground.training.budget import FEWEST, TrainingBudget
 from ground.training.calls import Calls, Purpose
 from ground.training.contradictions import Contradictions
@@ -50,6 +51,7 @@ class Verified(Generic[Model]):
     repeats: int  # calls in each check
     bound: ErrorBound
     regions: list[HiddenRegion]
+    moving_jumps: list[Jump]
     explored: int  # calls at even states that had an answer
     learning_calls: int  # of the true model; all the others went to checking
     converged: bool
@@ -109,7 +111,8 @@ class Procedure(Generic[Model]):
         return Verified(
             *(model, self.true_model, verification, int(set_aside.sum()), repeats),
             ErrorBound.of(model, calls, verification, withheld, unexplained, self.rng),
-            *(self.contradictions.regions, self.explored, self.learning_calls),
+            *(self.contradictions.regions, self.contradictions.breaks.moving),
+            *(self.explored, self.learning_calls),
             converged=converged and verification.worst_own <= self.tolerance,
         )
 

@@ -34,7 +34,7 @@ class Residuals:
     def of(cls, model: ChannelModel, calls: Calls) -> "Residuals":
         points, fitted = calls.points, np.isin(np.arange(len(calls)), model.fitted)
         true, inputs = model.true_margins(calls), model.inputs(points[~fitted])
-        true[on_a_jump(model.breaks, model.space.state_of(points))] = np.nan  # the table covers it
+        true[on_a_jump(model.breaks, model.space.state_of(points))] = np.nan
         latents, variances = model.true_latents(calls), np.zeros((len(calls), len(model.fits)))
         others = model.training_data(calls[~fitted], np.zeros(len(inputs), dtype=bool))
         for r, (fit, data) in enumerate(zip(model.fits, others, strict=True)):

@@ -30,12 +30,10 @@ class Section:
     point: Array
     field: int
 
-    def jump_between(self, low: float, high: float) -> Jump | None:
-        """A jump that has the same place at two of three nearby states."""
-        if not (jump := self._bisect(low, high)):
-            return None
+    def stays(self, jump: Jump) -> bool:
+        """Whether it has the same place at two of three nearby states."""
         votes = [self._nearby()._shows(jump) for _ in range(2)]
-        return jump if all(votes) or (any(votes) and self._nearby()._shows(jump)) else None
+        return all(votes) or (any(votes) and self._nearby()._shows(jump))
 
     def kink_near(self, place: float) -> Kink | None:
         """A kink that a closer look finds again, at a nearby state."""
@@ -50,8 +48,8 @@ class Section:
         self.model.space.state_of(points)[:, self.field] = values
         return self.model.true_margins(self.true_model(points, Purpose.OUTLINE, retries=0))
 
-    def _bisect(self, low: float, high: float) -> Jump | None:
-        """None if the change is too small to matter, or fades as the bracket narrows."""
+    def jump_between(self, low: float, high: float) -> Jump | None:
+        """By bisection. None if the change is too small, or fades as the bracket narrows."""
         margins = self(places := np.linspace(low, high, _PARTS + 1))
         slopes = np.median(np.diff(margins, axis=0), axis=0) / (places[1] - places[0])
         levels = margins - np.outer(places, slopes)
@@ -99,7 +97,7 @@ class Section:
 
     def _nearby(self) -> "Section":
         space, rng, moved = self.model.space, self.true_model.rng, self.point.copy()
-        moved[: space.width] *= rng.uniform(0.9, 1.0)
+        moved[: len(moved) - len(space.study.state)] *= rng.uniform(0.8, 0.95)  # u and offsets
         spans = np.ptp(space.envelope, axis=0) * ~space.discrete
         state = space.state_of(moved) + _ASIDE * spans * rng.uniform(-1, 1, len(spans))
         space.state_of(moved)[:] = 2 * state.clip(*space.envelope) - state  # reflected at a face

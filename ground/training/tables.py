@@ -7,6 +7,7 @@ import numpy as np
 
 from ground.arrays import Array
 from ground.training.beta_model import BetaModel
+from ground.training.breaks import jumps_among, on_a_jump
 from ground.training.directions import draw_directions, find_centres
 from ground.training.error_bound import nearest
 from ground.training.grid import Knots, Scans
@@ -46,7 +47,8 @@ class Tabulator:
 
     @cached_property
     def checks(self) -> Array:
-        return self.model.space.states(_CHECKS, self.rng)
+        states = self.model.space.states(_CHECKS, self.rng)
+        return states[~on_a_jump(self.model.breaks, states)]
 
     @cached_property
     def expected(self) -> Array:
@@ -120,10 +122,12 @@ class Tabulator:
             coarse = self.scans.knots(target, max(_DIRECT_NODES // 2, 2 ** nodes.shape[1]))
             both = light(self.model.cases, np.vstack([nodes, samples, coarse.nodes]))
         index, at_samples, at_coarse = np.split(both, np.cumsum([len(nodes), len(samples)]))
-        local = knots.largest_around(self.gaps(knots.interpolate(index, samples), at_samples))
+        in_cells = self.gaps(knots.interpolate(index, samples), at_samples)
+        local = knots.largest_around(in_cells * ~on_a_jump(self.model.breaks, samples))
         if not direct:
             exact = self.reference(coarse.nodes)
             index = index + coarse.interpolate(self.corrections(coarse, exact, at_coarse), nodes)
+        index = knots.with_worse_sides(index, jumps_among(self.model.breaks))
         gaps = self.gaps(knots.interpolate(index, self.checks), self.expected)
         beyond = gaps - knots.interpolate(_CELL_MARGIN * local[:, None], self.checks)[:, 0]
         worst = np.argsort(-beyond)[: min(_NEW_LINES, (beyond > 2 * target).sum())]

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ground.arrays import Array
-from ground.training.breaks import jumps_among
+from ground.surrogates.space import InputSpace
+from ground.training.breaks import Jump, jumps_among
 from ground.training.error_bound import covered_share
 from ground.training.exploration import CONFIDENCE, hidden_share
 from ground.training.grid import Knots
@@ -58,9 +59,7 @@ class Trained:
         error = knots.raised(
             verified.bound(knots.nodes), contradicted[widening > 0], widening[widening > 0]
         )
-        jumps = knots.jump_sizes(arrays["index"].clip(*band), jumps_among(verified.model.breaks))
-        error += np.maximum(arrays["error"], jumps) + extra
-        error = np.minimum(error, WITHHELD).astype("<f4")
+        error = np.minimum(error + arrays["error"] + extra, WITHHELD).astype("<f4")
         spec = replace(table.spec, arrays={**arrays, "error": error})
 
         index, bounds = knots.interpolate(np.column_stack([arrays["index"][:, 0], error]), states).T
@@ -81,7 +80,9 @@ class Trained:
             noise=float(checks.noise.max(initial=0.0) * np.sqrt(verified.repeats)),
         )
         table = replace(table, error=table.error + extra)
-        return cls(spec, verified, table, assurance, states, bounds, in_band, table.warnings)
+        notes = [_describe(space, jump) for jump in jumps_among(verified.model.breaks)]
+        warnings = (*notes, *table.warnings)
+        return cls(spec, verified, table, assurance, states, bounds, in_band, warnings)
 
     def published(self, states: Array) -> tuple[Array, Array]:
         """By the table: the lowest index over the interval box, and the error bound."""
@@ -108,3 +109,10 @@ class Trained:
     def meets(self, tolerance: float) -> bool:
         tight = self.assurance.tight_share >= ENOUGH_TIGHT
         return self.error <= tolerance and tight and not self.withholds
+
+
+def _describe(space: InputSpace, jump: Jump) -> str:
+    name, field = list(space.study.state.items())[jump.field]
+    low, high = (space.value_of(jump.field, knot) for knot in jump.knots[[0, -1]])
+    place = f"{name} = {low:.6g} and {high:.6g} {field.unit}".strip()
+    return f"the model jumps between {place}; there the pack leans to the less safe side"

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support.black_boxes import black_box, judged, learner_of, uniform_states
+from support.black_boxes import black_box, judged, learner_of, tail, uniform_states
 from support.trained import Flown, write_study
 
 from ground.surrogates.kriging import fit_kriging
@@ -27,16 +27,18 @@ def beside(place):
         pytest.param(", breaks = [1]", id="hinted", marks=pytest.mark.heavy),
     ],
 )
-def test_a_jump_is_placed_and_the_bound_covers_its_doubt(tmp_path, hint):
+def test_a_jump_is_placed_and_its_doubt_goes_to_the_less_safe_side(tmp_path, hint):
     state = STATE | {"mach": STATE["mach"] + hint}
     body = "0.6 * a + 0.8 * b - 5.5 + q * (1.6 if mach >= 1 else mach)"
-    flown = Flown(black_box(tmp_path, ["a", "b"], state, body), tmp_path)
+    flown = Flown(black_box(tmp_path, ["a", "b"], state, body, "monitor.mission = true"), tmp_path)
+    assert flown(mach=1, q=1.2).pf_mission >= tail(5.5 - 1.6 * 1.2 + 0.02)
+    assert "the model jumps between mach = 0.999" in flown.result.channels[0].warnings[0]
 
     def exact(mach, q):
         return 5.5 - q * (1.6 if mach >= 1 else mach)
 
     optimistic, tight = judged(flown.monitor, uniform_states(300, **RANGES) + beside(1), exact)
-    assert (optimistic, tight > 0.8) == (0, True)
+    assert (optimistic, tight > 0.9) == (0, True)
     for mach in (0.998, 1.002):
         assert flown(mach=mach, q=1.2).beta == pytest.approx(exact(mach, 1.2), abs=0.02)
         assert flown(mach=mach, q=1.2).beta_error < 0.1
@@ -82,6 +84,7 @@ def test_a_section_places_only_what_is_there(tmp_path, term, kink, jump):
     with learner_of(black_box(tmp_path, ["a"], STATE, f"a - 3 + {term}"), calls=16) as learner:
         along = Section(learner.model, learner.true_model, np.array([2, 1, 1.0]), field=0)
         found = along.jump_between(0.98, 1.03)
+        found = found if found and along.stays(found) else None
         assert found.below <= jump < found.above < jump + 2e-4 if jump else found is None
         if kink or not term.startswith("0.4"):
             found = along.kink_near(1.0)
@@ -102,8 +105,9 @@ def test_an_eta_channel_follows_a_jump(tmp_path):
     flown = Flown(study, tmp_path)
     for mach in (state["mach"] for state in beside(0.9)):
         channel = flown(mach=mach)
-        assert abs(channel.eta - (3.5 - mach - (mach > 0.9))) <= channel.eta_error
-        assert channel.eta_error < 0.1 or abs(mach - 0.9) < 1e-3
+        error = channel.eta - (3.5 - mach - (mach > 0.9))
+        assert error <= channel.eta_error < 0.1
+        assert -error <= channel.eta_error or abs(mach - 0.9) < 4e-4
 
 
 def test_the_significance_of_a_term_is_its_generalised_least_squares_score():
@@ -119,8 +123,8 @@ def test_the_significance_of_a_term_is_its_generalised_least_squares_score():
     assert found == pytest.approx([coefficient / error, 0], rel=1e-5)
 
 
-def test_only_the_nodes_at_a_jump_carry_its_size():
+def test_only_the_nodes_at_a_jump_take_its_lower_side():
     knots = Knots([np.array([0.0, 1]), np.array([0, 0.4, 0.41, 1])], np.zeros(2, bool))
-    values = np.array([[1, 1, 3, 3], [1, 2, 2.5, 0]]).reshape(-1, 1)
-    sizes = knots.jump_sizes(values, [Jump(1, 0.4, 0.41)])
-    assert sizes.tolist() == [0, 2, 2, 0, 0, 0.5, 0.5, 0]
+    values = np.array([[1, 1, 3, 3], [1, 2, 1.5, 0]]).reshape(-1, 1)
+    lowered = knots.with_worse_sides(values, [Jump(1, 0.4, 0.41)])
+    assert lowered.ravel().tolist() == [1, 1, 1, 3, 1, 1.5, 1.5, 0]
