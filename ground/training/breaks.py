@@ -12,7 +12,7 @@ import numpy as np
 from ground.arrays import Array, Mask
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, order=True)
 class Jump:
     """It lies between two values that true calls have shown to be on either side."""
 
@@ -51,7 +51,7 @@ def with_break_inputs(breaks: tuple[Break, ...], inputs: Array, states: Array) -
 
 
 def jumps_among(breaks: tuple[Break, ...]) -> list[Jump]:
-    return [each for each in breaks if isinstance(each, Jump)]
+    return sorted(each for each in breaks if isinstance(each, Jump))
 
 
 def on_a_jump(breaks: tuple[Break, ...], states: Array) -> Mask:
