@@ -1,4 +1,4 @@
-"""Finding a model's jumps and kinks along its state fields.
+"""Finding a model's jumps, kinks and peaks along its state fields.
 
 The surrogate's residuals give the leads, and true calls then place each break or refute it.
 """
@@ -8,7 +8,7 @@ from typing import Generic
 
 import numpy as np
 
-from ground.training.breaks import Break, Jump, Kink
+from ground.training.breaks import Break, Jump, Kink, Peak
 from ground.training.budget import TrainingBudget
 from ground.training.learner import Learner, Model
 from ground.training.sections import MOST_CALLS, Section
@@ -54,7 +54,7 @@ class BreakSearch(Generic[Model]):
         for lead in self._leads():
             if lead.axis in served or not self._can_go_on(breaks):
                 continue
-            self.learner.report(f"looking for a {lead.shape} along {space.names[lead.axis]}")
+            self.learner.report(f"looking for a jump or a kink along {space.names[lead.axis]}")
             if (new := self._follow(lead)) and not self._is_among(new, breaks):
                 breaks = (*breaks, new)
                 served.add(lead.axis)
@@ -92,12 +92,13 @@ class BreakSearch(Generic[Model]):
         misses = np.abs(residuals.misses * residuals.nearness)[model.fitted].max(axis=1)
         point = points[np.where((low <= values) & (values <= high), misses, -1).argmax()]
         section = Section(model, true_model, point, axis)
-        if lead.shape == "kink":
-            return section.kink_near(lead.place)
-        if (jump := section.jump_between(low, high)) and not section.stays(jump):
+        if lead.shape == "jump" and (jump := section.jump_between(low, high)):
+            if section.stays(jump):
+                return jump
             self.moving.append(jump)
             return None
-        return jump
+        profiled = any(isinstance(each, Peak) and each.field == axis for each in model.breaks)
+        return section.bend_near(lead.place, 0 if profiled else self.budget.spare)
 
     def _is_among(self, new: Break, breaks: tuple[Break, ...]) -> bool:
         near = _SAME * np.ptp(self.learner.space.envelope[:, new.field])

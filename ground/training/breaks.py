@@ -1,13 +1,15 @@
-"""Values of a state field at which the model jumps or has a kink, as at a flow's transition or at
-the rows of a lookup table.
+"""Values of a state field at which the model jumps, has a kink or has a narrow peak, as at a flow's
+transition, at the rows of a lookup table or at a resonance.
 
 A correlation follows those poorly. So the surrogate gets one more input for each: the side of a
-jump, or the distance from a kink. In those inputs the model is smooth.
+jump, the distance from a kink, or the height of a peak's profile. In those inputs the model is
+smooth.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from ground.arrays import Array, Mask
 
@@ -43,11 +45,35 @@ class Kink:
         return np.abs(values - self.place)
 
 
-Break = Jump | Kink
+@dataclass(frozen=True, eq=False)
+class Peak:
+    """Its profile is a true margin along the whole field, with all else held."""
+
+    field: int
+    profile: CubicSpline
+
+    @property
+    def knots(self) -> Array:
+        return self.profile.x
+
+    def input(self, values: Array) -> Array:
+        return self.profile(values)
+
+
+Break = Jump | Kink | Peak
 
 
 def with_break_inputs(breaks: tuple[Break, ...], inputs: Array, states: Array) -> Array:
     return np.column_stack([inputs, *(each.input(states[:, each.field]) for each in breaks)])
+
+
+def crowding_peaks(breaks: tuple[Break, ...], states: Array, rng: np.random.Generator) -> Array:
+    """These states, with a third moved to the knots of each peak, which even states seldom meet."""
+    states = states.copy()
+    for peak in (each for each in breaks if isinstance(each, Peak)):
+        rows = rng.permutation(len(states))[: len(states) // 3]
+        states[rows, peak.field] = rng.choice(peak.knots, len(rows))
+    return states
 
 
 def jumps_among(breaks: tuple[Break, ...]) -> list[Jump]:

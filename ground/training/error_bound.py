@@ -14,6 +14,7 @@ from scipy.spatial import KDTree
 
 from ground.arrays import Array, Indices, Mask
 from ground.surrogates.space import InputSpace
+from ground.training.breaks import crowding_peaks
 from ground.training.calls import Calls
 from ground.training.channel_model import ChannelModel
 from ground.training.exploration import CONFIDENCE
@@ -79,6 +80,7 @@ class ErrorBound:
     ) -> "ErrorBound":
         space = model.space
         states = space.states(_SHAPE_STATES if space.study.state else 1, rng)
+        states = crowding_peaks(model.breaks, states, rng)
         points = model.check_points(states, rng)
         points = points[points.weight > 1e-3]
         errors = points.errors(_SIGMAS * points.own(model.deviations(points.points))) / _SIGMAS

@@ -11,7 +11,7 @@ from ground.arrays import Array, Indices, Mask
 from ground.errors import TrainingError
 from ground.learning.loop import Review, Samples, learn
 from ground.reliability.quasi_random import sobol
-from ground.training.breaks import Break, on_a_jump
+from ground.training.breaks import Break, crowding_peaks, on_a_jump
 from ground.training.budget import MAX_POINTS
 from ground.training.calls import Purpose
 from ground.training.channel_model import ChannelModel
@@ -172,6 +172,7 @@ class Learner(Generic[Model]):
     def _review(self, model: Model, _: Samples) -> Review[float]:
         calls = self.true_model.calls
         states = self.space.states(_SEARCH_STATES, self.rng, overhang=0.15)
+        states = crowding_peaks(model.breaks, states, self.rng)
         if self._interrupted or not len(states := states[~self.withheld(states)]):
             return Review(np.inf, False, calls.points[:0])
         candidates = model.check_points(states, self.rng)

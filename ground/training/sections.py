@@ -1,16 +1,17 @@
-"""Placing a jump or a kink by true calls along one state field, with all else held."""
+"""Placing a jump, a kink or a peak by true calls along one state field, with all else held."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from ground.arrays import Array
-from ground.training.breaks import Jump, Kink
+from ground.training.breaks import Jump, Kink, Peak
 from ground.training.calls import Purpose
 from ground.training.channel_model import ChannelModel
 from ground.training.evaluation import TrainingEvaluator
 
-MOST_CALLS = 30  # that placing one break can take
+MOST_CALLS = 36  # that placing a jump or a kink can take
 
 _ASIDE = 0.04  # of the other fields' ranges: a slanted edge has then moved out of reach
 _PARTS = 4  # of a bracket; a jump is in one of them, so their median gives the smooth slope
@@ -18,6 +19,8 @@ _JUMP_WIDTH = 1e-4  # of the range, where bisection stops; single precision must
 _KEPT = 0.5  # of its size, which a break keeps on a closer look, and a smooth change does not
 _ABOVE_SCATTER = 5.0  # times the change over as small a step beside a jump
 _COARSE, _FINE = 0.012, 0.002  # of the range: the steps of the two looks at a kink
+_SHARP = 2.0  # in the index, over a coarse step: far more than a table's row bends
+_PROFILE_START, _PROFILE_CALLS = 9, 120
 _SLIGHT = 0.04  # of the tolerance: a kink that bends a coarse step by less needs no input
 
 
@@ -35,9 +38,13 @@ class Section:
         votes = [self._nearby()._shows(jump) for _ in range(2)]
         return all(votes) or (any(votes) and self._nearby()._shows(jump))
 
-    def kink_near(self, place: float) -> Kink | None:
-        """A kink that a closer look finds again, at a nearby state."""
+    def bend_near(self, place: float, spare: int) -> Kink | Peak | None:
+        """A kink that a closer look finds again at a nearby state; or if the bend is very sharp,
+        and `spare` calls suffice, a peak that any other state has too."""
         place, bend, branch = self._bend(place, _COARSE, 7)
+        if abs(bend) * _COARSE > _SHARP and spare > MOST_CALLS + _PROFILE_CALLS:
+            elsewhere = self._nearby(reach=1.0)._bend(place, _COARSE, 4, branch)[1]
+            return self._peak(place, branch) if elsewhere / bend > _KEPT**2 else None
         if not abs(bend) * _COARSE > _SLIGHT * self._tolerance:
             return None
         place, again, _ = self._nearby()._bend(place, _FINE, 4, branch)
@@ -95,11 +102,25 @@ class Section:
             branch,
         )
 
-    def _nearby(self) -> "Section":
+    def _peak(self, place: float, branch: int) -> Peak | None:
+        """Halve each interval until a spline predicts its middle within the tolerance."""
+        x = np.union1d(np.linspace(self._range[0], self._range[1], _PROFILE_START), place)
+        y, middles = self(x)[:, branch], (x[1:] + x[:-1]) / 2
+        reaches = np.diff(x) / 4
+        while len(middles) and len(x) + len(middles) <= _PROFILE_CALLS and np.isfinite(y).all():
+            found = self(middles)[:, branch]
+            missed = np.abs(found - CubicSpline(x, y)(middles)) > self._tolerance
+            x, rows = np.unique([*x, *middles], return_index=True)
+            y, middles, reaches = np.append(y, found)[rows], middles[missed], reaches[missed]
+            middles, reaches = np.r_[middles - reaches, middles + reaches], np.tile(reaches / 2, 2)
+        resolved = not len(middles) and np.isfinite(y).all()
+        return Peak(self.field, CubicSpline(x, y)) if resolved else None
+
+    def _nearby(self, reach: float = _ASIDE) -> "Section":
         space, rng, moved = self.model.space, self.true_model.rng, self.point.copy()
         moved[: len(moved) - len(space.study.state)] *= rng.uniform(0.8, 0.95)  # u and offsets
         spans = np.ptp(space.envelope, axis=0) * ~space.discrete
-        state = space.state_of(moved) + _ASIDE * spans * rng.uniform(-1, 1, len(spans))
+        state = space.state_of(moved) + reach * spans * rng.uniform(-1, 1, len(spans))
         space.state_of(moved)[:] = 2 * state.clip(*space.envelope) - state  # reflected at a face
         return replace(self, point=moved)
 

@@ -64,7 +64,7 @@ class Tabulator:
         states = self.checks[np.argsort(outside, kind="stable")[:_SCAN_LINES]]
         states = np.vstack([states, ranked[:_EXTREMES], ranked[-_EXTREMES:], *self.troubled])
         sampler = self.sampler(_SCAN_DIRECTIONS)
-        points = _SMOOTH_SCAN if self.model.smooth else _ROUGH_SCAN
+        points = _SMOOTH_SCAN if self.model.smooth and not self.model.breaks else _ROUGH_SCAN
         return Scans.through(self.model, lambda s: sampler(self.model.cases, s), states, points)
 
     def sampler(self, count: int) -> DirectionalSampler:

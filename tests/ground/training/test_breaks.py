@@ -1,12 +1,14 @@
 """A model with jumps or kinks along a state field, as at a transition or in a table."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support.black_boxes import black_box, judged, learner_of, tail, uniform_states
 from support.trained import Flown, write_study
 
 from ground.surrogates.kriging import fit_kriging
-from ground.training.breaks import Jump
+from ground.training.breaks import Jump, Peak
 from ground.training.grid import Knots
 from ground.training.sections import Section
 
@@ -69,6 +71,35 @@ def test_a_table_in_two_fields(tmp_path):
     assert (optimistic, tight > 0.95) == (0, True)
 
 
+@pytest.mark.heavy
+def test_a_resonance(tmp_path):
+    """At half its height it spans 1% of the range."""
+    body = "0.6 * a + 0.8 * b - 6 + q + 0.05 * (1 + q / 2) / np.hypot(1 - (mach / 1.3)**2, 0.01)"
+    flown = Flown(black_box(tmp_path, ["a", "b"], STATE, body), tmp_path)
+
+    def exact(mach, q):
+        return 6 - q - 0.05 * (1 + q / 2) / np.hypot(1 - (mach / 1.3) ** 2, 0.01)
+
+    states = uniform_states(1000, **RANGES)
+    optimistic, tight = judged(flown.monitor, states, exact)
+    assert (optimistic, tight > 0.9) == (0, True)
+    assert judged(flown.monitor, uniform_states(500, mach=(1.25, 1.35), q=(0, 2)), exact)[0] == 0
+
+
+@pytest.mark.parametrize("across", [False, True], ids=["in a pocket", "across the envelope"])
+def test_only_a_peak_that_other_states_have_gets_a_profile(tmp_path, across):
+    body = f"a - 3 + ({across} or q == 1) * 6 / (1 + ((mach - 1.01) / 0.01)**2)"
+    with learner_of(black_box(tmp_path, ["a"], STATE, body), calls=16) as learner:
+        model = replace(learner.model, scales=np.ones(1))
+        found = Section(model, learner.true_model, np.array([2, 1, 1.0]), 0).bend_near(1.0, 500)
+    assert isinstance(found, Peak) == across
+    if across:
+        mach = np.linspace(0.3, 2, 2000)
+        assert found.input(mach) == pytest.approx(
+            1 - 6 / (1 + ((mach - 1.01) / 0.01) ** 2), abs=0.05
+        )
+
+
 @pytest.mark.parametrize(
     ("term", "kink", "jump"),
     [
@@ -87,7 +118,7 @@ def test_a_section_places_only_what_is_there(tmp_path, term, kink, jump):
         found = found if found and along.stays(found) else None
         assert found.below <= jump < found.above < jump + 2e-4 if jump else found is None
         if kink or not term.startswith("0.4"):
-            found = along.kink_near(1.0)
+            found = along.bend_near(1.0, spare=0)
             assert (found and found.place) == (kink and pytest.approx(kink, abs=1e-4))
 
 
