@@ -1,6 +1,7 @@
 """`train`, `inspect` and `verify` as a user runs them."""
 
 import json
+import re
 import sys
 
 import pytest
@@ -94,8 +95,8 @@ def test_a_channel_that_misses_its_tolerance_is_not_exported(run, tmp_path):
     (tmp_path / "a.bwp").write_bytes(b"the old pack")
     code, out, err = run("train", study, "-o", "a.bwp", "--json")
     assert (code, json.loads(out)["bytes"]) == (1, 0)
-    assert "above the tolerance of 0.05, at q = " in err
-    assert float(err.split("at q = ")[1].split()[0]) > 6.5
+    finding = re.search(r"(above the tolerance of 0.05|over 0.1 at .* widest), at q = (\S+)", err)
+    assert float(finding[2]) > 6.5
     assert "raise [training] max_calls" in err
     assert (tmp_path / "a.bwp").read_bytes() == b"the old pack"
 

@@ -38,7 +38,7 @@ def test_a_target_is_the_largest_ratio_allowed():
 
 
 def test_degraded_ticks_are_not_timed_as_whole_ones(monkeypatch):
-    monkeypatch.setattr("onboard.monitor.budget.Budget.tier", lambda *_: 0)
+    monkeypatch.setattr("onboard.monitor.monitor._FULL", 0)  # what ample time gives
     with pytest.raises(Disagreement, match="no full answer"):
         whole_pack.compare(pack_of(CHANNEL), ticks=20)
 
