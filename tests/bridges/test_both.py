@@ -71,6 +71,7 @@ def ask(vehicle, bridge, load):
     until(is_answered)
 
 
+@pytest.mark.heavy
 def test_with_curve_either_side_may_restart_and_silence_gives_no_number(tmp_path, pack, vehicle):
     theirs, their_secret = write_key_pair(tmp_path / "monitor")
     ours, our_secret = write_key_pair(tmp_path / "bridge")

@@ -452,6 +452,7 @@ def test_files_that_the_manual_names():
     assert os.access(ROOT / "hil/namespace/run.sh", os.X_OK)
 
 
+@pytest.mark.heavy
 def test_separation():
     result = separate(Release(altitude=33e3, mach=8, thrust_tilt=-2), Design(retro_thrust=24e3))
     assert np.isfinite([result.least_clearance, result.time_of_least, result.rate]).all()
@@ -533,6 +534,7 @@ def test_the_stored_recording_is_exported(tmp_path):
     assert betas == approx([7 - float(row["state.load"]) for row in rows])
 
 
+@pytest.mark.heavy
 def test_the_stored_scenario_passes(tmp_path, monkeypatch):
     monkeypatch.setenv("BETAWATCH_CACHE", str(tmp_path / "cache"))
     run("betawatch-hil run", SAMPLES / "scenario-v1.toml", "--lockstep", "-o", tmp_path)

@@ -19,6 +19,7 @@ FLIGHT = 1.3675e8  # MPa³
 MINER = {1000: 6.0358, 5000: 3.6774, 10_000: 2.6617}  # the lognormal closed form, by flights
 
 
+@pytest.mark.heavy
 def test_the_lug_flown_for_10_000_flights_follows_miners_rule(tmp_path):
     fly = Flown(example("lug"), tmp_path)
     swing = (FLIGHT / 2) ** (1 / 3) / 60  # twice a flight
@@ -61,6 +62,7 @@ def sampled_growth(study, peaks, repeats, towards):
     return betas
 
 
+@pytest.mark.heavy
 def test_the_crack_agrees_with_its_growth_cycle_by_cycle(tmp_path):
     fly, peaks, repeats = (
         Flown(example("crack"), tmp_path),

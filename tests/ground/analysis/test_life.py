@@ -47,6 +47,7 @@ def fly(path, peaks, *specs, lost=0):
         logbook.save()
 
 
+@pytest.mark.heavy
 def test_flights_left_follow_the_recent_usage_and_ground_runs_are_no_flights(ground, tmp_path):
     ground("ledger", "set", "a", "cycles=1e7")
     fly(tmp_path / "a", [50] * 5 + [100, 1, 0] * 4)

@@ -100,6 +100,7 @@ def test_a_c_string_holds_its_text_and_ends_no_comment(text):
     assert not re.search(r'["*?\n]|\\(?![0-7]{3})', inside)
 
 
+@pytest.mark.heavy
 def test_an_export_is_the_same_each_time_and_replaces_the_one_before(tmp_path):
     pack = linear_packs.pack(linear_packs.linear())
     write_folder(Export.of(pack), tmp_path / "a", "old")

@@ -42,6 +42,7 @@ def test_the_added_error_covers_the_closed_form_and_meets_the_goal(solved):
     assert 0.002 < added.max() <= channel.widening.most * 1.01 <= GOAL
 
 
+@pytest.mark.heavy
 def test_a_size_limit_widens_the_bound_by_what_it_costs(solved, tmp_path):
     small = solved.shrunk(2048)
     (channel,) = small.channels

@@ -37,6 +37,7 @@ def slow_tie(folder, result="k * q"):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.heavy
 def test_the_same_command_resumes_and_repeats_no_call(tmp_path, capsys, stop):
     hang = f"""
         if [ -e {tmp_path}/hang ] && [ $(cat {tmp_path}/calls.log | wc -l) = 10 ]

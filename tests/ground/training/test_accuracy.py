@@ -76,6 +76,7 @@ def test_headroom_matches_a_root_search_on_the_true_airframe(airframe):
     assert crossings > 20
 
 
+@pytest.mark.heavy
 def test_interval_means_give_the_airframe_s_corner_bounds(tmp_path):
     flown = Flown(example("airframe-intervals"), tmp_path)
     for state in random_states(example("airframe-intervals"), 100):
@@ -100,6 +101,7 @@ def test_an_extreme_inside_the_interval_is_found(tmp_path):
         assert channel.beta_upper == pytest.approx(2 + (1 + abs(s)) ** 2, abs=0.01)
 
 
+@pytest.mark.heavy
 def test_a_narrow_dip_inside_the_interval_is_never_passed_over(tmp_path):
     (tmp_path / "dip.py").write_text(
         "import math\ndef f(w):\n    return 1.5 * math.exp(-(((w - 0.43) / 0.04) ** 2))\n"

@@ -60,6 +60,7 @@ def test_train_inspect_and_verify(run, tmp_path):
 
 
 @pytest.mark.parametrize("varies", ["false", "true"])
+@pytest.mark.heavy
 def test_verify_finds_a_sensor_that_only_readings_would_show_to_be_wrong(run, tmp_path, varies):
     study = f"""
     variables.r = {{ dist = "normal", mean = 10, std = 1 }}
@@ -88,6 +89,7 @@ def test_the_same_study_and_seed_give_the_same_bytes_from_any_folder(tmp_path):
     assert packs[0] == packs[1] != packs[2]
 
 
+@pytest.mark.heavy
 def test_a_channel_that_misses_its_tolerance_is_not_exported(run, tmp_path):
     study = study_with(
         tmp_path, "k * q * (1 + 0.1 * math.sin(90 * q) * (q > 7))", "training.max_calls = 40"

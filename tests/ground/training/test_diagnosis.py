@@ -24,6 +24,7 @@ COMB = "np.interp(mach, np.linspace(0.3, 2, 41), np.arange(41) % 2 * 1.5)"
     ],
     ids=["noise", "lookup"],
 )
+@pytest.mark.heavy
 def test_the_cause_is_named(tmp_path, body, cause):
     study = black_box(tmp_path, ["a", "b"], STATE, body)
     with pytest.raises(ground.TrainingError) as refusal:

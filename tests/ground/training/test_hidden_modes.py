@@ -82,6 +82,7 @@ def test_states_with_no_answer_are_withheld(tmp_path):
             assert beta == pytest.approx(state["s"], abs=0.02)
 
 
+@pytest.mark.heavy
 def test_an_eta_channel_withholds_a_steep_mode_too(tmp_path):
     body = f"max(v - 3, w - 12 + 11.5 * {POCKET})"
     source = f"import numpy as np\n\ndef load(v, w, x, y):\n    return {body}"
@@ -105,6 +106,7 @@ def test_an_eta_channel_withholds_a_steep_mode_too(tmp_path):
 @pytest.mark.parametrize(
     "system", ["", 'modes.other.g = "-1"\nsystem = "parallel"'], ids=["surrogate", "table"]
 )
+@pytest.mark.heavy
 def test_verify_refutes_a_pack_by_a_mode_that_its_limit_state_does_not_show(
     tmp_path, capsys, system
 ):

@@ -55,6 +55,7 @@ def test_mesh_noise_is_measured_and_averaged(tmp_path):
     assert shown.calls_per_check > 1
 
 
+@pytest.mark.heavy
 def test_scatter_that_belongs_to_the_state_is_not_averaged_away(tmp_path):
     """It moves β itself, since it is the same for every value of the variables."""
     study = black_box(tmp_path, ["a", "b"], {"s": "range = [1, 6]"}, "a - s + 0.1 * scatter(s)")
@@ -92,6 +93,7 @@ def test_a_discrete_field_is_only_ever_given_its_values(tmp_path):
     assert flown(flap=17, q=0.7).status is Status.OUTSIDE
 
 
+@pytest.mark.heavy
 def test_many_variables_of_which_few_matter(tmp_path):
     weights = 1 / np.arange(1, 41) ** 2
     names = [f"x{i}" for i in range(40)]
@@ -107,6 +109,7 @@ def test_many_variables_of_which_few_matter(tmp_path):
         ('cut_sets = [["a", "b"], ["c"]]', lambda a, b, c: 1 - (1 - a * b) * (1 - c)),
     ],
 )
+@pytest.mark.heavy
 def test_redundant_modes(tmp_path, system, pf):
     modes = 'modes = { a = { g = "s - x" }, b = { g = "s - 0.5 - y" }, c = { g = "1.3*s - z" } }'
     variables = "variables = { x = NORMAL, y = NORMAL, z = NORMAL }"

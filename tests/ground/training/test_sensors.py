@@ -92,6 +92,7 @@ def test_state_noise_without_sensors_at_every_tier(tmp_path):
     assert flown(s=4).sensors is None
 
 
+@pytest.mark.heavy
 def test_a_posterior_with_two_modes_is_refused(tmp_path):
     with pytest.raises(TrainingError, match=r"a posterior with two modes: .* x1 = "):
         fly(tmp_path, sensed.FRAME)

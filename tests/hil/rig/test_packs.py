@@ -65,6 +65,7 @@ def two_studies(folder, second="6 - load + x"):
     return studies
 
 
+@pytest.mark.heavy
 def test_two_cores_give_the_pack_that_one_does(tmp_path, monkeypatch):
     studies, reported, trained_here = two_studies(tmp_path), set(), []
     real = packs.train

@@ -66,6 +66,7 @@ def test_a_pack_that_flatters_its_study_fails(tmp_path):
 
 
 @pytest.mark.parametrize(("start", "code"), [(0.2, 0), (1.9, 1)])
+@pytest.mark.heavy
 def test_in_a_suite_what_must_fail_passes_only_by_failing(tmp_path, pack, start, code):
     fault = f'faults = [{{ kind = "freeze", field = "load", start = {start} }}]\n'
     requirement = 'requirements = [{ kind = "no-missed-alarm", channel = "spar" }]'
@@ -96,6 +97,7 @@ def test_an_empty_span_is_not_the_failure_that_a_scenario_must_be(tmp_path, pack
     assert bench("suite", tmp_path, "--lockstep", "-o", tmp_path) == 1
 
 
+@pytest.mark.heavy
 def test_a_warning_outlasts_a_cut_link_and_a_kill(tmp_path, pack):
     text = """
     faults = [
@@ -124,6 +126,7 @@ def test_a_warning_outlasts_a_cut_link_and_a_kill(tmp_path, pack):
     assert report(tmp_path)["counters"]["received"] == 31  # by the second process
 
 
+@pytest.mark.heavy
 def test_a_paced_run_reaches_a_running_monitor_over_curve(tmp_path, pack, capsys):
     for name in ("monitor", "bench"):
         keys.write_key_pair(tmp_path / name)
@@ -174,6 +177,7 @@ def test_a_log_is_flown_in_the_pack_s_units_with_its_bad_rows_noted(tmp_path, pa
     assert "log.csv: line 4: not sent, for want of a later time" in summary["notes"]
 
 
+@pytest.mark.heavy
 def test_a_recorded_run_replays_to_the_same_numbers(tmp_path, pack):
     scenario = write_scenario(
         tmp_path,

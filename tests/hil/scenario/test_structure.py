@@ -55,6 +55,7 @@ def run(tmp_path_factory):
     return fly
 
 
+@pytest.mark.heavy
 def test_damage_and_a_failed_gauge_are_flown_judged_and_reported(run):
     folder = run(SCENARIO)
     assert outcomes(report(folder)) == ["pass"] * 5 + ["fail"] * 3

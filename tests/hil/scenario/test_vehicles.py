@@ -11,6 +11,7 @@ from hil.scenario.sources.source import SourceContext
 from hil.scenario.sources.x15 import X15
 
 
+@pytest.mark.heavy
 def test_the_limiter_keeps_the_vehicle_out_of_the_warning_that_it_enters_without(tmp_path):
     shipped = (SCENARIOS / "closed-loop.toml").read_text() + "[reference.airframe]\npoints = 6"
     (tmp_path / "closed.toml").write_text(shipped)

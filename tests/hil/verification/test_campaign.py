@@ -27,6 +27,7 @@ def test_what_lockstep_cannot_measure_is_skipped():
     assert tally(flights(Finding(None, "")), tolerated=0)[0].outcome == "skip"
 
 
+@pytest.mark.heavy
 def test_flights_that_needed_no_alarm_neither_pass_nor_fail_a_campaign(tmp_path, pack):
     text = """
     rate = 20
@@ -51,6 +52,7 @@ def test_failures_may_be_tolerated(tolerated, outcome):
     assert tally(flights(PASSED, FAILED, PASSED, PASSED), tolerated)[0].outcome == outcome
 
 
+@pytest.mark.heavy
 def test_a_campaign_finds_the_flights_that_miss_and_one_can_be_repeated_alone(tmp_path, pack):
     text = """
     rate = 50

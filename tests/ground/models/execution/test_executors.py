@@ -43,6 +43,7 @@ def test_a_function_that_kills_its_process_fails_only_its_own_call(tmp_path):
     assert "its process died with code 7" in warning
 
 
+@pytest.mark.heavy
 def test_a_cluster_that_loses_a_worker_gives_the_local_pack(tmp_path, capsys):
     pytest.importorskip("distributed")
     kill = f"""
