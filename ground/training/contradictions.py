@@ -182,7 +182,13 @@ class Contradictions(Generic[Model]):
 
     def _learnt_after_all(self, whole: Model, without: Model, before: list[HiddenRegion]) -> bool:
         """Whether the outline's calls have taught a rough fit the region, as they do for a narrow
-        peak in a lookup table. If so, that fit becomes the learner's."""
+        peak in a lookup table. If so, that fit becomes the learner's.
+
+        Only a strip can be taught so. The outline holds the variables still, which suffices for
+        a term in one field, but not for a mode that governs in a corner.
+        """
+        if before or not all(region.is_a_strip for region in self.regions):
+            return False
         learner, calls = self.learner, self.learner.true_model.calls
         outline = calls.made_for(Purpose.OUTLINE) & calls.answered
         rows = np.union1d(whole.fitted, np.flatnonzero(outline))
@@ -191,7 +197,7 @@ class Contradictions(Generic[Model]):
         residuals = Residuals.of(taught, calls)
         outliers = Residuals.of(without, calls).surprising & residuals.fitted
         missed = (np.abs(residuals.misses) > residuals.allowed)[outliers].any(axis=1)
-        learnt = not before and missed.mean() < _STILL_MISSED
+        learnt = missed.mean() < _STILL_MISSED
         learner.model = taught if learnt else whole
         return bool(learnt)
 

@@ -9,7 +9,7 @@ from ground.study.scaled import state_values
 from ground.surrogates.space import InputSpace
 from ground.training.breaks import Jump
 from ground.training.causes import SPLIT, SWITCH, jump_or_kink, likeliest_cause
-from ground.training.hidden_regions import HiddenRegion
+from ground.training.hidden_regions import SPANNING, HiddenRegion
 from ground.training.trained import TIGHT, Trained
 from ground.training.unexplained import WITHHELD
 
@@ -87,7 +87,7 @@ def _extent(space: InputSpace, states: Array) -> str:
     spans, parts = np.ptp(space.unit(states), axis=0), []
     values = state_values(space.study, states)
     for (name, field), column, span in zip(space.study.state.items(), values.T, spans, strict=True):
-        if span < 0.8 or len(states) < 8:
+        if span < SPANNING or len(states) < 8:
             ends = dict.fromkeys(f"{end:.4g}" for end in (column.min(), column.max()))
             parts.append(f"{name} is {' to '.join(ends)} {field.unit}".strip())
     return " and ".join(parts) or f"the state is near {space.describe(states[0])}"

@@ -22,6 +22,7 @@ from ground.training.residuals import Residuals
 
 FIRST_CALLS = 32  # at even states, which show whether a region is a small part of the envelope
 HARMFUL = 1.0  # in the index: a difference this near the limit state may move it
+SPANNING = 0.8  # of a field's range: a region that reaches so far does not depend on that field
 
 _MARGIN = 2.0  # a state is cleared only if a call outside is this many times nearer than any inside
 _LEAST_WEIGHT = 0.15  # of a field that seems not to matter, against the one that matters most
@@ -46,6 +47,12 @@ class HiddenRegion:
     def share(self) -> float:
         """Of the calls so far, those that showed a harmful difference."""
         return int(self.harmful.sum()) / (len(self.inside) + len(self.outside))
+
+    @property
+    def is_a_strip(self) -> bool:
+        """Whether it spans every field but one."""
+        spans = np.ptp(self.space.unit(self.inside), axis=0)
+        return bool((spans < SPANNING).sum() <= 1)
 
     def covers(self, states: Array) -> Mask:
         """Where no number can be given."""

@@ -11,12 +11,13 @@ from ground.training.calls import Purpose
 from ground.training.channel_model import ChannelModel
 from ground.training.evaluation import TrainingEvaluator
 
-MOST_CALLS = 36  # that placing a jump or a kink can take
+MOST_CALLS = 40  # that placing a jump or a kink can take
 
 _ASIDE = 0.04  # of the other fields' ranges: a slanted edge has then moved out of reach
 _PARTS = 4  # of a bracket; a jump is in one of them, so their median gives the smooth slope
 _JUMP_WIDTH = 1e-4  # of the range, where bisection stops; single precision must still resolve it
 _KEPT = 0.5  # of its size, which a break keeps on a closer look, and a smooth change does not
+_ELSEWHERE = 0.2  # of its size, which a table's row or a resonance has at any other state
 _ABOVE_SCATTER = 5.0  # times the change over as small a step beside a jump
 _COARSE, _FINE = 0.012, 0.002  # of the range: the steps of the two looks at a kink
 _SHARP = 2.0  # in the index, over a coarse step: far more than a table's row bends
@@ -39,14 +40,19 @@ class Section:
         return all(votes) or (any(votes) and self._nearby()._shows(jump))
 
     def bend_near(self, place: float, spare: int) -> Kink | Peak | None:
-        """A kink that a closer look finds again at a nearby state; or if the bend is very sharp,
-        and `spare` calls suffice, a peak that any other state has too."""
+        """A kink that a closer look finds again at a nearby state; or a peak, if the bend is very
+        sharp and `spare` calls suffice.
+
+        Either must show at any other state too. The edge of a hidden mode does not, and learning
+        that mode in part would leave errors in a region that few checks reach.
+        """
         place, bend, branch = self._bend(place, _COARSE, 7)
-        if abs(bend) * _COARSE > _SHARP and spare > MOST_CALLS + _PROFILE_CALLS:
-            elsewhere = self._nearby(reach=1.0)._bend(place, _COARSE, 4, branch)[1]
-            return self._peak(place, branch) if elsewhere / bend > _KEPT**2 else None
         if not abs(bend) * _COARSE > _SLIGHT * self._tolerance:
             return None
+        if not self._nearby(reach=1.0)._bend(place, _COARSE, 4, branch)[1] / bend > _ELSEWHERE:
+            return None
+        if abs(bend) * _COARSE > _SHARP and spare > MOST_CALLS + _PROFILE_CALLS:
+            return self._peak(place, branch)
         place, again, _ = self._nearby()._bend(place, _FINE, 4, branch)
         return Kink(self.field, place) if _KEPT < again / bend < 1 / _KEPT else None
 

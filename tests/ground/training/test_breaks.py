@@ -108,8 +108,9 @@ def test_only_a_peak_that_other_states_have_gets_a_profile(tmp_path, across):
         ("np.tanh(20 * (mach - 0.98))", None, None),
         ("3 * abs(mach + 2 * q - 3.013)", None, None),
         ("0.4 * (mach + q > 2.013)", None, None),
+        ("3 * abs(mach - 1.013) * (abs(q - 1) < 0.081)", None, None),
     ],
-    ids=["kink", "jump on a slope", "smooth bend", "slanted kink", "slanted jump"],
+    ids=["kink", "jump on a slope", "smooth bend", "slanted kink", "slanted jump", "local kink"],
 )
 def test_a_section_places_only_what_is_there(tmp_path, term, kink, jump):
     with learner_of(black_box(tmp_path, ["a"], STATE, f"a - 3 + {term}"), calls=16) as learner:
