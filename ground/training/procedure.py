@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Generic
 
@@ -16,7 +16,7 @@ from ground.training.breaks import Jump
 from ground.training.budget import FEWEST, TrainingBudget
 from ground.training.calls import Calls, Purpose
 from ground.training.contradictions import Contradictions
-from ground.training.error_bound import ErrorBound
+from ground.training.error_bound import ErrorBound, cover
 from ground.training.evaluation import TrainingEvaluator
 from ground.training.exploration import (
     exploration_calls,
@@ -34,6 +34,7 @@ _FIRST_STAGE = 110  # learning calls before the exploration, enough for most smo
 _LATER_STAGES = 150  # calls between looks at what contradicts the surrogate
 _LATE_EXPLORATION = 64  # calls at a time, so that a find leaves calls to follow it up
 _GOOD_CHECK = 0.7  # of the tolerance, which leaves the rest to the table
+_GOOD_SHARE = 0.9  # of the checks, where the bound is to be within the tolerance; the table adds more
 _CHECK_SIGMAS = 2.5  # about the largest of a few dozen normal errors
 _FEWEST_CHECKS, _ENOUGH_CHECKS = 12, 30  # when each is the mean of several calls
 _TABLE_REPEATS = 8  # a table of runs costs nothing, and its own error averages out too
@@ -231,8 +232,19 @@ class Procedure(Generic[Model]):
         can_repeat = self.budget.learning(self._taken) >= calls + 3 * FEWEST
         give_up = _GOOD_CHECK * self.tolerance if can_repeat else np.inf
         verification = verify(model, checks, repeats, self.true_model, give_up)
-        if stands := verification.worst_own <= give_up:
+        stands = verification.worst_own <= give_up
+        if stands := stands and not (can_repeat and self._leaves_a_wide_bound(verification)):
             return verification, repeats, stands
         self.recycled += len(self.true_model.calls) - known
         self.learning_calls += evaluator.calls - before
         return verification, repeats, stands
+
+    def _leaves_a_wide_bound(self, verification: Verification) -> bool:
+        """Checks within the tolerance still stretch the bound far where Kriging was too sure."""
+        if cover(len(verification.errors)) * verification.worst_own < self.tolerance / 2:
+            return False
+        calls, withheld = self.true_model.calls, self.contradictions.withheld
+        own = replace(verification, data_errors=0 * verification.data_errors)  # no call mends those
+        none, rng = Unexplained(calls.points[:0], np.empty(0), 0.0), np.random.default_rng(0)
+        bound = ErrorBound.of(self.learner.model, calls, own, withheld, none, rng)
+        return bool(np.quantile(bound(own.states), _GOOD_SHARE) > self.tolerance)
