@@ -31,7 +31,7 @@ class BreakSearch(Generic[Model]):
         """Give the surrogate each break that its calls point to, and return whether it got any."""
         learner, known, self._tried = self.learner, self.learner.model.breaks, []
         while self._falls_short() and (found := self._hinted() or self._round()):
-            learner.refit_with(found)
+            learner.model = learner.fit_with(found)
         if changed := learner.model.breaks != known:
             learner.model = learner.fit(learner.model.fitted, afresh=True)  # rough terms compete
         return changed

@@ -88,15 +88,11 @@ class Learner(Generic[Model]):
     def smooth_model(self) -> Model:
         """The model if the tick can run it, or else a fit to the same calls that it can."""
         model = self.model
-        if model.smooth and not model.breaks:
-            return model
-        if not model.breaks:
-            return self.fit(model.fitted, afresh=True, rough=False)
-        self.refit_with(breaks=())
-        smooth, self.model = self.model, model
-        return smooth
+        if model.breaks:
+            return self.fit_with(breaks=())
+        return model if model.smooth else self.fit(model.fitted, afresh=True, rough=False)
 
-    def refit_with(self, breaks: tuple[Break, ...]) -> None:
+    def fit_with(self, breaks: tuple[Break, ...]) -> Model:
         """A smooth fit with the inputs of these breaks in place of the present ones."""
         model, calls = replace(self.model, breaks=breaks), self.true_model.calls
         rows = self._usable(model, model.fitted)
@@ -104,7 +100,7 @@ class Learner(Generic[Model]):
             model.training_data(calls[rows], np.isin(rows, self.pinned)), model.fits, strict=True
         )
         fits = [self._fitter.with_other_inputs(data, fit.warp) for data, fit in pairs]
-        self.model = model.with_fits(fits, calls, rows)
+        return model.with_fits(fits, calls, rows)
 
     def try_pieces(self) -> None:
         """Split each branch that falls short into smooth pieces, if that helps."""

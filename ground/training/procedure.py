@@ -232,12 +232,12 @@ class Procedure(Generic[Model]):
         can_repeat = self.budget.learning(self._taken) >= calls + 3 * FEWEST
         give_up = _GOOD_CHECK * self.tolerance if can_repeat else np.inf
         verification = verify(model, checks, repeats, self.true_model, give_up)
-        stands = verification.worst_own <= give_up
-        if stands := stands and not (can_repeat and self._leaves_a_wide_bound(verification)):
-            return verification, repeats, stands
+        passed = verification.worst_own <= give_up
+        if passed and not (can_repeat and self._leaves_a_wide_bound(verification)):
+            return verification, repeats, True
         self.recycled += len(self.true_model.calls) - known
         self.learning_calls += evaluator.calls - before
-        return verification, repeats, stands
+        return verification, repeats, False
 
     def _leaves_a_wide_bound(self, verification: Verification) -> bool:
         """Checks within the tolerance still stretch the bound far where Kriging was too sure."""

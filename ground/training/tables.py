@@ -21,10 +21,8 @@ _CHECKS = 384  # states at which a table or a method is compared with the refere
 _DIRECTIONS = {5: 4096, 12: 8192, 1000: 16384}  # up to each dimension, for about 0.005 in β
 _CORNER_DIRECTIONS = 32768  # where several modes must fail, few directions meet that corner
 _SCAN_LINES, _EXTREMES, _SCAN_DIRECTIONS = 12, 2, 512
-_RETRIES, _NEW_LINES = (
-    2,
-    4,
-)  # further tables, and lines for each through the worst states of the last
+_RETRIES = 2  # further tables, if fresh states find what the scans missed
+_NEW_LINES = 4  # for each of those, through the worst states of the last
 _SMOOTH_SCAN, _ROUGH_SCAN = 65, 385  # points on a line; a knot must come close to a kink
 _DIRECT_NODES = 2500  # beyond these, a table is sampled lightly and corrected on a coarser one
 _MOST_VALUES = 160_000  # nodes × outputs of a fine table, which bounds its time and size
