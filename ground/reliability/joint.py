@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from ground.arrays import Array
 from ground.reliability.all_fail import AllFail, holds
@@ -37,7 +37,7 @@ def _search(
     margins: Margins, start: Array, step: float, iterations: int
 ) -> tuple[Array, bool, AllFail]:
     all_fail = AllFail.near(margins, start, step)
-    found = optimize.minimize(
+    found = scipy.optimize.minimize(
         lambda u: u @ u / 2,
         start,
         jac=lambda u: u,

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import linalg, optimize, special
+import scipy
+from scipy import linalg, special
 
 from ground.arrays import Array
 from ground.reliability.form import Mpp
@@ -42,7 +43,7 @@ def _weights(planes: Sequence[Mpp]) -> dict[Mpp, float]:
     active, u = [plane for plane in planes if plane.gap < ACTIVE], planes[0].u
     if not active or (radius := np.linalg.norm(u)) < ACTIVE:
         return {}
-    shares = optimize.nnls(np.array([plane.alpha for plane in active]).T, u / radius)[0]
+    shares = scipy.optimize.nnls(np.array([plane.alpha for plane in active]).T, u / radius)[0]
     return {plane: float(share) for plane, share in zip(active, shares, strict=True) if share > 0}
 
 

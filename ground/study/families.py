@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import interpolate, optimize, special
+import scipy
+from scipy import special
 
 from ground.arrays import Array
 from ground.study.distributions import Distribution
@@ -124,7 +125,7 @@ def _weibull(z: Array, mean: float, std: float) -> Array:
 
 @lru_cache(maxsize=256)
 def _weibull_power(cov: float) -> float:
-    return float(optimize.brentq(lambda p: _weibull_spread(p) - np.log1p(cov**2), 0, 20))
+    return float(scipy.optimize.brentq(lambda p: _weibull_spread(p) - np.log1p(cov**2), 0, 20))
 
 
 def _weibull_spread(power: float) -> float:
@@ -142,7 +143,7 @@ def _gamma(z: Array, mean: float, std: float) -> Array:
 @lru_cache(maxsize=256)
 def _log_gamma_spline(shape: float) -> Callable[[Array], Array]:
     """ln x against z, since the inverse incomplete gamma function is too slow for sampling."""
-    return interpolate.CubicSpline(_KNOTS, np.log(_standard_gamma(_KNOTS, shape)))
+    return scipy.interpolate.CubicSpline(_KNOTS, np.log(_standard_gamma(_KNOTS, shape)))
 
 
 def _standard_gamma(z: Array, shape: float) -> Array:

@@ -7,7 +7,8 @@ law is calibrated: over repeated samples, a share p of new results fall below it
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from ground.arrays import Array
 from ground.study.coupons import Coupons
@@ -84,7 +85,7 @@ def _smallest_extreme(z: Array) -> Array:
 
 def _likeliest_rate(v: Array) -> float:
     """1/scale of the law of smallest values, for a sample with mean 0: Σ v eᵏᵛ / Σ eᵏᵛ = 1/k."""
-    return float(optimize.brentq(lambda k: special.softmax(k * v) @ v - 1 / k, 1e-6, 1e6))
+    return float(scipy.optimize.brentq(lambda k: special.softmax(k * v) @ v - 1 / k, 1e-6, 1e6))
 
 
 def _next_extreme(v: Array, likeliest: float) -> QuantileTable:

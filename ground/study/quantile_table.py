@@ -8,8 +8,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import interpolate, special
+from scipy import special
 
 from ground.arrays import Array
 
@@ -78,7 +79,7 @@ class QuantileTable:
             # Fritsch and Carlson (1980): a cubic is monotone with slopes up to 3 times its chord's.
             chords = np.pad(np.diff(y) / np.diff(z), 1, mode="edge")
             slopes = np.minimum(slopes, 3 * np.minimum(chords[:-1], chords[1:]))
-        self._spline = interpolate.CubicHermiteSpline(z, y, slopes)
+        self._spline = scipy.interpolate.CubicHermiteSpline(z, y, slopes)
         self._ends = z[[0, -1]]
         self._decay = slopes[[0, -1]] * special.ndtr(self._ends * [1, -1]) / _phi(self._ends)
 

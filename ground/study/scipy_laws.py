@@ -6,6 +6,7 @@ from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
+import scipy
 
 from ground.errors import suggestion
 from ground.study.distributions import Distribution, Scaled
@@ -68,7 +69,5 @@ def _standard_table(name: str, shapes: tuple[float, ...]) -> QuantileTable:
 
 @cache
 def _laws() -> dict[str, Any]:
-    from scipy import stats  # slow to import, and most studies do without it
-
-    members = vars(stats).items()
-    return {PREFIX + name: law for name, law in members if isinstance(law, stats.rv_continuous)}
+    members, continuous = vars(scipy.stats).items(), scipy.stats.rv_continuous
+    return {PREFIX + name: law for name, law in members if isinstance(law, continuous)}

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 
 import numpy as np
-from scipy import linalg, optimize
+import scipy
+from scipy import linalg
 
 from ground.arrays import Array
 from ground.study.distributions import GRID, WEIGHTS, Distribution
@@ -106,7 +107,7 @@ def copula_correlation(first: Distribution, second: Distribution, pearson: float
             f"a Pearson correlation of {pearson:g} cannot exist for these distributions; "
             f"the {word} possible is {limit:.4g}"
         )
-    return float(optimize.brentq(lambda rho: resulting(rho) - pearson, -1, 1, xtol=1e-13))
+    return float(scipy.optimize.brentq(lambda rho: resulting(rho) - pearson, -1, 1, xtol=1e-13))
 
 
 @lru_cache(maxsize=1024)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from ground.arrays import Array, Indices
 from ground.reliability.all_fail import AllFail, holds
@@ -80,7 +80,7 @@ def nearest_failure(margins: Margins, groups: Groups, start: Array, step: float)
         {"type": "ineq", "fun": lambda x: x[-1] - np.sqrt(balls @ x[:-1] ** 2)},
     ]
     x = np.append(v, region.gauge(v))
-    found = optimize.minimize(lambda x: x[-1], x, method="SLSQP", constraints=constraints)
+    found = scipy.optimize.minimize(lambda x: x[-1], x, method="SLSQP", constraints=constraints)
     v = found.x[:-1]
     reached = found.success and holds(all_fail.values(v), all_fail.jacobian(v))
     return region.offsets(v) if reached else None

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.cluster.vq import kmeans2, vq
+import scipy
 
 from ground.arrays import Array
 from ground.reliability.sampling.densities import log_sum, squared_norms
@@ -114,8 +114,8 @@ def _seed_clusters(y: Array, weight: Array, count: int, rng: np.random.Generator
     """A row for each cluster, 1 at its members. k-means has no weights, so it gets a resample."""
     points = rng.choice(y.T, 1024, p=weight)
     count = min(count, len(np.unique(points, axis=0)))
-    centres, _ = kmeans2(points, count, iter=1, minit="++", rng=rng)
-    return np.eye(count)[:, vq(y.T, centres)[0]]
+    centres, _ = scipy.cluster.vq.kmeans2(points, count, iter=1, minit="++", rng=rng)
+    return np.eye(count)[:, scipy.cluster.vq.vq(y.T, centres)[0]]
 
 
 def _components(y: Array, mass: Array, effective: float) -> tuple[Array, Array, Array, Array]:

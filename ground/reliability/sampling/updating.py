@@ -9,7 +9,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from ground.arrays import Array, Indices
 from ground.reliability.limit_state import LimitState
@@ -103,7 +104,7 @@ class _Population:
         whole = np.log(1 - self.power)
         if surplus(whole) >= 0:
             return 1 - self.power
-        return float(np.exp(optimize.brentq(surplus, -700, whole, xtol=0.01)))
+        return float(np.exp(scipy.optimize.brentq(surplus, -700, whole, xtol=0.01)))
 
     def _resample(self, weights: Array) -> None:
         marks = (self.rng.random() + np.arange(len(weights))) / len(weights)
