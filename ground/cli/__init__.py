@@ -3,13 +3,14 @@
 import importlib
 import sys
 
+from ground.cli.imports import importing
 from ground.extras import MissingExtra, needs_extra
 
 
 def launch(module: str, extra: str) -> None:
     """Run the Typer `app` of `module`, or exit with 2 if its extra is not installed."""
     try:
-        with needs_extra(extra):
+        with needs_extra(extra), importing():
             app = importlib.import_module(module).app
             from ground.cli.console import run
         run(app)

@@ -11,6 +11,7 @@ from rich.text import Text
 
 from ground.cli.assignments import parse_assignments
 from ground.cli.console import check_report_path, print_json, print_warnings, stderr, stdout
+from ground.cli.imports import importing
 from ground.cli.run_options import with_running
 from ground.models.options import Running
 
@@ -55,11 +56,12 @@ def analyze(
     running: Running,
 ) -> None:
     """Find a study's failure probability at one state, or over a sweep of states."""
-    from ground.analysis.registry import checked_method, checked_readings, solve
-    from ground.analysis.sweep import parse_axes
-    from ground.models.evaluator import open_evaluator
-    from ground.problem.problem import Problem
-    from ground.study import load_study
+    with importing():
+        from ground.analysis.registry import checked_method, checked_readings, solve
+        from ground.analysis.sweep import parse_axes
+        from ground.models.evaluator import open_evaluator
+        from ground.problem.problem import Problem
+        from ground.study import load_study
 
     study, given = load_study(path), parse_assignments(at or [], "--at")
     method = checked_method(study, method, seed, cov, samples)

@@ -12,11 +12,7 @@ import typer
 from rich.console import Console
 
 from ground.errors import InputError
-from onboard.ledger.errors import LedgerError
-from onboard.pack.reader import PackError
 from onboard.progress import showing_progress
-from onboard.transport.client import AddressError
-from onboard.transport.keys import KeyFileError
 
 # Markup is off so that names from users' files are printed as they are.
 stdout = Console(markup=False, highlight=False, emoji=False)
@@ -40,10 +36,22 @@ def run(app: typer.Typer) -> None:
     try:
         with showing_progress(lambda line: stderr.print(line, soft_wrap=True)):
             app()
-    except (InputError, LedgerError, PackError, AddressError, KeyFileError) as error:
-        fail(str(error), 2)
-    except OSError as error:
-        fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 2)
+    except Exception as error:
+        if _is_bad_input(error):
+            fail(str(error), 2)
+        if isinstance(error, OSError):
+            fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 2)
+        raise
+
+
+def _is_bad_input(error: Exception) -> bool:
+    """The imports wait for an error, since most commands have no need of ZeroMQ."""
+    from onboard.ledger.errors import LedgerError
+    from onboard.pack.reader import PackError
+    from onboard.transport.client import AddressError
+    from onboard.transport.keys import KeyFileError
+
+    return isinstance(error, InputError | LedgerError | PackError | AddressError | KeyFileError)
 
 
 def fail(message: str, code: int) -> NoReturn:

@@ -5,8 +5,6 @@ from typing import Annotated
 
 import typer
 
-from onboard.transport.keys import write_key_pair
-
 
 def keygen(
     names: Annotated[
@@ -15,5 +13,7 @@ def keygen(
     ],
 ) -> None:
     """Make CURVE keys: NAME.key to hand out, and NAME.key_secret to keep."""
+    from onboard.transport.keys import write_key_pair
+
     for name in names:
         print(*write_key_pair(name), sep="\n")

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from ground.cli.console import fail, print_json, stderr
+from ground.cli.imports import importing
 from ground.errors import BudgetSpent, InputError
 from ground.models.options import RUNS_FOLDER, Running
 
@@ -59,7 +60,8 @@ def with_running(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def wrapped(**given: Any) -> None:
-        from ground.models.exchange import RunsWanted
+        with importing():
+            from ground.models.exchange import RunsWanted
 
         running = _running(**{name: given.pop(name) for name in options})
         try:

@@ -8,7 +8,6 @@ import typer
 from ground.cli.console import fail, print_json, printable
 from ground.errors import InputError, suggestion
 from onboard.transport import wire
-from onboard.transport.client import load_credentials, send_command
 
 # Each command's one argument, in brackets if it may be left out.
 ARGUMENTS = {
@@ -47,6 +46,8 @@ def send(
     as_json: Annotated[bool, typer.Option("--json", help="Print the whole answer.")] = False,
 ) -> None:
     """Send a command to a running monitor. Exits with 1 if it is refused or not answered."""
+    from onboard.transport.client import load_credentials, send_command
+
     request = _request(command, argument, {"caution": caution, "warning": warning})
     request |= _life_options(command, value, note)
     if not 0 < timeout <= 3600:

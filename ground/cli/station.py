@@ -11,7 +11,6 @@ import typer
 from ground.cli.console import fail, print_warnings, stderr
 from ground.errors import InputError
 from onboard.pack.reader import read_pack
-from onboard.transport.client import load_credentials
 from onboard.transport.wire import PUBLISH_ADDRESS
 
 if TYPE_CHECKING:
@@ -48,6 +47,7 @@ def station(
     from ground.station.live import LiveSource
     from ground.station.recording import Recorder, Recording
     from ground.station.recording.csv_export import export_csv
+    from onboard.transport.client import load_credentials
 
     live_only = {
         "--monitor": monitor,
