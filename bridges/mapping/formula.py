@@ -8,9 +8,10 @@ the 1000 in `zacc / 1000` is a lever arm or a conversion.
 import ast
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from bridges.mapping.catalog import Catalog, Column
 from bridges.mapping.state_map import ColumnSettings, Entry
@@ -40,6 +41,11 @@ class Input:
         is_reading = math.isfinite(value) and lowest <= value <= highest
         return self.convert(value) if is_reading and value not in self.missing else math.nan
 
+    def are_readings(self, finite: Sequence[float]) -> bool:
+        lowest, highest = self.column.valid_range
+        in_range = lowest <= min(finite) and max(finite) <= highest
+        return in_range and not any(value in finite for value in self.missing)
+
 
 @dataclass(frozen=True)
 class Formula:
@@ -51,9 +57,9 @@ class Formula:
     convert: Conversion = float
     constant: float = math.nan
 
-    @property
-    def keys(self) -> set[str]:
-        return {source.column.key for source in self.inputs.values()}
+    @cached_property
+    def keys(self) -> frozenset[str]:
+        return frozenset(source.column.key for source in self.inputs.values())
 
     def __call__(self, values: Mapping[str, float]) -> float:
         """NaN unless every input has a reading and the result is finite."""
@@ -64,6 +70,14 @@ class Formula:
                 return math.nan
         result = self.convert(float(self.expression(numbers)) if self.expression else value)
         return result if math.isfinite(result) else math.nan
+
+    def of_columns(self, columns: Mapping[str, Sequence[float]]) -> list[float]:
+        """The result for each row of finite values. It is not finite where a call gives NaN."""
+        match list(self.inputs.values()):
+            case [lone] if not self.expression and lone.are_readings(columns[lone.column.key]):
+                return list(map(self.convert, map(lone.convert, columns[lone.column.key])))
+        rows = zip(*columns.values(), strict=True)
+        return [self(dict(zip(columns, row, strict=True))) for row in rows]
 
 
 def build_formula(

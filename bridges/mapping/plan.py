@@ -1,7 +1,7 @@
 """A map joined to one source's columns: how to work out a state from their values."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 from bridges.mapping.catalog import Catalog, Column
 from bridges.mapping.formula import Formula, build_formula
@@ -61,6 +61,16 @@ class Plan:
             if not formula.keys.isdisjoint(new) and not math.isnan(reading := formula(values)):
                 state[name] = reading
         return state
+
+    def whole_states(self, columns: Mapping[str, Sequence[float]]) -> list[dict[str, float]] | None:
+        """A state for each row of new, finite values. None if any lacks a value or is not valid."""
+        if self._valid and not all(0 < abs(x) < math.inf for x in self._valid.of_columns(columns)):
+            return None
+        formulas = self.fields | {name: f for name, f in self.sensors.items() if f.keys}
+        results = [formula.of_columns(columns) for formula in formulas.values()]
+        if not math.isfinite(sum(map(sum, results))):
+            return None
+        return [dict(zip(formulas, row, strict=False)) for row in zip(*results, strict=True)]
 
     def is_valid(self, values: Mapping[str, float]) -> bool:
         """Whether the vehicle's own flag, if one is mapped, is there and is not zero."""

@@ -1,4 +1,4 @@
-"""Reading and writing CSV as people, loggers and spreadsheets save it."""
+"""Reading CSV as people, loggers and spreadsheets save it."""
 
 import csv
 import io
@@ -7,10 +7,11 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from pathlib import Path
 
 from ground.errors import InputError, suggestion
+from ground.io.csv_writer import write_csv
 from ground.io.header import (
     Column,
     Header,
@@ -22,14 +23,13 @@ from ground.io.header import (
 )
 from ground.io.numbers import (
     ORDINARY,
+    ORDINARY_CELLS,
     DecimalMark,
-    format_number,
     has_short_exponent,
     is_missing,
     parse_number,
 )
 from ground.io.text import WESTERN, detect_encoding
-from onboard.files import atomic_writer
 
 __all__ = ["HEAD_ROWS", "Column", "CsvFile", "Row", "read_csv", "write_csv"]
 
@@ -38,9 +38,6 @@ MAX_COLUMNS = 4096
 HEAD_ROWS = 200  # the header is among this many rows that are not blank
 
 _DELIMITERS = "\t;,| "  # in order of preference: a file with semicolons has commas in its numbers
-# Where the list separator is a semicolon or a tab, a spreadsheet starts a cell after one.
-_FORMULA_START = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@])")
-_REMEMBERED_CELLS = 256  # a few rows' worth
 _BINARY_FORMATS = {
     b"PK\x03\x04": "a workbook or an archive",
     b"\xd0\xcf\x11\xe0": "an Excel workbook",
@@ -65,7 +62,8 @@ class CsvFile:
         """
         width, header = len(self.columns), [column.header for column in self.columns]
         under_names = False
-        for line, cells in _records(self.path, self.delimiter):
+        for row in _records(self.path, self.delimiter):
+            line, cells = row
             if line <= self.header_line:
                 continue
             is_text = not (cells[0][:1].isdigit() or any(cell[:1].isdigit() for cell in cells))
@@ -80,11 +78,11 @@ class CsvFile:
             under_names = False
             if cells[0].startswith("# "):
                 continue
-            if any(cells[width:]) and not ragged:
+            if not ragged and any(cells[width:]):
                 hint = "; are decimals written with commas?" if self.delimiter == "," else ""
                 cause = f"{len(cells)} cells under a header of {width}{hint}"
                 raise InputError(f"{self.path}, line {line}: {cause}")
-            yield Row(line, cells if ragged else cells[:width] + [""] * (width - len(cells)))
+            yield row if ragged else Row(line, cells[:width] + [""] * (width - len(cells)))
 
     def find(self, name: str) -> Column | None:
         """The column of that header or name: exact, or else ignoring case and separators."""
@@ -127,6 +125,14 @@ class CsvFile:
         if is_missing(text):
             return math.nan
         raise self.error(row, column, f"{text!r:.60} is not a number")
+
+    def ordinary_numbers(self, cells: Sequence[str]) -> list[float] | None:
+        """The finite values of many cells at once, or None if any needs the care of `number`."""
+        ordinary = ORDINARY_CELLS.fullmatch("\0".join(cells) + "\0")
+        if ordinary and (not ordinary.lastgroup or self._decimal_mark == "."):
+            values = list(map(float, cells))
+            return values if math.isfinite(sum(values)) else None
+        return None
 
     def error(self, row: Row, column: Column, cause: str) -> InputError:
         return InputError(f"{self.path}, line {row.line}, column {column.header!r}: {cause}")
@@ -177,22 +183,6 @@ def read_csv(path: str | Path, expect: Iterable[str] = ()) -> CsvFile:
     )
 
 
-def write_csv(
-    path: str | Path, header: Sequence[str], rows: Iterable[Sequence[str | float]]
-) -> None:
-    """Write comma-separated UTF-8 atomically. NaN is left empty, and text is never a formula."""
-    with atomic_writer(path) as stream:
-        encoding = "utf-8" if "".join(header).isascii() else "utf-8-sig"  # Excel needs the mark
-        text = io.TextIOWrapper(stream, encoding, newline="")
-        # Cells repeat, along a row and down a column. The cache would take -0.0 for 0.0.
-        cached, writer = lru_cache(_REMEMBERED_CELLS)(_cell), csv.writer(text)
-        try:
-            for row in itertools.chain([header], rows):
-                writer.writerow([cached(value) if value else _cell(value) for value in row])
-        finally:
-            text.detach()
-
-
 def _check_header(path: Path, header: Header, delimiter: str) -> None:
     width = len(header.names.cells)
     if width > MAX_COLUMNS:
@@ -201,13 +191,6 @@ def _check_header(path: Path, header: Header, delimiter: str) -> None:
         if delimiter == " " and len(cells) != width:
             cause = f"{len(cells)} units for {width} names; write - for a column that has none"
             raise InputError(f"{path}, line {line}: {cause}")
-
-
-def _cell(value: str | float) -> str:
-    """Text that could start a formula gets a leading apostrophe."""
-    if not isinstance(value, str):
-        return format_number(value)
-    return value and _FORMULA_START.sub(r"\1'", value)
 
 
 def _lines(path: Path) -> Iterator[str]:

@@ -1,7 +1,7 @@
 """Numbers as people, spreadsheets, Fortran and Nastran write them."""
 
-import math
 import re
+from collections.abc import Sequence
 from typing import Literal
 
 DecimalMark = Literal[".", ","]
@@ -22,6 +22,8 @@ _GROUPED = {
 ORDINARY = re.compile(
     r"-?(?:(?P<thousands>[1-9]\d{0,2}\.\d{3})|\d{1,30}(?:\.\d{1,30})?(?:[eE][+-]?\d{1,3})?)", re.A
 )
+# Several, each ended by a NUL, which no cell holds. A failure does not go back over earlier ones.
+ORDINARY_CELLS = re.compile(rf"(?>{ORDINARY.pattern}\0)+", re.A)
 _MISSING = re.compile(r"|[-–—?]+|[+-]?nan|n/?a|null|none|#[a-z/0]+[!?]?", re.I)
 _INFINITE = re.compile(r"[+-]?inf(?:inity)?", re.I)
 
@@ -61,4 +63,10 @@ def is_missing(text: str) -> bool:
 
 def format_number(value: float) -> str:
     """The shortest text that reads back as `value`; empty for NaN."""
-    return "" if math.isnan(value) else repr(float(value)).removesuffix(".0")
+    return format_numbers([float(value)])[0]
+
+
+def format_numbers(values: Sequence[float]) -> list[str]:
+    """`format_number` of many floats, in a few passes over one string."""
+    text = ",".join(map(repr, values)) + ","
+    return text.replace(".0,", ",").replace("nan", "").split(",")[: len(values)]

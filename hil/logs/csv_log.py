@@ -3,8 +3,8 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from itertools import islice
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import count, islice
 from pathlib import Path
 
 from bridges.mapping.formula import names_in
@@ -23,6 +23,7 @@ from hil.logs.times import RunningClock
 from onboard.pack.spec import Field
 
 _NUMERIC_SHARE = 0.75  # of the first rows; a column of numbers may have some gaps
+_BLOCK_ROWS = 128  # enough to spread a block's cost, and few enough that a bad row slows few others
 _DIGIT = re.compile(r"\d")
 _MEANS_VALID = re.compile(r"|1(?:[.,]0*)?|true|yes", re.I)
 
@@ -71,8 +72,48 @@ class _Rows:
         ]
 
     def samples(self) -> Iterator[Sample]:
-        for index, row in enumerate(self._sheet.rows(ragged=True)):
-            yield self._sample(row, index)
+        """Most blocks of rows have nothing to note, and are far quicker to read by columns."""
+        rows = self._sheet.rows(ragged=True)
+        for first in count(step=_BLOCK_ROWS):
+            if not (block := list(islice(rows, _BLOCK_ROWS))):
+                return
+            if states := self._clean_states(block):
+                yield from self._clean_samples(block, first, states)
+            else:
+                yield from map(self._sample, block, count(first))
+
+    def _clean_states(self, block: Sequence[Row]) -> list[dict[str, float]] | None:
+        """The rows' states, if `_sample` would find all valid and note nothing but their times."""
+        if self._holds or {len(row.cells) for row in block} != {len(self._sheet.columns)}:
+            return None
+        columns, cells = self._columns, list(zip(*(row.cells for row in block), strict=True))
+        if columns.valid and not all(map(_MEANS_VALID.fullmatch, set(cells[columns.valid.index]))):
+            return None
+        if columns.phase and any(map(is_garbled, set(cells[columns.phase.index]))):
+            return None
+        if not all(all(map(_DIGIT.search, filter(None, cells[c.index]))) for c in self._numeric):
+            return None
+        numbers = {}
+        for key, column in columns.numbers.items():
+            if not (values := self._sheet.ordinary_numbers(cells[column.index])):
+                return None
+            numbers[key] = values
+        return self._plan.whole_states(numbers) if numbers else None
+
+    def _clean_samples(
+        self, block: Sequence[Row], first: int, states: Sequence[Mapping[str, float]]
+    ) -> Iterator[Sample]:
+        """A time that is no ordinary number, such as a clock's, is still read row by row."""
+        column, phase, times = self._columns.time, self._columns.phase, [math.nan] * len(block)
+        if column:
+            numbers = self._sheet.ordinary_numbers([r.cells[column.column.index] for r in block])
+            times = list(map(column.convert, numbers or times))
+        for index, row, time, state in zip(count(first), block, times, states):
+            notes: list[str] = []
+            if not math.isfinite(time):
+                time = self._time(row, index, notes)
+            named = self._phase_name(row.cells[phase.index]) if phase else None
+            yield Sample(row.line, time, state, named, notes=tuple(notes))
 
     def _sample(self, row: Row, index: int) -> Sample:
         columns, width = self._columns, len(self._sheet.columns)

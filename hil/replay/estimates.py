@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from operator import attrgetter
 
+from ground.io.csv_writer import Cell
 from ground.io.units import fields_of
 from hil.logs.flight_log import FlightLog, Sample
 from hil.logs.recording import number
@@ -11,6 +12,7 @@ from hil.replay.tally import Tally, recorded_worst_case, worst_case
 from onboard import ChannelEstimate, Monitor, Status
 from onboard.pack.reader import Pack
 from onboard.pack.spec import ChannelSpec
+from onboard.transport.wire import Message
 
 _MAX_DROPPED_CHANNELS = 100  # bounds the memory that a damaged recording can take
 _KEYS = {
@@ -20,7 +22,7 @@ _KEYS = {
 _MISSION_KEYS = ("pf_mission", "mission_complete", "pf_mission_upper", "mission_unseen_s")
 _OUTSIDE = Status.OUTSIDE  # looking up an enum's member costs more than the code around it
 
-Cells = list[str | float]
+Cells = list[Cell]
 
 
 class Replay:
@@ -30,7 +32,6 @@ class Replay:
         self._monitor = monitor
         self._specs, self._fields, self._flight = pack.channels, fields_of(pack), flight
         self.tallies = {s.name: Tally("η" if s.index == "eta" else "β") for s in pack.channels}
-        self._columns = {s.name: attrgetter(*_keys(s)) for s in pack.channels}
         self.count = self.bad = 0
         self._first_bad: Sample | None = None
         self._read: set[str] = set()
@@ -50,31 +51,33 @@ class Replay:
         return [*names, "note"]
 
     def rows(self) -> Iterator[Cells]:
-        for sample in self._flight.samples:
+        monitor, flight = self._monitor, self._flight
+        outputs = [(s, attrgetter(*_keys(s)), self.tallies[s.name]) for s in self._specs]
+        for sample in flight.samples:
+            place, time, state, phase, valid, after_gap, notes, recorded, _ = sample
             self.count += 1
-            numbers = [sample.state[name] for name in self._fields]
-            if not (sample.valid and math.isfinite(sum(numbers, sample.time))):
+            numbers = [state[name] for name in self._fields]
+            if not (valid and math.isfinite(sum(numbers, time))):
                 self.bad, self._first_bad = self.bad + 1, self._first_bad or sample
-            if sample.after_gap:
-                self._monitor.mark_gap()
-            estimate = self._monitor.update(
-                sample.state, sample.time, valid=sample.valid, phase=sample.phase
-            )
-            channels = estimate.channels
+            if after_gap:
+                monitor.mark_gap()
+            estimate = monitor.update(state, time, valid=valid, phase=phase)
+            row: Cells = [place, time, phase, *numbers]
+            row += map(state.get, flight.sensors)
             self._read.update(estimate.state)
-            row: Cells = [sample.place, sample.time, sample.phase or "", *numbers]
-            for name in self._flight.sensors:
-                row.append(sample.state.get(name, math.nan))
-            for value in self._monitor.history.values.values():
-                row.append(math.nan if value is None else value)
-            notes = list(sample.notes)
-            for spec in self._specs:
-                row += self._cells(spec, channels[spec.name], sample)
-                if channels[spec.name].status == _OUTSIDE:
-                    notes.append(self._note_outside(spec, sample.place, estimate.state))
-            if sample.recorded and len(self.dropped_channels) < _MAX_DROPPED_CHANNELS:
-                self.dropped_channels |= sample.recorded.keys() - channels.keys()
-            yield [*row, "; ".join(notes)]
+            row += monitor.history.values.values()
+            for spec, cells_of, tally in outputs:
+                channel, before = estimate.channels[spec.name], (recorded or {}).get(spec.name)
+                tally.add(time, channel, before or None)
+                row += cells_of(channel)
+                if flight.recorded:
+                    row += _compared(channel, before or {}, spec.index)
+                if channel.status == _OUTSIDE:
+                    notes += (self._note_outside(spec, place, estimate.state),)
+            if recorded and len(self.dropped_channels) < _MAX_DROPPED_CHANNELS:
+                self.dropped_channels |= recorded.keys() - estimate.channels.keys()
+            row.append("; ".join(notes))
+            yield row
         self._remark_on_unused()
 
     def first_fault(self) -> str:
@@ -101,16 +104,6 @@ class Replay:
                 remark = f"{spec.name} was never active: no row has the phase {phases}"
                 self._flight.anomalies.remarks.append(remark)
 
-    def _cells(self, spec: ChannelSpec, channel: ChannelEstimate, sample: Sample) -> Cells:
-        recorded = sample.recorded and sample.recorded.get(spec.name)
-        self.tallies[spec.name].add(sample.time, channel, recorded or None)
-        values = self._columns[spec.name](channel)
-        cells: Cells = [math.nan if value is None else value for value in values]
-        if self._flight.recorded:
-            before = recorded_worst_case(recorded or {}, spec.index)
-            cells += [number((recorded or {}).get("alarm")), before, worst_case(channel) - before]
-        return cells
-
     def _note_outside(self, spec: ChannelSpec, place: int, state: Mapping[str, float]) -> str:
         history = self._monitor.history.values
         state = {**state, **{name: x for name, x in history.items() if x is not None}}
@@ -124,6 +117,11 @@ class Replay:
         span = f"{span} {field.unit}".strip()
         what = f"{field.name} is outside the envelope of {spec.name}, {span}"
         return self._flight.anomalies.note(place, what, f"{state[field.name]:.6g}")
+
+
+def _compared(channel: ChannelEstimate, recorded: Message, measure: str) -> Cells:
+    before = recorded_worst_case(recorded, measure)
+    return [number(recorded.get("alarm")), before, worst_case(channel) - before]
 
 
 def _keys(spec: ChannelSpec) -> tuple[str, ...]:

@@ -1,5 +1,7 @@
 """Every expected value is typed beside the file that holds it."""
 
+import csv
+import io
 import math
 
 import pytest
@@ -7,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ground.errors import InputError
-from ground.io.csv import MAX_LINE, read_csv, write_csv
+from ground.io.csv import MAX_LINE, Row, read_csv, write_csv
 from ground.io.numbers import ORDINARY, format_number, parse_number
 
 CLEAN = "load (N),Temp [°C],note\n1200.5,-20.25,ok\n1.234,3e-2,café\n"
@@ -197,3 +199,38 @@ def test_an_ordinary_number_is_what_the_full_parser_finds(text):
 def test_cells_that_are_equal_keep_their_own_text(tmp_path):
     write_csv(path := tmp_path / "out.csv", ["a", "b", "c"], [[0.0, -0.0, 2.5], [-0.0, 0.0, 2.5]])
     assert path.read_text().split() == ["a,b,c", "0,-0,2.5", "-0,0,2.5"]
+
+
+_CELL = st.floats() | st.integers(-(2**63), 2**63) | st.none() | st.text('a1.0n,"\r\n é')
+
+
+@given(st.integers(1, 3).flatmap(lambda n: st.lists(st.tuples(*[_CELL] * n), min_size=1)))
+def test_rows_are_written_as_the_csv_module_would(tmp_path_factory, rows):
+    def text(cell):
+        if isinstance(cell, str | None):
+            return cell
+        return "" if math.isnan(cell) else repr(float(cell)).removesuffix(".0")
+
+    header, expected = ["a"] * len(rows[0]), io.StringIO()
+    csv.writer(expected).writerows([header, *([*map(text, row)] for row in rows)])
+    write_csv(path := tmp_path_factory.getbasetemp() / "out.csv", header, rows)
+    assert path.read_bytes() == expected.getvalue().encode()
+
+
+def test_a_long_file_is_written_whole_and_in_order(tmp_path):
+    write_csv(path := tmp_path / "out.csv", ["a", "b"], ([i, i] for i in range(5000)))
+    assert path.read_text().split()[1:] == [f"{i},{i}" for i in range(5000)]
+
+
+@given(
+    st.lists(st.sampled_from(["1.234", "-2.5", "7", "1e999", "1 234", "1,5", ""]), min_size=1),
+    st.sampled_from(["0.5", "0,5", "5"]),
+)
+def test_cells_read_together_are_as_read_alone(tmp_path_factory, cells, shows_the_mark):
+    (path := tmp_path_factory.getbasetemp() / "in.csv").write_text(f"a;b\n1;{shows_the_mark}\n")
+    file = read_csv(path)
+    together = file.ordinary_numbers(cells)
+    ordinary = {"-2.5", "7", "1.234"} if shows_the_mark == "0.5" else {"-2.5", "7"}
+    assert (together is not None) == (set(cells) <= ordinary)
+    if together:
+        assert together == [file.number(Row(2, [cell]), file.columns[0]) for cell in cells]

@@ -2,6 +2,7 @@
 
 import math
 from datetime import UTC, datetime
+from unittest.mock import patch
 
 import pytest
 from hypothesis import given
@@ -9,7 +10,7 @@ from hypothesis import strategies as st
 
 from bridges.mapping.hold import Hold
 from ground.errors import InputError
-from hil.logs import read_flight
+from hil.logs import csv_log, read_flight
 from hil.logs.flight_log import LogOptions
 from hil.logs.times import ClockReader
 from onboard.pack.spec import Field
@@ -197,3 +198,33 @@ def test_a_unit_that_overrules_another_is_told_and_never_converts_twice(tmp_path
     (file := tmp_path / "map.toml").write_text('columns.alpha.to = "deg"')
     with pytest.raises(InputError, match="has made it deg, so its unit is not rad"):
         read_flight(log, FIELDS, LogOptions(units={"alpha": "rad"}, file=file))
+
+
+_CLEAN_ROW = ["0", "150", "8.125", "climb", "1", "2400"]
+_ODD_CELLS = ["", "-1", "0", "1e999", "1e308", "n/a", "1.234", "1,5", "0:01", "no", "7,7,7"]
+_MAPS = [
+    "",
+    'valid = "rpm"',
+    '[fields]\nalpha = { from = "1 / alpha", unit = "rad" }\nvelocity = 150',
+    "[columns]\nalpha = { missing = -1, unit = 'turn', to = 'rad' }",
+]
+
+
+@given(
+    st.lists(st.tuples(st.integers(0, 19), st.integers(0, 5), st.sampled_from(_ODD_CELLS))),
+    st.sampled_from(_MAPS),
+)
+def test_reading_by_blocks_gives_what_reading_by_rows_does(tmp_path_factory, edits, state_map):
+    rows = [[f"{i / 8}", *_CLEAN_ROW[1:]] for i in range(20)]
+    for row, column, text in edits[:4]:
+        rows[row][column] = text
+    log, map_file = (tmp_path_factory.getbasetemp() / name for name in ("log.csv", "map.toml"))
+    log.write_text("time,velocity,alpha,phase,valid,rpm\n" + "\n".join(map(",".join, rows)))
+    map_file.write_text(state_map)
+
+    def read(**changes):
+        with patch.object(csv_log, "_BLOCK_ROWS", 3), patch.multiple(csv_log._Rows, **changes):
+            flight = read_flight(log, FIELDS, LogOptions.parse([str(map_file)], (), ()))
+            return repr(list(flight.samples)), list(flight.anomalies)
+
+    assert read(_clean_states=csv_log._Rows._clean_states) == read(_clean_states=lambda *_: None)
