@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ground.arrays import Array, Mask
+from ground.arrays import Array, Indices, Mask
 from ground.reliability.intervals.region import Region
 from ground.reliability.quasi_random import sobol
 from ground.study import Study, Transform
@@ -88,10 +88,18 @@ class InputSpace:
         if not self.study.random:
             return np.column_stack([*self.study.interval_values(offsets).values(), states])
         values = np.empty((len(points), len(self.study.variables)))
-        cases, which = np.unique(offsets, axis=0, return_inverse=True)
-        for i, case in enumerate(cases):
-            values[which == i] = self.variables(self.study.transform(case), u[which == i])
+        laws, which = self.laws(offsets)
+        for i, transform in enumerate(laws):
+            rows = np.flatnonzero(which == i)
+            values[rows] = self.variables(transform, u[rows], offsets[rows])
         return np.hstack([values, states])
+
+    def laws(self, offsets: Array) -> tuple[list[Transform], Indices]:
+        """A transform for each distinct law among these rows, and which one each row has. Only an
+        interval in a distribution's parameter makes a law differ."""
+        parameters = [each.name not in self.study.variables for each in self.study.intervals]
+        cases, which = np.unique(offsets * parameters, axis=0, return_inverse=True)
+        return [self.study.transform(case) for case in cases], which.ravel()
 
     def model_inputs(self, points: Array) -> Array:
         """What the true model is given: `inputs`, but with each law at the point's state, and
@@ -105,15 +113,20 @@ class InputSpace:
                 row[: len(study.variables)] = self.variables(study.transform(offsets, at), u[None])
         return inputs
 
-    def variables(self, transform: Transform, u: Array) -> Array:
-        """The variables' values, a column each."""
+    def variables(self, transform: Transform, u: Array, offsets: Array | None = None) -> Array:
+        """The variables' values, a column each. Rows that share a law may differ in `offsets`."""
         columns = transform.to_physical(u[:, : len(self.study.random)])
+        if offsets is not None:
+            columns |= self.study.interval_values(offsets)
         return np.column_stack([columns[name] for name in self.study.variables])
 
-    def variable_slopes(self, transform: Transform, u: Array) -> tuple[Array, Array]:
+    def variable_slopes(
+        self, transform: Transform, u: Array, offsets: Array
+    ) -> tuple[Array, Array]:
         """The variables' values, and the derivative of each by its own correlated normal."""
         z = u[:, : len(self.study.random)] @ transform.cholesky.T
-        x, slopes = self.variables(transform, u), np.zeros((len(u), len(self.study.variables)))
+        x = self.variables(transform, u, offsets)
+        slopes = np.zeros(x.shape)
         for i, column, marginal in zip(
             self.random_columns, z.T, transform.marginals.values(), strict=True
         ):

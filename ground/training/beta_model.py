@@ -148,15 +148,16 @@ class BetaModel(ChannelModel):
         )
 
     def limit_states(self, states: Array, cases: Array) -> LimitStates:
-        transforms = [self.space.study.transform(offsets) for offsets in cases]
+        transforms, law_of = self.space.laws(cases)
         parts = [(piece, piece.state_part(states)) for piece in self.pieces]
 
         def margin(b: int, state: Indices, case: Indices, u: Array) -> tuple[Array, Array]:
             g, gradient = np.full(len(u), np.inf), np.zeros(u.shape)
-            for rows in (np.flatnonzero(case == c) for c in np.unique(case)):
+            for law in np.unique(laws := law_of[case]):
+                rows = np.flatnonzero(laws == law)
                 for piece, part in (pair for pair in parts if pair[0].branch == b):
                     own, slopes = piece.margin(
-                        transforms[case[rows[0]]], u[rows], part[state[rows]]
+                        transforms[law], u[rows], cases[case[rows]], part[state[rows]]
                     )
                     least = own < g[rows]
                     g[rows[least]], gradient[rows[least]] = own[least], slopes[least]

@@ -5,6 +5,7 @@ from a few hundred calls, and a stationary Kriging model that tries is spoilt ev
 region is outlined and withheld, and the rest of the envelope keeps its accuracy.
 """
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Generic
 
@@ -15,10 +16,10 @@ from ground.errors import TrainingError
 from ground.training.break_search import BreakSearch
 from ground.training.budget import TrainingBudget
 from ground.training.calls import Purpose
-from ground.training.exploration import exploration_calls
-from ground.training.hidden_regions import FIRST_CALLS, HARMFUL, HiddenRegion, region_of
+from ground.training.exploration import exploration_calls, points_around
+from ground.training.hidden_regions import FIRST_CALLS, HiddenRegion, region_of
 from ground.training.learner import Learner, Model
-from ground.training.residuals import Residuals
+from ground.training.residuals import HARMFUL, Residuals
 
 _MOST_JOINED = 300  # checks that join the fit at a time, the worst first; a tick pays for each
 _MOST_REGIONS = 4
@@ -28,6 +29,7 @@ _EVERYWHERE = 0.7  # of the envelope: with no answer in more, the cause is in th
 _EXPLAINED = 0.25  # of their size: the error with which a fit that includes outliers predicts them
 _SPOILT = 3.0  # times: how much worse such a fit must be elsewhere to count as spoilt by them
 _STILL_MISSED = 0.1  # of the outliers, when each is left out, for their region to count as learnt
+_REVISITS = 0.1  # of the exploration: calls around contradictions that were learnt
 _PEELS = 5  # rounds of fitting and setting outliers aside; each unmasks smaller ones
 
 
@@ -38,6 +40,8 @@ class Contradictions(Generic[Model]):
     regions: list[HiddenRegion] = field(default_factory=list)
     widespread: bool = False  # a mode proved too large to withhold, so all are now learnt
     examined: Indices = field(default_factory=lambda: np.empty(0, np.intp))
+    dangerous: Indices = field(default_factory=lambda: np.empty(0, np.intp))
+    revisited: Indices = field(default_factory=lambda: np.empty(0, np.intp))
 
     def __post_init__(self) -> None:
         self.learner.withheld = self.withheld
@@ -74,13 +78,36 @@ class Contradictions(Generic[Model]):
             changed = True
         if eager or changed:
             changed |= self.breaks.run()
-        residuals = learner.residuals()
+        before, residuals = residuals, learner.residuals()
         doubted = np.union1d(suspects, np.flatnonzero(residuals.severe))
         new = np.setdiff1d(doubted[residuals.fitted[doubted]], self.examined)
-        if len(new) and not self.widespread:
+        if len(new) and not (self.widespread or self._plainly_learnt(suspects, before, residuals)):
             changed |= self._isolate(residuals)
         self.examined = np.union1d(self.examined, new)
+        for each in (before, residuals):
+            self.dangerous = np.union1d(self.dangerous, np.flatnonzero(each.dangerous))
         return self._pin() or changed
+
+    @property
+    def learnt(self) -> Indices:
+        """The calls that once showed the surrogate to be far too safe, and are not withheld."""
+        rows = np.intersect1d(self.dangerous, self.examined)
+        return rows[~self.withheld(self._states()[rows])]
+
+    def revisit(self) -> bool:
+        """Call around those that are newly learnt, and return whether there were any.
+
+        A fit that explains a few calls of a new mode need not know how far that mode reaches.
+        """
+        learner, new = self.learner, np.setdiff1d(self.learnt, self.revisited)
+        wanted = math.ceil(_REVISITS * exploration_calls(learner.space.study))
+        if not len(new) or not (count := min(wanted, self.budget.spare // 2)):
+            return False
+        learner.report(f"looking around {len(new)} surprising calls with {count} more")
+        centres = learner.true_model.calls.points[np.resize(learner.rng.permutation(new), count)]
+        learner.true_model(points_around(learner.space, centres, learner.rng), Purpose.EXPLORATION)
+        self.revisited = np.union1d(self.revisited, new)
+        return True
 
     def withhold_the_rest(self) -> None:
         """Outline what came too late to be learnt, as far as the calls go, with no new fit."""
@@ -131,6 +158,14 @@ class Contradictions(Generic[Model]):
             learner.pinned = np.append(learner.pinned, new)
             learner.model = learner.fit(learner.model.fitted, afresh=False)
         return bool(len(new))
+
+    def _plainly_learnt(self, suspects: Indices, before: Residuals, after: Residuals) -> bool:
+        """Whether the fit took in calls far from failure at no harm, which spares a search."""
+        if after.severe.any() or before.dangerous.any() or not len(suspects):
+            return False
+        sizes = [np.abs(each.misses[suspects]).max(axis=1) for each in (after, before)]
+        close = after.typical_error(after.fitted) < self.learner.space.study.training.tolerance / 3
+        return bool(close and np.median(sizes[0] / sizes[1]) < _EXPLAINED)
 
     def _isolate(self, with_all: Residuals) -> bool:
         """Withhold the regions of any outliers, if the fit is far better off without them."""

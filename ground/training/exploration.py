@@ -14,6 +14,7 @@ _SHOWING = 0.5  # of the directions, in which a mode that governs is taken to sh
 _MOST_AXES = 6  # that one call pushes at once; over more, none would reach its tail
 _RADII = (0.5, 1.05)  # of the band's top: far enough to reach tails, and no farther than matters
 _SCATTER = 0.7  # standard deviations across the direction, so that no variable stays at its median
+_NEAREST, _FARTHEST = 0.02, 0.3  # of each range: from a fine outline to a large hidden region
 _NAMED_REPEATS = 8  # calls at each state of `must_check`
 
 
@@ -45,6 +46,22 @@ def special_states(space: InputSpace, calls: int, rng: np.random.Generator) -> A
     named = [*study.training.must_check * _NAMED_REPEATS, *(2 * breaks)[: calls // 5]]
     corners = space.corners(calls // 5 if study.state else 0, rng)
     return np.vstack([space.named_states(named, rng), corners])
+
+
+def states_around(space: InputSpace, centres: Array, rng: np.random.Generator) -> Array:
+    """A state near each of these, at a distance that is even in its logarithm."""
+    reach = _NEAREST * (_FARTHEST / _NEAREST) ** rng.random((len(centres), 1))
+    spans = np.ptp(space.envelope, axis=0) * ~space.discrete
+    return (centres + reach * spans * rng.standard_normal(centres.shape)).clip(*space.envelope)
+
+
+def points_around(space: InputSpace, centres: Array, rng: np.random.Generator) -> Array:
+    """A point near each of these in the state, and as far out in a nearby direction."""
+    u, offsets, states = space.split(centres)
+    turned = u + _SCATTER * rng.standard_normal(u.shape)
+    radii = [np.linalg.norm(each, axis=1, keepdims=True) for each in (u, turned)]
+    u = turned * radii[0] / (radii[1] + 1e-300)
+    return np.hstack([u, offsets, states_around(space, states, rng)])
 
 
 def exploration_points(

@@ -18,10 +18,9 @@ from ground.surrogates.space import InputSpace
 from ground.training.calls import Calls, Purpose
 from ground.training.channel_model import ChannelModel
 from ground.training.evaluation import TrainingEvaluator
-from ground.training.residuals import Residuals
+from ground.training.residuals import HARMFUL, Residuals
 
 FIRST_CALLS = 32  # at even states, which show whether a region is a small part of the envelope
-HARMFUL = 1.0  # in the index: a difference this near the limit state may move it
 SPANNING = 0.8  # of a field's range: a region that reaches so far does not depend on that field
 
 _MARGIN = 2.0  # a state is cleared only if a call outside is this many times nearer than any inside

@@ -11,22 +11,24 @@ from ground.arrays import Array, Indices, Mask
 from ground.errors import TrainingError
 from ground.learning.loop import Review, Samples, learn
 from ground.reliability.quasi_random import sobol
-from ground.training.breaks import Break, crowding_peaks, on_a_jump
+from ground.training.breaks import Break, Kink, crowding_peaks, on_a_jump
 from ground.training.budget import MAX_POINTS
 from ground.training.calls import Purpose
 from ground.training.channel_model import ChannelModel
 from ground.training.check_points import CheckPoints
 from ground.training.error_bound import roughness
 from ground.training.evaluation import TrainingEvaluator
+from ground.training.exploration import is_costly
 from ground.training.residuals import Residuals
 from ground.training.response_fit import SMOOTH, ResponseFit, ResponseFitter, rough_config
 from ground.training.results import Reporter
-from ground.training.stopping import StoppingCriterion
+from ground.training.stopping import CHEAP_EVIDENCE, COSTLY_EVIDENCE, StoppingCriterion
 
 Model = TypeVar("Model", bound=ChannelModel)
 
 _SEARCH_STATES = 96  # fresh ones each round, so that the rounds together fill the envelope
 _NOISE_SIGMAS = 3.0  # of a call's scatter, which are not held against the surrogate
+_SMOOTH_ENOUGH = 0.5  # of the tolerance, for 99% of the calls near the limit state
 _ROUGH_FROM = 120  # calls; fewer cannot tell a kink from a bend
 
 
@@ -45,7 +47,8 @@ class Learner(Generic[Model]):
         self.space = space = model.space
         self.pinned: Indices = np.empty(0, np.intp)
         self.withheld: Callable[[Array], Mask] = lambda states: np.zeros(len(states), dtype=bool)
-        self.stopping = StoppingCriterion(space.study.training.tolerance)
+        evidence = COSTLY_EVIDENCE if is_costly(space.study) else CHEAP_EVIDENCE
+        self.stopping = StoppingCriterion(space.study.training.tolerance, evidence)
         trials = space.region.trial_points(np.random.default_rng(0))
         self._fitter = ResponseFitter(space.warp_options(trials), rng)
         self._asked: CheckPoints | None = None
@@ -91,6 +94,18 @@ class Learner(Generic[Model]):
         if model.breaks:
             return self.fit_with(breaks=())
         return model if model.smooth else self.fit(model.fitted, afresh=True, rough=False)
+
+    def simplify(self) -> None:
+        """Take the smooth model, if it explains every call and keeps well within the tolerance.
+        Any other flies as a fine table, which can make a pack a hundred times as large."""
+        model, calls = self.model, self.true_model.calls
+        only_kinks = all(isinstance(each, Kink) for each in model.breaks)
+        if (model.smooth and not model.breaks) or not (only_kinks and self.space.dimension):
+            return
+        residuals = Residuals.of(smooth := self.smooth_model(), calls)
+        error = residuals.typical_error(calls.answered, 0.99) / self.space.study.training.tolerance
+        if error < _SMOOTH_ENOUGH and not residuals.surprising.any():
+            self.model = smooth
 
     def fit_with(self, breaks: tuple[Break, ...]) -> Model:
         """A smooth fit with the inputs of these breaks in place of the present ones."""

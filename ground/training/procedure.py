@@ -1,5 +1,6 @@
 """Learning a surrogate and trying to refute it, by turns, until it stands or the calls run out."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -28,7 +29,7 @@ from ground.training.hidden_regions import HiddenRegion
 from ground.training.learner import Learner, Model
 from ground.training.results import Reporter
 from ground.training.unexplained import Unexplained
-from ground.training.verification import Verification, choose_checks, verify
+from ground.training.verification import Verification, choose_checks, directed_states, verify
 
 _FIRST_STAGE = 110  # learning calls before the exploration, enough for most smooth models
 _LATER_STAGES = 150  # calls between looks at what contradicts the surrogate
@@ -49,6 +50,7 @@ class Verified(Generic[Model]):
     true_model: TrainingEvaluator
     verification: Verification
     set_aside: int  # further checks, in states that were withheld after them
+    directed: int  # of the checks, those whose state was not drawn at random
     repeats: int  # calls in each check
     bound: ErrorBound
     regions: list[HiddenRegion]
@@ -81,7 +83,7 @@ class Procedure(Generic[Model]):
         self.learner = Learner(model, self.true_model, rng, report)
         self.contradictions = Contradictions(self.learner, self.budget)
         self.tolerance = self.space.study.training.tolerance
-        self.learning_calls = self.explored = self.recycled = 0
+        self.learning_calls = self.explored = self.recycled = self.directed = 0
 
     def run(self) -> Verified[Model]:
         self.learner.start(self.budget.learning(0))
@@ -90,8 +92,10 @@ class Procedure(Generic[Model]):
             self.contradictions.breaks.run()  # while even a tight limit has calls to spare
             converged = self._learn(_FIRST_STAGE // 2)
         self._explore_first()
-        while True:
+        for attempt in itertools.count():
             converged = self._learn_until_settled(converged)
+            if not attempt and not self.contradictions.regions:
+                self.learner.simplify()
             self.learner.model = self.settle(self.learner.model)
             verification, repeats, last = self._verify(converged)
             if last and not (self._explore_further() and self._can_go_on()):
@@ -110,7 +114,7 @@ class Procedure(Generic[Model]):
             scatter = float(np.median(verification.scatter))
             unexplained = unexplained.with_misses(model, calls, accounted_for, scatter)
         return Verified(
-            *(model, self.true_model, verification, int(set_aside.sum()), repeats),
+            *(model, self.true_model, verification, int(set_aside.sum()), self.directed, repeats),
             ErrorBound.of(model, calls, verification, withheld, unexplained, self.rng),
             *(self.contradictions.regions, self.contradictions.breaks.moving),
             *(self.explored, self.learning_calls),
@@ -149,6 +153,8 @@ class Procedure(Generic[Model]):
             if not converged:
                 self.learner.try_pieces()
             self.budget.wanted_checks = math.prod(self._plan_checks(converged=True))
+            if converged and self.contradictions.revisit():
+                continue
             if converged or not self.budget.learning(taken := self._taken):
                 return converged
             converged = self._learn(_LATER_STAGES)
@@ -218,13 +224,15 @@ class Procedure(Generic[Model]):
         """The checks, the calls in each, and whether they stand. If they go badly and there are
         calls left, they stop early and join the training."""
         count, repeats = self._plan_checks(converged)
-        self.budget.wanted_checks = count * repeats
+        surprises = self.space.state_of(self.true_model.calls.points[self.contradictions.learnt])
+        directed = directed_states(self.space, surprises, count, self.rng)
+        self.budget.wanted_checks = (count + len(directed)) * repeats
         calls = self.budget.checks
         repeats = min(repeats, max(calls // _FEWEST_CHECKS, 1))
         self.report(f"verifying with {calls} fresh points")
         model, evaluator = self.learner.model, self.true_model.evaluator
-        checks = choose_checks(
-            model, calls // repeats, repeats, self.contradictions.withheld, self.rng
+        checks, self.directed = choose_checks(
+            model, directed, calls // repeats, repeats, self.contradictions.withheld, self.rng
         )
         if not len(checks):
             raise TrainingError("calls contradict the surrogate all over the envelope")

@@ -12,6 +12,7 @@ from ground.training.channel_model import ChannelModel
 
 DATA_SIGMAS = 2.5  # of a table of runs' own deviation, which count as its error
 SEVERE = 0.5  # in the index: a miss that changes pf several times over
+HARMFUL = 1.0  # in the index: a difference this near the limit state may move it
 
 _SURPRISING = 5.0  # robust standard deviations; a normal error passes this once in 2 million
 _FORGIVEN = 0.15  # of a call's distance from the limit state: a miss that cannot bring it near
@@ -86,6 +87,12 @@ class Residuals:
     @property
     def severe(self) -> Mask:
         return np.asarray(self.excess.max(axis=1) > SEVERE)
+
+    @property
+    def dangerous(self) -> Mask:
+        """Missed severely by a margin that is near failure or past it, and was thought safer."""
+        unsafe = (self.misses < 0) & (self.true < HARMFUL)
+        return np.asarray(((self.excess > SEVERE) & unsafe).any(axis=1))
 
     def typical_errors(self, rows: Mask, share: float = 0.9) -> Array:
         """By branch, the miss that this share of those calls near the limit state keep within."""

@@ -21,6 +21,7 @@ from onboard.pack.layout import radii
 
 _BASIS_STATES = 256  # from which the shapes of g over the sample points are found
 _MOST_SHAPES = 96
+_BLOCK = 1024  # sample points at a time: fewer are mostly overhead, and more leave the cache
 _CELLS = 4_000_000  # margins of one branch that are held at a time
 _SURVIVAL_KNOTS = 4097
 
@@ -81,6 +82,7 @@ class DirectionalSampler:
                 piece.state_part(spanning),
                 tolerance,
                 _MOST_SHAPES,
+                _BLOCK,
             )
             for piece in model.pieces
         ]

@@ -43,9 +43,11 @@ class SmoothPiece:
         part /= self.scale
         return part
 
-    def margin(self, transform: Transform, u: Array, state_part: Array) -> tuple[Array, Array]:
-        """g and its gradient in u, for each row of u with its own row of `state_part`."""
-        x, slopes = self.space.variable_slopes(transform, u)
+    def margin(
+        self, transform: Transform, u: Array, offsets: Array, state_part: Array
+    ) -> tuple[Array, Array]:
+        """g and its gradient in u, for each row of u with its own `offsets` and `state_part`."""
+        x, slopes = self.space.variable_slopes(transform, u, offsets)
         g, by_x = self._separated.mean_and_gradient(self._warp.inputs(x), state_part)
         by_z = (by_x * self._warp.input_slopes(x) * slopes)[:, self.space.random_columns]
         gradient = np.zeros(u.shape)

@@ -6,7 +6,9 @@ import numpy as np
 
 from ground.arrays import Array
 
-_FEWEST = 8  # held-out calls that must agree before learning stops: two small batches
+# Held-out calls that must agree before learning stops. Two small batches keep the tolerance, but
+# can all miss a slight kink, so a model that is cheap to call gives more.
+COSTLY_EVIDENCE, CHEAP_EVIDENCE = 8, 24
 _GOOD, _FAIR = 0.2, 0.5  # of the tolerance; verification then finds errors up to twice as large
 
 
@@ -16,6 +18,7 @@ class StoppingCriterion:
     was least sure, must also have agreed with it."""
 
     tolerance: float
+    evidence: int
     errors: list[float] = field(default_factory=list)
     history: list[tuple[int, float]] = field(default_factory=list)
 
@@ -31,11 +34,11 @@ class StoppingCriterion:
 
         `predicted_errors` are for two standard deviations of Kriging.
         """
-        recent = self.errors[-max(_FEWEST, known // 8) :]
+        recent = self.errors[-max(self.evidence, known // 8) :]
         error = max(float(np.quantile(predicted_errors, 0.999)) / 2, *recent, 0.0)
         self.history.append((known, error))
         good = error <= self.tolerance * (_FAIR if self._stalled() else _GOOD)
-        return error, good and len(recent) >= _FEWEST
+        return error, good and len(recent) >= self.evidence
 
     def _stalled(self) -> bool:
         """A third of the calls brought no gain, as when a solver prints few digits."""

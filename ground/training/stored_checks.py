@@ -15,7 +15,7 @@ from ground.training.calls import Calls
 from ground.training.check_points import CheckPoints
 from ground.training.mpp_search import LimitStates, MppSearch
 from ground.training.procedure import Verified
-from ground.training.verification import choose_checks
+from ground.training.verification import choose_checks, directed_states
 from onboard.kernels.jit import bind
 from onboard.kernels.surrogate import condition, margin
 from onboard.monitor.engine import build_surrogate
@@ -35,7 +35,8 @@ def describe_checks(
     if holds_surrogate:
         return record
     count = max(_STORED_CALLS // repeats, _FEWEST_STORED)
-    checks = choose_checks(model, count, repeats, verified.bound.in_hidden_region, rng)
+    named = directed_states(model.space, model.space.envelope[:0], count, rng)
+    checks, _ = choose_checks(model, named, count, repeats, verified.bound.in_hidden_region, rng)
     if repeats > 1:
         checks = model.beside(checks[np.repeat(np.arange(len(checks)), repeats)], rng)
     rows = np.column_stack(

@@ -19,6 +19,7 @@ MARGIN = 1.25  # on the largest error seen at the check states
 
 _CHECKS = 384  # states at which a table or a method is compared with the reference
 _DIRECTIONS = {5: 4096, 12: 8192, 1000: 16384}  # up to each dimension, for about 0.005 in β
+_LOOSE = 0.1  # a tolerance that leaves room for twice that
 _CORNER_DIRECTIONS = 32768  # where several modes must fail, few directions meet that corner
 _SCAN_LINES, _EXTREMES, _SCAN_DIRECTIONS = 12, 2, 512
 _RETRIES = 2  # further tables, if fresh states find what the scans missed
@@ -142,6 +143,9 @@ class Tabulator:
 
     @property
     def _directions(self) -> int:
-        count = next(n for most, n in _DIRECTIONS.items() if self.model.space.dimension <= most)
+        """The error of sampling falls at least as 1/√n, so a loose tolerance needs fewer."""
+        space = self.model.space
+        count = next(n for most, n in _DIRECTIONS.items() if space.dimension <= most)
+        count //= 4 if space.study.training.tolerance >= _LOOSE else 1
         redundant = any(len(branches) > 1 for branches in self.model.cut_sets)
         return max(count, _CORNER_DIRECTIONS * redundant)

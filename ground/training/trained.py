@@ -68,11 +68,12 @@ class Trained:
         in_band = ((band[0] < index) & (index < band[1])) | withheld
         in_band |= not in_band.any()
         checks = verified.verification
+        drawn = max(len(checks.errors) - verified.directed, 0)
         assurance = Assurance(
             confidence=CONFIDENCE,
-            checks=len(checks.errors),
+            checks=drawn,
             calls_per_check=verified.repeats,
-            covered_share=covered_share(len(checks.errors), verified.set_aside),
+            covered_share=covered_share(drawn, verified.set_aside),
             exploration_calls=verified.explored,
             hidden_share=hidden_share(verified.explored),
             tight_share=float(np.mean(bounds[in_band] <= TIGHT * space.study.training.tolerance)),

@@ -6,14 +6,17 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from ground.arrays import Array, Mask
+from ground.surrogates.space import InputSpace
 from ground.training.breaks import on_a_jump
 from ground.training.calls import Purpose
 from ground.training.channel_model import ChannelModel
 from ground.training.check_points import CheckPoints
 from ground.training.evaluation import TrainingEvaluator
+from ground.training.exploration import states_around
 from ground.training.residuals import DATA_SIGMAS
 
 _STAGE = 30  # calls between looks at the errors, so that a poor surrogate wastes few
+_RANDOM_TO_ONE = 4  # checks, for each one around a contradiction that was learnt
 _NAMED_REPEATS = 2  # checks at each state of `must_check`
 
 
@@ -43,17 +46,29 @@ class Verification:
         return self.states[(self.errors + self.data_errors).argmax()]
 
 
+def directed_states(
+    space: InputSpace, surprises: Array, count: int, rng: np.random.Generator
+) -> Array:
+    """Where to check, besides `count` random states: at `must_check`, and around the states of
+    calls that once contradicted the surrogate."""
+    named = space.named_states(space.study.training.must_check * _NAMED_REPEATS, rng)
+    rows = np.resize(
+        rng.permutation(len(surprises)), count // _RANDOM_TO_ONE * bool(len(surprises))
+    )
+    return np.vstack([named, states_around(space, surprises[rows], rng)])
+
+
 def choose_checks(
     model: ChannelModel,
+    named: Array,
     count: int,
     repeats: int,
     withheld: Callable[[Array], Mask],
     rng: np.random.Generator,
-) -> CheckPoints:
-    """The points that matter most at the states of `must_check`, then a draw over the envelope."""
-    space = model.space
-    named = space.named_states(space.study.training.must_check * _NAMED_REPEATS, rng)
-    states = np.vstack([named, space.states(max(2 * count, 64), rng)])
+) -> tuple[CheckPoints, int]:
+    """The points that matter most at the `named` states, and then a draw over the envelope; and how
+    many the first are."""
+    states = np.vstack([named, model.space.states(max(2 * count, 64), rng)])
     points = model.check_points(states, rng)
     points = points[~(withheld(states) | on_a_jump(model.breaks, states))[points.state]]
     merit = points.weight * (1 + points.on_surface - points.displaced) + 1e-3 * rng.random(
@@ -62,7 +77,8 @@ def choose_checks(
     rows = [np.flatnonzero(points.state == i) for i in range(len(named))]
     first = points[np.array([own[merit[own].argmax()] for own in rows if len(own)], np.intp)]
     rest = points[points.state >= len(named)]
-    return CheckPoints.join([first, rest.draw(max(count - len(first), count // 2), repeats, rng)])
+    drawn = rest.draw(max(count - len(first), count // 2), repeats, rng)
+    return CheckPoints.join([first, drawn]), len(first)
 
 
 def verify(

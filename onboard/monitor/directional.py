@@ -107,6 +107,7 @@ def compress_branch(
     conditioned: Array,
     tolerance: float,
     max_rank: int = MAX_RANK,
+    block: int = _BLOCK,
 ) -> tuple[Array, Singles]:
     """One branch's projections and shapes, by a truncated singular value decomposition.
 
@@ -127,7 +128,7 @@ def compress_branch(
     projections[1:, :-1] = left[:, :rank].T @ probed[:, :-1]
     projections[:, -1] = np.append(1.0, -projections[1:] @ mean)
     combinations = np.column_stack([mean, deviations @ right[:rank].T / singular_values[:rank]])
-    blocks = [basis(u[i : i + _BLOCK]) @ combinations for i in range(0, len(u), _BLOCK)]
+    blocks = [basis(u[i : i + block]) @ combinations for i in range(0, len(u), block)]
     shapes = np.vstack(blocks).T.clip(-_MAX_SHAPE_VALUE, _MAX_SHAPE_VALUE)
     return projections, shapes.astype(np.float32)
 
