@@ -8,7 +8,9 @@ from support.black_boxes import black_box, judged, learner_of, tail, uniform_sta
 from support.trained import Flown, write_study
 
 from ground.surrogates.kriging import fit_kriging
-from ground.training.breaks import Jump, Peak
+from ground.training.breaks import Jump, Kink, Peak
+from ground.training.calls import Purpose
+from ground.training.exploration import exploration_points
 from ground.training.grid import Knots
 from ground.training.sections import Section
 
@@ -160,3 +162,15 @@ def test_only_the_nodes_at_a_jump_take_its_lower_side():
     values = np.array([[1, 1, 3, 3], [1, 2, 1.5, 0]]).reshape(-1, 1)
     lowered = knots.with_worse_sides(values, [Jump(1, 0.4, 0.41)])
     assert lowered.ravel().tolist() == [1, 1, 1, 3, 1, 1.5, 1.5, 0]
+
+
+@pytest.mark.parametrize(("bend", "kept"), [(0.02, False), (2.0, True)])
+def test_only_a_kink_that_matters_is_kept(tmp_path, bend, kept):
+    """Without it the tick can run the surrogate, and the pack needs no fine table."""
+    study = black_box(tmp_path, ["a"], STATE, f"a - 4 + q + {bend} * abs(mach - 1)")
+    with learner_of(study, 60) as learner:
+        learner.model = model = learner.fit_with((Kink(0, 1.0),))
+        states = learner.space.states(600, learner.rng)
+        learner.true_model(exploration_points(model, states, 0, learner.rng), Purpose.EXPLORATION)
+        learner.simplify()
+    assert bool(learner.model.breaks) == kept

@@ -10,10 +10,14 @@ from support.solvers import ground as command
 from support.trained import NO_HURRY, write_study
 
 import ground
+from ground.models.evaluator import open_evaluator
 from ground.surrogates.space import InputSpace
 from ground.training.beta_model import BetaModel
+from ground.training.calls import Purpose
 from ground.training.error_bound import cover, covered_share
 from ground.training.exploration import exploration_points, hidden_share
+from ground.training.procedure import Procedure
+from ground.training.verification import directed_states
 from onboard import Monitor, Status
 
 STATE = {"x": "range = [0, 1]", "y": "range = [0, 1]", "s": "range = [2.5, 5.5]"}
@@ -138,3 +142,37 @@ def test_the_stated_shares_hold_in_simulation():
     assert np.mean(third >= covered_share(118, set_aside=2)) == pytest.approx(0.95, abs=0.01)
     mean_largest = rng.exponential(size=(20_000, 30)).max(axis=1).mean()
     assert np.exp(-cover(30) * mean_largest) == pytest.approx(1 / 3000, rel=0.1)
+
+
+def test_calls_and_checks_crowd_around_a_surprise_that_is_learnt(tmp_path):
+    """The second mode lies where the first calls do not go."""
+    study = black_box(tmp_path, ["a", "b"], STATE, "max(a - s, -b - 14 + 12 * x)")
+    study, rng = ground.load_study(study), np.random.default_rng(0)
+    with open_evaluator(study, ground.Running()) as evaluator:
+        model = BetaModel.unfitted(space := InputSpace(study), rng)
+        procedure = Procedure(model, evaluator, rng, print)
+        learner, contradictions = procedure.learner, procedure.contradictions
+        u = np.column_stack([rng.uniform(-3, 6, 40), rng.uniform(0, 3, 40)])
+        learner.true_model(np.hstack([u, space.states(40, rng) * [0.5, 1, 1]]), Purpose.LEARNING)
+        learner.model = learner.fit(np.arange(40), afresh=True)
+        assert not contradictions.revisit()
+        surprise = np.array([[0.0, -5.0, 0.95, 0.5, 5.0]])
+        learner.true_model(surprise, Purpose.EXPLORATION)
+        contradictions.widespread = True  # so it is learnt, and not withheld
+        contradictions.resolve(eager=False)
+        known = len(learner.true_model.calls)
+        assert (contradictions.revisit(), contradictions.revisit()) == (True, False)
+    around = learner.true_model.calls.points[known:]
+    assert len(around) == 60
+    assert np.median(around, axis=0) == pytest.approx(surprise[0], abs=0.4)
+    assert 0.02 < np.median(np.abs(around[:, 3] - 0.5)) < 0.15
+    checked = directed_states(space, surprise[:, 2:], 120, rng)
+    assert np.median(checked, axis=0) == pytest.approx(surprise[0, 2:], abs=0.2)
+
+
+def test_named_states_do_not_count_as_random_checks(tmp_path):
+    named = "training.must_check = [{ x = 0.1 }, { x = 0.2 }, { y = 0.3 }]"
+    study = black_box(tmp_path, ["a"], STATE, "a - s", named)
+    (channel,) = ground.train(study, tmp_path / "a.bwp").channels
+    assert channel.assurance.checks == 120
+    assert channel.verification_calls >= 600 + 120 + 3 * (8 + 2)
