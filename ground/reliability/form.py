@@ -11,7 +11,6 @@ from ground.arrays import Array, Indices, Mask
 from ground.errors import BudgetSpent
 from ground.reliability.limit_state import Family, Margins, of_modes
 from ground.reliability.noise import LocalFit, central_step, settle
-from ground.reliability.quasi_random import sobol_normals
 
 MAX_ITERATIONS = 100
 ROUGH_ITERATIONS = 12  # where g has noise, and a local fit will finish the search
@@ -25,6 +24,7 @@ _MAX_RADIUS = 200.0  # beyond this a search has run away
 _NEGLIGIBLE = 28  # a point whose β² is greater by this much is a million times less likely
 _SAME_COSINE = 0.99  # design points within 8° are one
 _SAME_ROUGH_COSINE = 0.9  # and within 25°, before a fit has refined them
+_POOL = 256  # random directions, from which the starts are taken
 _IDLE, _DROP = 0.1, 0.1  # a variable with less α matters after all if it takes this share off g
 
 
@@ -154,8 +154,13 @@ def _repeats(point: Mpp, other: Mpp, cosine: float) -> bool:
 
 @cache
 def _directions(count: int, dimension: int) -> Array:
-    points = sobol_normals(count, dimension)
-    return points / np.linalg.norm(points, axis=1, keepdims=True)
+    """Unit vectors, the same on every call, each as oblique as can be to all before it."""
+    pool = np.random.default_rng(0).standard_normal((_POOL + count, dimension))
+    pool /= np.linalg.norm(pool, axis=1, keepdims=True)
+    chosen = [0]
+    while len(chosen) < count:
+        chosen.append(int(np.abs(pool @ pool[chosen].T).max(axis=1).argmin()))
+    return pool[chosen]
 
 
 def distinct(points: Sequence[Mpp]) -> list[Mpp]:

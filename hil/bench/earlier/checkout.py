@@ -35,7 +35,8 @@ class Checkout:
     def environment(self, cold: Path | None = None) -> dict[str, str]:
         """With `cold`, compiled kernels and packs are looked for in that folder alone."""
         caches = {"NUMBA_CACHE_DIR": f"{cold}/kernels", "BETAWATCH_CACHE": f"{cold}/packs"}
-        return {**os.environ, "PYTHONPATH": str(self.root), **(caches if cold else {})}
+        usual = {key: v for key, v in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
+        return {**usual, "PYTHONPATH": str(self.root), **(caches if cold else {})}
 
     def run(self, package: str, *arguments: object, cold: Path | None = None) -> str:
         """What `betawatch-PACKAGE` prints. A command that fails did not do the work."""
