@@ -22,6 +22,7 @@ class TrainingBudget:
 
     true_model: TrainingEvaluator
     wanted_checks: int = 0  # for the next verification
+    needed_for_noise: int = 0  # of those, for even a few checks to see through the scatter
     kept_for_sensors: int = 0  # for the verification over posteriors
 
     def __post_init__(self) -> None:
@@ -62,7 +63,8 @@ class TrainingBudget:
 
     @property
     def _reserve(self) -> int:
-        return min(self.wanted_checks + self.wanted_checks // 9 + 2, self._cap // 3)
+        most = max(self._cap // 3, min(self.needed_for_noise, self._cap // 2))
+        return min(self.wanted_checks + self.wanted_checks // 9 + 2, most)
 
     @property
     def _cap(self) -> int:

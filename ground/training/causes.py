@@ -21,6 +21,7 @@ SWITCH = "make whatever switches there a state field of its own"
 
 _NARROW = "narrow [state] there"
 _OF_THE_STATE = [SWITCH, _NARROW]
+_IF_A_MAXIMUM = "give each stress or load case a mode if the model returns the largest of several"
 _DOMINANT = 0.7  # of all kinks, for one input to be named; or of the plainest jump, for another
 _CHANCE = 3.5  # standard deviations, within which a finding is put down to chance
 _CONFIRMED = 0.5  # of the fitted noise, which calls at one state must show for it to be noise
@@ -63,9 +64,10 @@ def _table_of_the_pack(trained: Trained, state: Array) -> Cause | None:
 
 
 def _noise(trained: Trained, explains_all: bool) -> Cause | None:
-    """A fit takes for noise whatever it cannot follow. True noise shows within one state."""
+    """A fit takes for noise whatever it cannot follow. True noise shows over a short step."""
     verified, checks = trained.verified, trained.verified.verification
-    if np.median(checks.scatter) <= _CONFIRMED * np.median(checks.noise) * verified.repeats**0.5:
+    grain = np.sqrt(np.mean(checks.grain**2))
+    if grain <= _CONFIRMED * np.median(checks.noise) * verified.repeats**0.5:
         return None
     if explains_all and checks.worst_own > _CHANCE * checks.noise.max():
         return None
@@ -92,7 +94,8 @@ def jump_or_kink(model: ChannelModel) -> Cause | None:
     places = " and ".join(_place(space, by_axis[axis]) for axis in sorted(by_axis))
     if max(by_axis) < len(space.study.variables):
         return Cause(f"The model has a kink or a jump in the variables, near {places}.", [SPLIT])
-    return Cause(f"The model has a kink or a jump in the state, near {places}.", _OF_THE_STATE)
+    remedies = [_IF_A_MAXIMUM] * (len(by_axis) > 1) + _OF_THE_STATE
+    return Cause(f"The model has a kink or a jump in the state, near {places}.", remedies)
 
 
 def _place(space: InputSpace, feature: SharpFeature) -> str:
@@ -140,9 +143,8 @@ def _sharp_in_the_state(trained: Trained) -> Cause | None:
         return None
     if name := _field_of_runs(trained):
         return _lookup(name)
-    return Cause(
-        "The model changes too sharply with the state there to be followed.", _OF_THE_STATE
-    )
+    text = "The model changes too sharply with the state there to be followed."
+    return Cause(text, [_IF_A_MAXIMUM] * (not verified.model.smooth) + _OF_THE_STATE)
 
 
 def _field_of_runs(trained: Trained) -> str | None:

@@ -189,7 +189,8 @@ class Contradictions(Generic[Model]):
         elif len(self.regions) > len(before) and not self._learnt_after_all(whole, without, before):
             learner.model = without
             rows = np.flatnonzero(self._free()[: len(outliers)] & with_all.fitted)
-            learner.model = learner.fit(np.union1d(rows, without.fitted), afresh=True)
+            rows = np.union1d(rows, without.fitted)  # noise can hide a call of the mode among these
+            learner.model = learner.fit(rows[~self.withheld(self._states()[rows])], afresh=True)
             return True
         self.regions = before
         return True

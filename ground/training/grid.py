@@ -20,6 +20,7 @@ _SINGLE_LINE_POINTS = 1025
 _BESIDE_BAND = 0.3  # errors this far outside the band still move its edge
 _OUTLINE_CELLS = 32  # across a field's range, where a withheld region has an edge
 _EVEN_CELLS = 4  # across the other fields, so that one withheld node blanks no whole field
+_SLANT = 0.4  # the correlation between two fields over a region, beyond which its edge slants
 _MOST_KNOTS = 513  # the tick scans an axis's knots one by one
 
 
@@ -180,12 +181,13 @@ class Scans:
 
     def _with_outline(self, chosen: list[Indices], states: Array, most_nodes: int) -> list[Indices]:
         """A few even knots on every field, and close ones over each field's values among these
-        states, unless they span it."""
+        states, unless they span it and their edge does not slant along it."""
         lower, upper = np.array([along[[0, -1]] for along in self.positions]).reshape(-1, 2).T
         units = ((states - lower) / (upper - lower)).T
         cells = [np.unique(unit) for unit in np.floor(_OUTLINE_CELLS * units)]
         continuous = np.flatnonzero(~self.discrete).tolist()
-        bounded = [axis for axis in continuous if len(cells[axis]) < 0.9 * _OUTLINE_CELLS]
+        slanting = _slanting(units)
+        bounded = [a for a in continuous if len(cells[a]) < 0.9 * _OUTLINE_CELLS or slanting[a]]
         spare = most_nodes / math.prod(map(len, chosen))
         even = int(min(_EVEN_CELLS, spare ** (1 / (2 * max(len(continuous), 1))) + 1))
         most = int((spare / even ** (len(continuous) - len(bounded))) ** (1 / max(len(bounded), 1)))
@@ -197,3 +199,10 @@ class Scans:
             rows = np.round(edges * (len(self.positions[axis]) - 1)).astype(int)
             chosen[axis] = np.union1d(chosen[axis], rows)
         return chosen
+
+
+def _slanting(units: Array) -> Mask:
+    """Which fields go with another, from a row of values for each."""
+    centred = units - units.mean(axis=1, keepdims=True)
+    centred /= np.linalg.norm(centred, axis=1, keepdims=True) + 1e-300
+    return np.asarray((np.abs(centred @ centred.T) > _SLANT).sum(axis=1) > 1)

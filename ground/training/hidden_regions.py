@@ -24,7 +24,7 @@ FIRST_CALLS = 32  # at even states, which show whether a region is a small part 
 SPANNING = 0.8  # of a field's range: a region that reaches so far does not depend on that field
 
 _MARGIN = 2.0  # a state is cleared only if a call outside is this many times nearer than any inside
-_LEAST_WEIGHT = 0.15  # of a field that seems not to matter, against the one that matters most
+_LEAST_WEIGHT = 0.08  # of a field that seems not to matter, against the one that matters most
 _CANDIDATES = 4096
 _SETTLED = 0.01  # of the envelope: the share still in doubt at which outlining stops
 _STEP = 0.5  # of the differences that find the mode's direction; large, so that noise is no harm

@@ -152,7 +152,9 @@ class Procedure(Generic[Model]):
                 self.learner.stopping.restart()
             if not converged:
                 self.learner.try_pieces()
-            self.budget.wanted_checks = math.prod(self._plan_checks(converged=True))
+            count, repeats = self._plan_checks(converged=True)
+            self.budget.wanted_checks = count * repeats
+            self.budget.needed_for_noise = _FEWEST_CHECKS * repeats * (repeats > 1)
             if converged and self.contradictions.revisit():
                 continue
             if converged or not self.budget.learning(taken := self._taken):

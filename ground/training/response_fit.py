@@ -23,7 +23,7 @@ from ground.surrogates.warps import InputWarp, LogWarp
 
 SMOOTH = KrigingConfig(trend="linear", logarithmic=True, noisy=True)  # which the tick can run
 
-_HANDICAP = 1.3  # a rough surrogate flies only as a table, so it must be clearly the better
+_HANDICAP = 1.08  # rough terms must gain more than by chance, but noise leaves them little to gain
 _GROWTH = 1.5  # of the points, between choices of the warp, which take tens of fits
 _WARP_POINTS = 140  # that choose it; half as many again with rough terms, and 4 for each input
 _PIECE_SEARCHES = 2  # k-means may start badly
@@ -106,6 +106,8 @@ class ResponseFitter:
         found = (Piecewise.found_in(whole, self.rng) for _ in range(_PIECE_SEARCHES))
         options = [pieces for pieces in (fit.pieces, *found) if pieces]
         best = min(options, key=lambda pieces: _errors(pieces).prod(), default=None)
+        if best and (grown := best.refitted(data, self.rng)):  # by the calls that none can claim
+            best = min(best, grown, key=lambda pieces: _errors(pieces).prod())
         better = best is not None and (_errors(best) * _PIECE_GAINS < _errors(whole)).all()
         return ResponseFit(selection, best if better else None)
 

@@ -16,6 +16,7 @@ from ground.training.exploration import states_around
 from ground.training.residuals import DATA_SIGMAS
 
 _STAGE = 30  # calls between looks at the errors, so that a poor surrogate wastes few
+_WITH_A_TWIN, _TWIN_STEP = 6, 0.03  # so many calls can spare one for a step this short
 _RANDOM_TO_ONE = 4  # checks, for each one around a contradiction that was learnt
 _NAMED_REPEATS = 2  # checks at each state of `must_check`
 
@@ -29,6 +30,7 @@ class Verification:
     data_errors: Array  # of a table of runs behind it
     noise: Array  # the standard deviation that scatter alone gives the check, as fitted
     scatter: Array  # the standard deviation among the check's own calls; 0 if it has one
+    grain: Array  # the same between two that lie close together: noise has it, and a kink does not
 
     def __getitem__(self, rows: Mask) -> "Verification":
         return Verification(*(getattr(self, field.name)[rows] for field in fields(self)))
@@ -113,6 +115,11 @@ def _stage(
     states = model.space.state_of(checks.points)
     if repeats > 1:
         checks = model.beside(checks[np.repeat(np.arange(len(checks)), repeats)], true_model.rng)
+    if twins := repeats >= _WITH_A_TWIN:
+        first = checks.points[::repeats, : model.space.width]
+        step = _TWIN_STEP * true_model.rng.choice([-1.0, 1.0], first.shape)
+        checks.points[1::repeats] = checks.points[::repeats]
+        checks.points[1::repeats, : model.space.width] += step
     made = true_model(checks.points, Purpose.VERIFICATION)
     misses = checks.own(model.true_margins(made) - model.margins(made.points))
     answers = made.answered.reshape(-1, repeats).sum(axis=1)
@@ -123,10 +130,14 @@ def _stage(
 
     shifts = checks.shifts(misses)
     variance = np.maximum(mean(shifts**2) - mean(shifts) ** 2, 0) * repeats / max(repeats - 1, 1)
+    grain = np.sqrt(variance)
+    if twins:
+        grain = np.nan_to_num(np.abs(shifts[1::repeats] - shifts[::repeats]))[answers > 0] / 2**0.5
     return Verification(
         states[answers > 0],
         np.abs(mean(shifts)),
         mean(checks.errors(DATA_SIGMAS * checks.own(model.data_deviations(made)))),
         mean(checks.errors(checks.own(model.noise(made.points)))) / np.sqrt(answers[answers > 0]),
         np.sqrt(variance),
+        grain,
     )
