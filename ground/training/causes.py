@@ -57,7 +57,7 @@ def _table_of_the_pack(trained: Trained, state: Array) -> Cause | None:
     added = table.knots.interpolate(table.spec.arrays["error"][:, None], state[None]).item()
     added += table.spec.arrays["tier_error"][Tier.FULL]
     good = verified.verification.worst <= verified.model.space.study.training.tolerance
-    if not good or added < verified.bound(state[None]).item():
+    if not good or 2 * added < trained.published(state[None])[1].item():
         return None
     text = "The surrogate is good, but the index bends too sharply there for the pack's table."
     return Cause(text, [_NARROW, "split the study into several with fewer state fields"])

@@ -11,21 +11,20 @@ from typing import Generic
 
 import numpy as np
 
-from ground.arrays import Array, Indices, Mask
-from ground.errors import TrainingError
+from ground.arrays import Indices, Mask
 from ground.training.break_search import BreakSearch
 from ground.training.budget import TrainingBudget
 from ground.training.calls import Purpose
 from ground.training.exploration import exploration_calls, points_around
-from ground.training.hidden_regions import FIRST_CALLS, HiddenRegion, region_of
+from ground.training.hidden_regions import HiddenRegion
+from ground.training.hints import Hints
 from ground.training.learner import Learner, Model
-from ground.training.residuals import HARMFUL, Residuals
+from ground.training.outlines import Outlines
+from ground.training.probes import has_many_variables
+from ground.training.residuals import Residuals
 
 _MOST_JOINED = 300  # checks that join the fit at a time, the worst first; a tick pays for each
-_MOST_REGIONS = 4
-_PATIENCE = 3 * FIRST_CALLS  # on a difference that nowhere reaches the limit state
 _WIDESPREAD = 0.22  # of the envelope: a mode that governs more has to be learnt
-_EVERYWHERE = 0.7  # of the envelope: with no answer in more, the cause is in the variables
 _EXPLAINED = 0.25  # of their size: the error with which a fit that includes outliers predicts them
 _SPOILT = 3.0  # times: how much worse such a fit must be elsewhere to count as spoilt by them
 _STILL_MISSED = 0.1  # of the outliers, when each is left out, for their region to count as learnt
@@ -37,19 +36,16 @@ _PEELS = 5  # rounds of fitting and setting outliers aside; each unmasks smaller
 class Contradictions(Generic[Model]):
     learner: Learner[Model]
     budget: TrainingBudget
-    regions: list[HiddenRegion] = field(default_factory=list)
     widespread: bool = False  # a mode proved too large to withhold, so all are now learnt
     examined: Indices = field(default_factory=lambda: np.empty(0, np.intp))
     dangerous: Indices = field(default_factory=lambda: np.empty(0, np.intp))
     revisited: Indices = field(default_factory=lambda: np.empty(0, np.intp))
 
     def __post_init__(self) -> None:
-        self.learner.withheld = self.withheld
+        self.outlines = Outlines(self.learner, self.budget)
+        self.hints = Hints(self.outlines)
+        self.learner.withheld = self.outlines.withheld
         self.breaks = BreakSearch(self.learner, self.budget)
-
-    def withheld(self, states: Array) -> Mask:
-        """The states at which the pack will give no number."""
-        return np.any([np.zeros(len(states), bool), *(r.covers(states) for r in self.regions)], 0)
 
     def resolve(self, eager: bool) -> bool:
         """Learn or withhold what contradicts the surrogate, and return whether there was any.
@@ -58,13 +54,15 @@ class Contradictions(Generic[Model]):
         After a severe surprise all do, to show how far it reaches.
         """
         learner = self.learner
-        changed = self.withhold_failed_runs()
+        changed = self.outlines.add_failed_runs()
+        if has_many_variables(learner.space) and not self.widespread:
+            changed |= self._withhold_hinted()
         residuals = learner.residuals()
         if (
-            self.regions
+            self.outlines.regions
             and (strangers := self._free() & ~residuals.fitted & residuals.severe).any()
         ):
-            changed |= self._extend_regions(strangers)
+            changed |= self.outlines.extend(strangers)
             residuals = learner.residuals()
         free = self._free() & ~residuals.fitted
         suspects = np.flatnonzero(free & residuals.severe)
@@ -90,9 +88,15 @@ class Contradictions(Generic[Model]):
 
     @property
     def learnt(self) -> Indices:
-        """The calls that once showed the surrogate to be far too safe, and are not withheld."""
-        rows = np.intersect1d(self.dangerous, self.examined)
-        return rows[~self.withheld(self._states()[rows])]
+        """The calls that once showed the surrogate to be far too safe, and are now in its fit."""
+        rows = np.intersect1d(self.dangerous, self.learner.model.fitted)
+        return rows[~self.outlines.holds(self.outlines.called_states[rows])]
+
+    def look_further(self) -> bool:
+        """Make the calls that a surrogate should survive before it is verified, if any are due."""
+        known = len(self.learner.true_model.calls)
+        self.hints.follow()
+        return self.revisit() or len(self.learner.true_model.calls) > known
 
     def revisit(self) -> bool:
         """Call around those that are newly learnt, and return whether there were any.
@@ -111,42 +115,23 @@ class Contradictions(Generic[Model]):
 
     def withhold_the_rest(self) -> None:
         """Outline what came too late to be learnt, as far as the calls go, with no new fit."""
-        self.withhold_failed_runs()
+        self.outlines.add_failed_runs()
+        self.hints.follow()
         residuals = self.learner.residuals()
         late = self._free() & residuals.severe & ~residuals.fitted
-        self._extend_regions(late)
-        self._add_regions(late, self.learner.model, most_share=1.0)
-
-    def withhold_failed_runs(self) -> bool:
-        """Raises `TrainingError` if the model has no answer at nearly every state."""
-        failed, states = self.learner.failed_runs(), self._states()
-        if not (open_ := failed & ~self.withheld(states)).any():
-            return False
-        self._add_regions(open_, self.learner.model, _EVERYWHERE)
-        if (failed & ~self.withheld(states)).any():
-            raise TrainingError(self.learner.true_model.describe_failed_runs(failed))
-        return True
-
-    def accounted_for(self, residuals: Residuals) -> Mask:
-        """The calls that lie in a withheld region, or harmlessly in the fringe that was outlined
-        around one."""
-        states = self._states()
-        fringe = np.any([np.zeros(len(states), bool), *(r.holds(states) for r in self.regions)], 0)
-        return self.withheld(states) | (fringe & (residuals.true.min(axis=1) > HARMFUL))
+        self.outlines.extend(late)
+        self.outlines.add(late, self.learner.model, most_share=1.0)
 
     def _free(self) -> Mask:
         """The calls that a fit may use: answered, and no part of a hidden region."""
         calls = self.learner.true_model.calls
-        if all(region.no_answer for region in self.regions):
+        if all(region.no_answer for region in self.outlines.regions):
             return calls.answered
         residuals = self.learner.residuals()
-        hidden = self.withheld(self._states()) | (
-            self.accounted_for(residuals) & residuals.surprising
+        hidden = self.outlines.withheld(self.outlines.called_states) | (
+            self.outlines.accounted_for(residuals) & residuals.surprising
         )
         return calls.answered & ~hidden & ~calls.made_for(Purpose.OUTLINE)
-
-    def _states(self) -> Array:
-        return self.learner.space.state_of(self.learner.true_model.calls.points)
 
     def _pin(self) -> bool:
         """Take the slack from fitted calls that are still less safe than the fit says."""
@@ -183,17 +168,35 @@ class Contradictions(Generic[Model]):
             return False
         if errors[1] > max(errors[0], tolerance / 10):  # the outliers are not what is wrong
             return False
-        before = list(self.regions)
-        if not self._add_regions(outliers, without, _WIDESPREAD):
+        before = list(self.outlines.regions)
+        if not self.outlines.add(outliers, without, _WIDESPREAD):
             self.widespread = True
-        elif len(self.regions) > len(before) and not self._learnt_after_all(whole, without, before):
+        elif len(self.outlines.regions) > len(before) and not self._learnt_after_all(
+            whole, without, before
+        ):
             learner.model = without
             rows = np.flatnonzero(self._free()[: len(outliers)] & with_all.fitted)
-            rows = np.union1d(rows, without.fitted)  # noise can hide a call of the mode among these
-            learner.model = learner.fit(rows[~self.withheld(self._states()[rows])], afresh=True)
+            self._fit_outside_regions(np.union1d(rows, without.fitted))
             return True
-        self.regions = before
+        self.outlines.regions = before
         return True
+
+    def _withhold_hinted(self) -> bool:
+        """Among many variables a fit bends to any few calls, and then cannot tell them from the
+        rest. So their mode is looked for first, and outlined against the present fit."""
+        learner, known = self.learner, len(self.outlines.regions)
+        if not self.hints.follow():
+            return False
+        last = np.arange(count := len(learner.true_model.calls)) == count - 1
+        self.widespread = not self.outlines.add(last, learner.model, _WIDESPREAD)
+        if found := len(self.outlines.regions) > known:
+            self._fit_outside_regions(learner.model.fitted)
+        return found
+
+    def _fit_outside_regions(self, rows: Indices) -> None:
+        """A call in a region may show its mode faintly, or under noise, so none stays."""
+        outside = ~self.outlines.withheld(self.outlines.called_states[rows])
+        self.learner.model = self.learner.fit(rows[outside], afresh=True)
 
     def _peeled(self, rows: Mask) -> Model:
         """A fit to those of these calls that it can explain.
@@ -223,7 +226,7 @@ class Contradictions(Generic[Model]):
         Only a strip can be taught so. The outline holds the variables still, which suffices for
         a term in one field, but not for a mode that governs in a corner.
         """
-        if before or not all(region.is_a_strip for region in self.regions):
+        if before or not all(region.is_a_strip for region in self.outlines.regions):
             return False
         learner, calls = self.learner, self.learner.true_model.calls
         outline = calls.made_for(Purpose.OUTLINE) & calls.answered
@@ -236,61 +239,3 @@ class Contradictions(Generic[Model]):
         learnt = missed.mean() < _STILL_MISSED
         learner.model = taught if learnt else whole
         return bool(learnt)
-
-    def _extend_regions(self, rows: Mask) -> bool:
-        """See whether known regions reach the states of these calls, and outline them further."""
-        states, true_model, grew = self._states()[: len(rows)][rows], self.learner.true_model, False
-        for i, region in enumerate(self.regions):
-            unknown = states[~region.covers(states)][: min(FIRST_CALLS, self.budget.spare)]
-            if len(unknown) and not region.no_answer:
-                self.regions[i] = region.visit(unknown, self.learner.model, true_model)
-                if self.regions[i].harmful.sum() > region.harmful.sum():
-                    self.regions[i], grew = (
-                        self._outlined(self.regions[i], self.learner.model),
-                        True,
-                    )
-        return grew
-
-    def _add_regions(self, rows: Mask, model: Model, most_share: float) -> bool:
-        """Outline a region around these calls, the worst first, until all lie in one.
-
-        Returns False at once for a region that takes more than `most_share` of the envelope.
-        """
-        learner, true_model = self.learner, self.learner.true_model
-        calls, states = true_model.calls[np.flatnonzero(rows)], self._states()[: len(rows)][rows]
-        misses = np.nan_to_num(np.abs(model.true_margins(calls) - model.margins(calls.points)))
-        waiting = np.argsort(-misses.max(axis=1), kind="stable")
-        waiting = waiting[~self.withheld(states[waiting])]
-        for _ in range(_MOST_REGIONS - len(self.regions)):
-            if not len(waiting):
-                break
-            if self.budget.spare < learner.space.width + 2 * FIRST_CALLS or not states.size:
-                return False
-            learner.report(
-                f"outlining a contradiction at {learner.space.describe(states[waiting[0]])}"
-            )
-            if not (found := region_of(calls[waiting[:1]], model, true_model)):
-                waiting = waiting[1:]
-                continue
-            even = learner.space.states(FIRST_CALLS, learner.rng, overhang=0)
-            region = found.visit(even, model, true_model)
-            if region.share > most_share:
-                return False
-            if len(others := waiting[1:FIRST_CALLS]):
-                region = region.visit(states[others], model, true_model)
-            if (region := self._outlined(region, model)).harmful.any():
-                self.regions.append(region)
-            waiting = waiting[1:][~region.holds(states[waiting[1:]])]
-        return True
-
-    def _outlined(self, region: HiddenRegion, model: Model) -> HiddenRegion:
-        """It takes up to two thirds of the spare calls, and half as many as the exploration."""
-        true_model = self.learner.true_model
-        allowed = min(2 * self.budget.spare // 3, exploration_calls(model.space.study) // 2)
-        while (count := min(true_model.whole_rounds(FIRST_CALLS), allowed)) > 0:
-            if len(region.inside) + len(region.outside) > _PATIENCE and not region.harmful.any():
-                break
-            if not len(states := region.next_states(count, self.learner.rng)):
-                break
-            region, allowed = region.visit(states, model, true_model), allowed - len(states)
-        return region

@@ -9,11 +9,12 @@ from ground.training.channel_model import ChannelModel
 
 CONFIDENCE = 0.95
 
-_CHEAP_CALLS, _COSTLY_CALLS = 600, 60  # 600 meet a mode that governs 1%; see `hidden_share`
-_SHOWING = 0.5  # of the directions, in which a mode that governs is taken to show
-_MOST_AXES = 6  # that one call pushes at once; over more, none would reach its tail
+_CHEAP_SIGHTINGS = 300  # calls that would show a mode: so many meet one that governs 1%
+_COSTLY_CALLS = 60
+MOST_AXES = 6  # that one call pushes at once; over more, none would reach its tail
 _RADII = (0.5, 1.05)  # of the band's top: far enough to reach tails, and no farther than matters
 _SCATTER = 0.7  # standard deviations across the direction, so that no variable stays at its median
+_ASIDE = 2.5  # standard deviations, at which a mode that governs by that one variable shows
 _NEAREST, _FARTHEST = 0.02, 0.3  # of each range: from a fine outline to a large hidden region
 _NAMED_REPEATS = 8  # calls at each state of `must_check`
 
@@ -22,7 +23,7 @@ def exploration_calls(study: Study) -> int:
     """How many points the study asks for, or by default as many as its models can afford."""
     if study.training.exploration_calls is not None:
         return study.training.exploration_calls
-    return _COSTLY_CALLS if is_costly(study) else _CHEAP_CALLS
+    return _COSTLY_CALLS if is_costly(study) else round(_CHEAP_SIGHTINGS / _showing(study))
 
 
 def is_costly(study: Study) -> bool:
@@ -30,10 +31,16 @@ def is_costly(study: Study) -> bool:
     return any(model.command or model.exchange for model in study.models.values())
 
 
-def hidden_share(calls: int) -> float:
+def hidden_share(study: Study, calls: int) -> float:
     """The share p of the envelope that a mode could govern and still escape so many calls at
     uniformly random states: (1 − p · showing)ⁿ = 1 − confidence."""
-    return min((1 - (1 - CONFIDENCE) ** (1 / calls)) / _SHOWING, 1.0) if calls else 1.0
+    return min((1 - (1 - CONFIDENCE) ** (1 / calls)) / _showing(study), 1.0) if calls else 1.0
+
+
+def _showing(study: Study) -> float:
+    """The share of calls in which a mode that governs is taken to show. Among many variables, its
+    own must stand to the right side, and those of the other modes must not hide it."""
+    return 0.25 if len(study.random or study.intervals) > MOST_AXES else 0.5
 
 
 def special_states(space: InputSpace, calls: int, rng: np.random.Generator) -> Array:
@@ -69,11 +76,12 @@ def exploration_points(
 ) -> Array:
     """A point at each state, in the tails of one to a few variables.
 
-    The first of those takes both ends of every variable in turn, counting from `start`.
+    The first of those takes both ends of every variable in turn, counting from `start`. Among many
+    variables each has its turn too seldom, so the rest all stand to one side or the other.
     """
     space, count = model.space, len(states)
     turns, size = start + np.arange(count), space.width
-    pushed = rng.integers(1, min(size, _MOST_AXES) + 1, (count, 1))
+    pushed = rng.integers(1, min(size, MOST_AXES) + 1, (count, 1))
     ranks = rng.random((count, size))
     ranks[np.arange(count), turns // 2 % size] = -1
     direction = rng.standard_normal((count, size)) * (ranks.argsort(1).argsort(1) < pushed)
@@ -81,8 +89,10 @@ def exploration_points(
     radius = max(space.study.monitor.band[1], 1.0) * rng.uniform(*_RADII, (count, 1))
     if space.dimension:
         direction /= np.linalg.norm(direction, axis=1, keepdims=True)
-        across = _SCATTER * rng.standard_normal(direction.shape) * (direction == 0)
-        leading = radius * direction + across
+        across = _SCATTER * rng.standard_normal(direction.shape)
+        if size > MOST_AXES:
+            across = np.sign(across) * min(_ASIDE, space.study.monitor.band[1] / 2)
+        leading = radius * direction + across * (direction == 0)
     else:
         leading = radius * space.region.offsets(space.region.surface(direction))
     return model.complete(rng.permutation(leading), states, rng)

@@ -18,6 +18,7 @@ from ground.surrogates.space import InputSpace
 from ground.training.calls import Calls, Purpose
 from ground.training.channel_model import ChannelModel
 from ground.training.evaluation import TrainingEvaluator
+from ground.training.probes import plainest
 from ground.training.residuals import HARMFUL, Residuals
 
 FIRST_CALLS = 32  # at even states, which show whether a region is a small part of the envelope
@@ -27,8 +28,6 @@ _MARGIN = 2.0  # a state is cleared only if a call outside is this many times ne
 _LEAST_WEIGHT = 0.08  # of a field that seems not to matter, against the one that matters most
 _CANDIDATES = 4096
 _SETTLED = 0.01  # of the envelope: the share still in doubt at which outlining stops
-_STEP = 0.5  # of the differences that find the mode's direction; large, so that noise is no harm
-_AWAY = 0.7  # weight of the direction in which the mode gains on the surrogate's own
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,10 +108,11 @@ class HiddenRegion:
         return self.inside[self.harmful], np.vstack([self.outside, self.inside[~self.harmful]])
 
     def _nearer(self, states: Array, inside: Array, outside: Array) -> Mask:
-        """Whether no call outside clears each state. Far beyond the gaps in the outline none is
-        needed: there the exploration speaks, as it does for the rest of the envelope."""
+        """Whether no call outside clears each state. Far beyond the gaps in the outline, it need
+        only be the nearest: there the exploration speaks, as for the rest of the envelope."""
         gap = np.median(self._distances(inside, outside)) if len(inside) else 0.0
-        reach = _MARGIN * np.minimum(self._distances(states, outside), gap + _SETTLED)
+        cleared = self._distances(states, outside)
+        reach = np.maximum(_MARGIN * np.minimum(cleared, gap + _SETTLED), cleared)
         return np.asarray(self._distances(states, inside) < reach)
 
     @cached_property
@@ -144,29 +144,9 @@ def region_of(
     region = HiddenRegion(space, own, not call.answered[0], state, state[:0], np.ones(1, bool))
     if region.no_answer:
         return region
-    probe = _plainest(call, model, true_model)[: len(own)]
+    probe = plainest(call, model, true_model, space.study.monitor.band[1] + 1)[: len(own)]
     empty = replace(region, probe=probe, inside=state[:0], harmful=region.harmful[:0])
     if len((shown := empty.visit(state, model, true_model)).inside):
         return shown
     margins = np.minimum(model.true_margins(call), model.margins(call.points))
     return region if margins.min() < HARMFUL else None
-
-
-def _plainest(call: Calls, model: ChannelModel, true_model: TrainingEvaluator) -> Array:
-    """The point just beyond the band in which the mode behind a call should show most: toward the
-    true model's failure, and toward where it parts from the surrogate."""
-    space = model.space
-    steps = _STEP * np.eye(space.width, call.points.shape[1])
-    calls = call.plus(true_model(call.points + steps, Purpose.OUTLINE, retries=0))
-    true = model.true_margins(calls)
-    misses = true - model.margins(calls.points)
-    b = np.abs(misses[0]).argmax()
-
-    def rising(values: Array) -> Array:
-        slope = np.nan_to_num(values[1:, b] - values[0, b])
-        return slope / (np.linalg.norm(slope) + 1e-300)
-
-    point = call.points.copy()
-    point[0, : space.width] = _AWAY * rising(np.abs(misses)) - rising(true)
-    point[0, : space.width] *= (space.study.monitor.band[1] + 1) / (space.radius(point) + 1e-300)
-    return point[0]

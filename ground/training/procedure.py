@@ -25,8 +25,9 @@ from ground.training.exploration import (
     is_costly,
     special_states,
 )
-from ground.training.hidden_regions import HiddenRegion
+from ground.training.hidden_regions import FIRST_CALLS, HiddenRegion
 from ground.training.learner import Learner, Model
+from ground.training.probes import has_many_variables
 from ground.training.results import Reporter
 from ground.training.unexplained import Unexplained
 from ground.training.verification import Verification, choose_checks, directed_states, verify
@@ -82,6 +83,7 @@ class Procedure(Generic[Model]):
         self.budget = TrainingBudget(self.true_model)
         self.learner = Learner(model, self.true_model, rng, report)
         self.contradictions = Contradictions(self.learner, self.budget)
+        self.outlines = self.contradictions.outlines
         self.tolerance = self.space.study.training.tolerance
         self.learning_calls = self.explored = self.recycled = self.directed = 0
 
@@ -94,7 +96,7 @@ class Procedure(Generic[Model]):
         self._explore_first()
         for attempt in itertools.count():
             converged = self._learn_until_settled(converged)
-            if not attempt and not self.contradictions.regions:
+            if not attempt and not self.outlines.regions:
                 self.learner.simplify()
             self.learner.model = self.settle(self.learner.model)
             verification, repeats, last = self._verify(converged)
@@ -104,9 +106,9 @@ class Procedure(Generic[Model]):
             self.learner.stopping.restart()
         self.budget.wanted_checks = 0
         self.contradictions.withhold_the_rest()
-        model, withheld = self.learner.model, self.contradictions.withheld
-        accounted_for = self.contradictions.accounted_for(self.learner.residuals())
-        unexplained = Unexplained.among(model, self.true_model, accounted_for)
+        model, withheld = self.learner.model, self.outlines.withheld
+        accounted_for = self.outlines.accounted_for(self.learner.residuals())
+        unexplained = Unexplained.among(model, self.true_model, accounted_for, self.outlines.holds)
         calls, set_aside = self.true_model.calls, withheld(verification.states)
         set_aside &= not set_aside.all()
         verification = verification[~set_aside]
@@ -116,7 +118,7 @@ class Procedure(Generic[Model]):
         return Verified(
             *(model, self.true_model, verification, int(set_aside.sum()), self.directed, repeats),
             ErrorBound.of(model, calls, verification, withheld, unexplained, self.rng),
-            *(self.contradictions.regions, self.contradictions.breaks.moving),
+            *(self.outlines.regions, self.contradictions.breaks.moving),
             *(self.explored, self.learning_calls),
             converged=converged and verification.worst_own <= self.tolerance,
         )
@@ -155,7 +157,7 @@ class Procedure(Generic[Model]):
             count, repeats = self._plan_checks(converged=True)
             self.budget.wanted_checks = count * repeats
             self.budget.needed_for_noise = _FEWEST_CHECKS * repeats * (repeats > 1)
-            if converged and self.contradictions.revisit():
+            if converged and self.contradictions.look_further():
                 continue
             if converged or not self.budget.learning(taken := self._taken):
                 return converged
@@ -173,14 +175,17 @@ class Procedure(Generic[Model]):
 
     def _explore_further(self) -> bool:
         """Spend what a limit on calls has left over, and say whether that contradicts the model."""
-        wanted, checks = exploration_calls(self.space.study), self.budget.wanted_checks
+        wanted, kept = exploration_calls(self.space.study), self.budget.wanted_checks // 9
+        if has_many_variables(self.space):  # or a find could not be followed up
+            kept += self.space.width + 3 * FIRST_CALLS
         while True:
             residuals = self.learner.residuals()
             missed = residuals.excess_below(self.space.study.monitor.band[1]).any(axis=1)
+            missed |= residuals.hints > 0
             news = (missed & ~residuals.fitted) | self.learner.failed_runs()
-            if (news & ~self.contradictions.accounted_for(residuals) & self._unseen()).any():
+            if (news & ~self.outlines.accounted_for(residuals) & self._unseen()).any():
                 return True
-            count = min(wanted - self.explored, _LATE_EXPLORATION, self.budget.left - checks // 9)
+            count = min(wanted - self.explored, _LATE_EXPLORATION, self.budget.left - kept)
             if count <= 0 or not self._explore(self.space.envelope[:0], count):
                 return False
 
@@ -234,7 +239,7 @@ class Procedure(Generic[Model]):
         self.report(f"verifying with {calls} fresh points")
         model, evaluator = self.learner.model, self.true_model.evaluator
         checks, self.directed = choose_checks(
-            model, directed, calls // repeats, repeats, self.contradictions.withheld, self.rng
+            model, directed, calls // repeats, repeats, self.outlines.withheld, self.rng
         )
         if not len(checks):
             raise TrainingError("calls contradict the surrogate all over the envelope")
@@ -253,7 +258,7 @@ class Procedure(Generic[Model]):
         """Checks within the tolerance still stretch the bound far where Kriging was too sure."""
         if cover(len(verification.errors)) * verification.worst_own < self.tolerance / 2:
             return False
-        calls, withheld = self.true_model.calls, self.contradictions.withheld
+        calls, withheld = self.true_model.calls, self.outlines.withheld
         own = replace(verification, data_errors=0 * verification.data_errors)  # no call mends those
         none, rng = Unexplained(calls.points[:0], np.empty(0), 0.0), np.random.default_rng(0)
         bound = ErrorBound.of(self.learner.model, calls, own, withheld, none, rng)

@@ -17,6 +17,7 @@ HARMFUL = 1.0  # in the index: a difference this near the limit state may move i
 _SURPRISING = 5.0  # robust standard deviations; a normal error passes this once in 2 million
 _FORGIVEN = 0.15  # of a call's distance from the limit state: a miss that cannot bring it near
 _ASTONISHING = 50.0  # standard deviations: where the fit is otherwise this exact, none is forgiven
+_LEAST_HINT = 0.05  # in the index, which is well above a solver's rounding
 _NORMAL_MEDIAN = 0.6745  # of |z| for a standard normal
 _DEEP = 3.0  # in the index: so far inside the failure region, nothing depends on the margin
 
@@ -93,6 +94,13 @@ class Residuals:
         """Missed severely by a margin that is near failure or past it, and was thought safer."""
         unsafe = (self.misses < 0) & (self.true < HARMFUL)
         return np.asarray(((self.excess > SEVERE) & unsafe).any(axis=1))
+
+    @property
+    def hints(self) -> Array:
+        """By how much each call is less safe than predicted, if that is far more than Kriging
+        expects. Unlike `excess`, it forgives nothing for the distance from the limit state."""
+        odd = (self.misses < -_LEAST_HINT) & (self.scores > 2 * _SURPRISING) & (self.true > -_DEEP)
+        return np.where(odd, -self.misses, 0.0).max(axis=1)
 
     def typical_errors(self, rows: Mask, share: float = 0.9) -> Array:
         """By branch, the miss that this share of those calls near the limit state keep within."""

@@ -75,7 +75,7 @@ class Trained:
             calls_per_check=verified.repeats,
             covered_share=covered_share(drawn, verified.set_aside),
             exploration_calls=verified.explored,
-            hidden_share=hidden_share(verified.explored),
+            hidden_share=hidden_share(space.study, verified.explored),
             tight_share=float(np.mean(bounds[in_band] <= TIGHT * space.study.training.tolerance)),
             withheld_share=float(withheld.mean()),
             noise=float(checks.noise.max(initial=0.0) * np.sqrt(verified.repeats)),

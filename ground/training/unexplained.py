@@ -5,14 +5,17 @@ variables, every state is affected. So it is repeated at other states, and count
 those agree with the surrogate.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ground.arrays import Array, Indices, Mask
+from ground.surrogates.space import InputSpace
 from ground.training.calls import Calls, Purpose
 from ground.training.channel_model import ChannelModel
 from ground.training.evaluation import TrainingEvaluator
+from ground.training.exploration import MOST_AXES
 from ground.training.residuals import SEVERE, Residuals
 
 WITHHELD = 1e4  # so much wider than a band that no cell which touches it gives a number
@@ -31,9 +34,13 @@ class Unexplained:
 
     @classmethod
     def among(
-        cls, model: ChannelModel, true_model: TrainingEvaluator, accounted_for: Mask
+        cls,
+        model: ChannelModel,
+        true_model: TrainingEvaluator,
+        accounted_for: Mask,
+        outlined: Callable[[Array], Mask],
     ) -> "Unexplained":
-        """It may make a few more calls."""
+        """It may make a few more calls, at states that are not `outlined` as a hidden region."""
         rows, excess, relevance = _contradictions(model, true_model, accounted_for)
         tolerance, everywhere = model.space.study.training.tolerance, 0.0
         worst = np.argsort(-excess * (relevance + 0.1))[
@@ -45,7 +52,7 @@ class Unexplained:
             if not _can_repeat(true_model):
                 break
             not_elsewhere = np.ones(len(true_model.calls) + 1, dtype=bool)  # see `_repeats`
-            true_model(_repeats(model, true_model, rows[i]), Purpose.OUTLINE, retries=0)
+            true_model(_repeats(model, true_model, rows[i], outlined), Purpose.OUTLINE, retries=0)
             _, again, counts = _contradictions(model, true_model, not_elsewhere)
             everywhere = max(everywhere, (again * counts).max(initial=0.0))
         rows, excess, relevance = _contradictions(model, true_model, accounted_for)
@@ -73,10 +80,18 @@ class Unexplained:
         typical, _ = _typical_radius(
             model, space.state_of(calls.points[rows]), np.random.default_rng(0)
         )
-        sizes = sizes[rows] * _relevance(space.radius(calls.points[rows]), typical)
+        sizes = sizes[rows] * _relevance(_reach(space, calls.points[rows]), typical)
         points = np.vstack([self.points, calls.points[rows]])
         sizes = np.where(sizes > 2 * SEVERE, WITHHELD, 2 * sizes)
         return replace(self, points=points, sizes=np.append(self.sizes, sizes))
+
+
+def _reach(space: InputSpace, points: Array) -> Array:
+    """The radius, in which each of many variables counts as no farther out than is usual. The
+    exploration moves them all, and a mode may depend on any one."""
+    if space.dimension <= MOST_AXES:
+        return space.radius(points)
+    return np.linalg.norm(points[:, : space.dimension].clip(-1, 1), axis=1)
 
 
 def _relevance(radius: Array, typical: Array) -> Array:
@@ -107,7 +122,7 @@ def _contradictions(
     learnt = residuals.fitted[rows, None] & (residuals.true[rows] > _HARMLESS)
     in_band = np.minimum(sizes - np.maximum(index - top, 0)[:, None], 2 * SEVERE)
     sizes = np.where(learnt, in_band * (residuals.misses[rows] < 0), sizes).max(axis=1)
-    relevance = _relevance(space.radius(calls.points[rows]), typical)
+    relevance = _relevance(_reach(space, calls.points[rows]), typical)
     return rows[sizes > 0], sizes[sizes > 0], relevance[sizes > 0]
 
 
@@ -121,11 +136,14 @@ def _typical_radius(
     return np.sqrt(in_band**2 + max(model.space.dimension - 1, 0)), index.clip(0)
 
 
-def _repeats(model: ChannelModel, true_model: TrainingEvaluator, row: int) -> Array:
+def _repeats(
+    model: ChannelModel, true_model: TrainingEvaluator, row: int, outlined: Callable[[Array], Mask]
+) -> Array:
     """A call at its own state and then at others, drawn in to where failure would matter."""
     space, rng = model.space, true_model.rng
     points = np.tile(true_model.calls.points[row], (1 + _OTHER_STATES, 1))
-    space.state_of(points)[1:] = space.states(_OTHER_STATES, rng, overhang=0)
+    states = space.states(16 * _OTHER_STATES, rng, overhang=0)
+    space.state_of(points)[1:] = states[np.argsort(outlined(states), kind="stable")[:_OTHER_STATES]]
     radius = _typical_radius(model, space.state_of(points), rng)[0] + _BEYOND
-    points[:, : space.width] *= np.minimum(radius / (space.radius(points) + 1e-300), 1)[:, None]
+    points[:, : space.width] *= np.minimum(radius / (_reach(space, points) + 1e-300), 1)[:, None]
     return points

@@ -15,7 +15,7 @@ from ground.surrogates.space import InputSpace
 from ground.training.beta_model import BetaModel
 from ground.training.calls import Purpose
 from ground.training.error_bound import cover, covered_share
-from ground.training.exploration import exploration_points, hidden_share
+from ground.training.exploration import exploration_calls, exploration_points, hidden_share
 from ground.training.procedure import Procedure
 from ground.training.verification import directed_states
 from onboard import Monitor, Status
@@ -132,9 +132,12 @@ def test_exploration_reaches_both_tails_of_every_variable(tmp_path):
     assert min(u.max(axis=0).min(), -u.min(axis=0).max()) > 4
 
 
-def test_the_stated_shares_hold_in_simulation():
-    rng = np.random.default_rng(0)
-    hits = rng.binomial(600, hidden_share(600) / 2, 100_000)  # half the directions show the mode
+@pytest.mark.parametrize(("variables", "showing"), [(3, 0.5), (40, 0.25)])
+def test_the_stated_shares_hold_in_simulation(tmp_path, variables, showing):
+    study = black_box(tmp_path, [f"x{i}" for i in range(variables)], STATE, "x0")
+    study, rng = ground.load_study(study), np.random.default_rng(0)
+    assert hidden_share(study, exploration_calls(study)) == pytest.approx(0.01, abs=1e-4)
+    hits = rng.binomial(600, hidden_share(study, 600) * showing, 100_000)
     assert np.mean(hits > 0) == pytest.approx(0.95, abs=0.005)
     largest = rng.random((20_000, 120)).max(axis=1)  # of uniform errors: the share that it covers
     assert np.mean(largest >= covered_share(120)) == pytest.approx(0.95, abs=0.01)

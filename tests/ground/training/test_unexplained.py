@@ -31,7 +31,9 @@ def test_it_counts_everywhere_unless_other_states_agree(tmp_path, fails, spare_c
     true_model(np.tile([0, 0, 0.5, 4.0], (40 - evaluator.calls, 1)), Purpose.OUTLINE)
     true_model(odd, Purpose.OUTLINE)
 
-    found = Unexplained.among(procedure.learner.model, true_model, np.zeros(41, dtype=bool))
+    found = Unexplained.among(
+        procedure.learner.model, true_model, np.zeros(41, dtype=bool), procedure.outlines.holds
+    )
 
     assert found.everywhere == everywhere
     assert (found.points[0], found.sizes[0]) == (pytest.approx(odd[0]), WITHHELD)

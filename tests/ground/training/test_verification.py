@@ -9,7 +9,7 @@ from ground.training.verification import choose_checks, verify
 
 
 @pytest.mark.parametrize(
-    ("habit", "grain"), [("0.1 * scatter(a, b, s)", 0.1), ("0.5 * abs(b % 1.5 - 0.75)", 0.0)]
+    ("habit", "grain"), [("0.1 * scatter(a, b, s)", 0.1), ("abs(b % 1.5 - 0.75)", 0.0)]
 )
 def test_noise_shows_over_a_short_step_and_kinks_do_not(tmp_path, habit, grain):
     state = {"s": "range = [2, 4]"}
@@ -17,7 +17,7 @@ def test_noise_shows_over_a_short_step_and_kinks_do_not(tmp_path, habit, grain):
         model, rng = learner.model, learner.rng
         checks, _ = choose_checks(model, np.empty((0, 1)), 60, 8, learner.withheld, rng)
         found = verify(model, checks, 8, learner.true_model)
-    assert np.sqrt(np.mean(found.scatter**2)) > 0.04
+    assert np.sqrt(np.mean(found.scatter**2)) > 0.05
     assert np.sqrt(np.mean(found.grain**2)) == pytest.approx(grain, abs=0.035)
 
 
