@@ -86,6 +86,8 @@ def verify(
     else:
         for audit in audits:
             stdout.print(_sentence(audit), soft_wrap=True)
+    for name in (name for name, spec in specs.items() if "provisional" in spec.training):
+        stderr.print(f"{name} is provisional: inspect says what it missed.", soft_wrap=True)
     if not loaded:
         stderr.print("No true model was called: name the studies too for that.", soft_wrap=True)
     raise typer.Exit(0 if passed else 1)

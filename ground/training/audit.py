@@ -149,7 +149,7 @@ def _refutation(spec: ChannelSpec, model: ChannelModel, true_model: TrainingEval
     rows = np.flatnonzero(radii > 0)
     if not len(rows := rows[: true_model.affordable(len(rows))]):
         return ""
-    points = exploration_points(model, states[rows], 0, rng)
+    points = exploration_points(model, states[rows], 0, rng, alone=True)
     points[:, : space.width] *= (radii[rows] / space.radius(points))[:, None]
     if isinstance(model, BetaModel):
         failed = _fails(model, true_model(points, Purpose.EXPLORATION))

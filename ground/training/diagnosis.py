@@ -77,8 +77,8 @@ def _hidden_mode(region: HiddenRegion, jumps: list[Jump]) -> str:
     return (
         f"another failure mode governs where {where}"
         + "".join(f", and {name} drives it most" for name in names)
-        + f". It is too small or too steep to be learnt: {calls}. Leave that region out of [state], or "
-        f"{SPLIT}."
+        + f". It is too small or too steep to be learnt: {calls}. Leave that region out of "
+        f"[state], or {SPLIT}."
     )
 
 

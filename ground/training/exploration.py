@@ -72,12 +72,13 @@ def points_around(space: InputSpace, centres: Array, rng: np.random.Generator) -
 
 
 def exploration_points(
-    model: ChannelModel, states: Array, start: int, rng: np.random.Generator
+    model: ChannelModel, states: Array, start: int, rng: np.random.Generator, alone: bool = False
 ) -> Array:
     """A point at each state, in the tails of one to a few variables.
 
     The first of those takes both ends of every variable in turn, counting from `start`. Among many
-    variables each has its turn too seldom, so the rest all stand to one side or the other.
+    variables each has its turn too seldom, so the rest all stand to one side or the other;
+    or if those few are to be pushed `alone`, at their medians.
     """
     space, count = model.space, len(states)
     turns, size = start + np.arange(count), space.width
@@ -91,7 +92,7 @@ def exploration_points(
         direction /= np.linalg.norm(direction, axis=1, keepdims=True)
         across = _SCATTER * rng.standard_normal(direction.shape)
         if size > MOST_AXES:
-            across = np.sign(across) * min(_ASIDE, space.study.monitor.band[1] / 2)
+            across = np.sign(across) * min(_ASIDE, space.study.monitor.band[1] / 2) * (not alone)
         leading = radius * direction + across * (direction == 0)
     else:
         leading = radius * space.region.offsets(space.region.surface(direction))

@@ -16,6 +16,7 @@ from ground.training.beta_model import BetaModel
 from ground.training.calls import Purpose
 from ground.training.error_bound import cover, covered_share
 from ground.training.exploration import exploration_calls, exploration_points, hidden_share
+from ground.training.hidden_regions import HiddenRegion
 from ground.training.procedure import Procedure
 from ground.training.verification import directed_states
 from onboard import Monitor, Status
@@ -179,3 +180,29 @@ def test_named_states_do_not_count_as_random_checks(tmp_path):
     (channel,) = ground.train(study, tmp_path / "a.bwp").channels
     assert channel.assurance.checks == 120
     assert channel.verification_calls >= 600 + 120 + 3 * (8 + 2)
+
+
+@pytest.mark.heavy
+def test_a_corner_that_one_of_many_variables_drives_is_found(tmp_path):
+    """The mode is steep in x17, so it hides behind the other until that is 1.5 deviations out."""
+    corner = "np.clip(8 * (x - 0.75), 0, 1) * np.clip(8 * (y - 0.7), 0, 1)"
+    body = f"max(0.6 * x3 + 0.8 * x9 - s, 3 * x17 - 30 + 21 * {corner})"
+    study = black_box(tmp_path, [f"x{i}" for i in range(40)], STATE, body)
+
+    def exact(x, y, s):
+        return either(s, 10 - 7 * np.clip(8 * (x - 0.75), 0, 1) * np.clip(8 * (y - 0.7), 0, 1))
+
+    refusal, monitor = provisional(study)
+    assert "x17 drives it most" in refusal
+    states = uniform_states(500, x=(0.7, 1), y=(0.65, 1), s=(2.5, 5.5))
+    states.append({"x": 1, "y": 1, "s": 5})
+    assert judged(monitor, states, exact)[0] == 0
+    assert judged(monitor, uniform_states(500, **RANGES), exact)[1] > 0.75
+
+
+def test_a_region_has_no_hole_far_inside_its_outline(tmp_path):
+    state = {"x": "range = [0, 1]"}
+    space = InputSpace(ground.load_study(black_box(tmp_path, ["a"], state, "a")))
+    inside, outside = np.array([[0.61], [0.62]]), np.array([[0.6], [0.3]])
+    region = HiddenRegion(space, np.zeros(1), False, inside, outside, np.ones(2, bool))
+    assert region.covers(np.array([[0.2], [0.5], [0.7], [1.0]])).tolist() == [0, 0, 1, 1]
