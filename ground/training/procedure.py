@@ -20,6 +20,7 @@ from ground.training.contradictions import Contradictions
 from ground.training.error_bound import ErrorBound, cover
 from ground.training.evaluation import TrainingEvaluator
 from ground.training.exploration import (
+    MOST_AXES,
     exploration_calls,
     exploration_points,
     is_costly,
@@ -35,6 +36,7 @@ from ground.training.verification import Verification, choose_checks, directed_s
 _FIRST_STAGE = 110  # learning calls before the exploration, enough for most smooth models
 _LATER_STAGES = 150  # calls between looks at what contradicts the surrogate
 _LATE_EXPLORATION = 64  # calls at a time, so that a find leaves calls to follow it up
+_NEARER = 12  # failed runs of one exploration that are tried again nearer to the origin
 _GOOD_CHECK = 0.7  # of the tolerance, which leaves the rest to the table
 _GOOD_SHARE = 0.9  # of the checks, where the bound is to be within the tolerance
 _CHECK_SIGMAS = 2.5  # about the largest of a few dozen normal errors
@@ -201,9 +203,20 @@ class Procedure(Generic[Model]):
         if not len(states):
             return 0
         points = exploration_points(self.learner.model, states, self.explored, self.rng)
-        answered = int(self.true_model(points, Purpose.EXPLORATION).answered[len(special) :].sum())
+        made = self.true_model(points, Purpose.EXPLORATION)
+        if self.space.dimension > MOST_AXES:
+            self._retry_nearer(points[~made.answered][: min(_NEARER, self.budget.spare)])
+        answered = int(made.answered[len(special) :].sum())
         self.explored += answered
         return answered
+
+    def _retry_nearer(self, points: Array) -> None:
+        """With many variables moved at once, a run may fail harmlessly. One that also fails well
+        within the band shows that its state has no answer."""
+        if len(points):
+            scale = self.space.study.monitor.band[1] / 2 / self.space.radius(points)
+            points[:, : self.space.width] *= scale[:, None]
+            self.true_model(points, Purpose.EXPLORATION)
 
     def _plan_checks(self, converged: bool) -> tuple[int, int]:
         """How many checks to make, and how many calls to average in each, so that the scatter of

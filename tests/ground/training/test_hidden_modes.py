@@ -87,6 +87,13 @@ def test_states_with_no_answer_are_withheld(tmp_path):
             assert beta == pytest.approx(state["s"], abs=0.02)
 
 
+def test_a_pocket_with_no_answer_is_found_among_many_variables(tmp_path):
+    body = "x0 - s if np.hypot(x - 0.6, y - 0.4) > 0.07 else float('nan')"
+    _, monitor = provisional(black_box(tmp_path, [f"x{i}" for i in range(12)], STATE, body))
+    assert monitor.update({"x": 0.6, "y": 0.4, "s": 4}, 0).channels["part"].beta is None
+    assert monitor.update({"x": 0.1, "y": 0.9, "s": 4}, 1).channels["part"].beta_error < 0.1
+
+
 @pytest.mark.heavy
 def test_an_eta_channel_withholds_a_steep_mode_too(tmp_path):
     body = f"max(v - 3, w - 12 + 11.5 * {POCKET})"
