@@ -123,14 +123,15 @@ class Contradictions(Generic[Model]):
         self.outlines.add(late, self.learner.model, most_share=1.0)
 
     def _free(self) -> Mask:
-        """The calls that a fit may use: answered, and no part of a hidden region."""
+        """The calls that a fit may use: answered, and no part of a hidden region or its search."""
         calls = self.learner.true_model.calls
         if all(region.no_answer for region in self.outlines.regions):
-            return calls.answered
+            return calls.answered & ~self.outlines.harmless
         residuals = self.learner.residuals()
         hidden = self.outlines.withheld(self.outlines.called_states) | (
             self.outlines.accounted_for(residuals) & residuals.surprising
         )
+        hidden |= self.outlines.harmless
         return calls.answered & ~hidden & ~calls.made_for(Purpose.OUTLINE)
 
     def _pin(self) -> bool:

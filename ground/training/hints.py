@@ -13,6 +13,7 @@ from ground.training.calls import Purpose
 from ground.training.learner import Model
 from ground.training.outlines import Outlines
 from ground.training.probes import plainest
+from ground.training.residuals import HARMFUL
 
 _MOST_FOLLOWED = 2  # each takes a call for every variable
 _STILL_COUNTS = 1.5  # in the index, above the surrogate's: a mode farther out adds little to pf
@@ -43,4 +44,6 @@ class Hints(Generic[Model]):
         true_model(point[None], Purpose.EXPLORATION, retries=0)
         self.followed.append([row, len(true_model.calls) - 1])
         after = learner.residuals()
+        if not ((after.excess[-1] > 0) & (after.true[-1] < HARMFUL)).any():
+            self.outlines.clear_since(len(calls))
         return bool(after.dangerous[-1] and -after.misses[-1].min() > _GROWTH * sizes[row])

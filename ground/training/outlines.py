@@ -24,6 +24,7 @@ class Outlines(Generic[Model]):
     learner: Learner[Model]
     budget: TrainingBudget
     regions: list[HiddenRegion] = field(default_factory=list)
+    _harmless: list[int] = field(default_factory=list)
 
     @property
     def called_states(self) -> Array:
@@ -38,11 +39,20 @@ class Outlines(Generic[Model]):
         fringe = np.any([np.zeros(len(states), bool), *(r.holds(states) for r in self.regions)], 0)
         return self.withheld(states) | fringe
 
+    @property
+    def harmless(self) -> Mask:
+        """Calls that sought the worst of a difference, and showed that it is far from failure."""
+        return np.isin(np.arange(len(self.called_states)), self._harmless)
+
+    def clear_since(self, known: int) -> None:
+        self._harmless += range(known, len(self.called_states))
+
     def accounted_for(self, residuals: Residuals) -> Mask:
-        """The calls that lie in a withheld region, or harmlessly in the fringe that was outlined
-        around one."""
+        """The calls that lie in a withheld region, or that are harmless: in the fringe of one, or
+        by a search."""
         states = self.called_states
-        return self.withheld(states) | (self.holds(states) & (residuals.true.min(axis=1) > HARMFUL))
+        in_fringe = self.holds(states) & (residuals.true.min(axis=1) > HARMFUL)
+        return self.withheld(states) | in_fringe | self.harmless
 
     def add_failed_runs(self) -> bool:
         """Raises `TrainingError` if the model has no answer at nearly every state."""
