@@ -45,6 +45,7 @@ class Outlines(Generic[Model]):
         return np.isin(np.arange(len(self.called_states)), self._harmless)
 
     def clear_since(self, known: int) -> None:
+        """Take the calls of a search as harmless. The one that it began from still counts."""
         self._harmless += range(known, len(self.called_states))
 
     def accounted_for(self, residuals: Residuals) -> Mask:
@@ -104,6 +105,7 @@ class Outlines(Generic[Model]):
             learner.report(
                 f"outlining a contradiction at {learner.space.describe(states[waiting[0]])}"
             )
+            known = len(true_model.calls)
             if not (found := region_of(calls[waiting[:1]], model, true_model)):
                 waiting = waiting[1:]
                 continue
@@ -115,6 +117,8 @@ class Outlines(Generic[Model]):
                 region = region.visit(states[others], model, true_model)
             if (region := self._outlined(region, model)).harmful.any():
                 self.regions.append(region)
+            else:
+                self.clear_since(known)
             waiting = waiting[1:][~region.holds(states[waiting[1:]])]
         return True
 

@@ -87,7 +87,9 @@ class Residuals:
 
     @property
     def severe(self) -> Mask:
-        return np.asarray(self.excess.max(axis=1) > SEVERE)
+        """Not a call that is safer than predicted, where the prediction was safe too."""
+        could_harm = (self.misses < 0) | (self.predicted < HARMFUL)
+        return np.asarray(((self.excess > SEVERE) & could_harm).any(axis=1))
 
     @property
     def dangerous(self) -> Mask:
