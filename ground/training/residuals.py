@@ -86,10 +86,13 @@ class Residuals:
         return np.asarray(self.excess.max(axis=1) > 0)
 
     @property
+    def could_harm(self) -> Mask:
+        """Not a margin that is safer than predicted, where the prediction was clearly safe too."""
+        return (self.misses < 0) | (self.predicted < HARMFUL)
+
+    @property
     def severe(self) -> Mask:
-        """Not a call that is safer than predicted, where the prediction was safe too."""
-        could_harm = (self.misses < 0) | (self.predicted < HARMFUL)
-        return np.asarray(((self.excess > SEVERE) & could_harm).any(axis=1))
+        return np.asarray(((self.excess > SEVERE) & self.could_harm).any(axis=1))
 
     @property
     def dangerous(self) -> Mask:

@@ -111,7 +111,7 @@ def _contradictions(
     space, calls = model.space, true_model.calls
     residuals, top = Residuals.of(model, calls), space.study.monitor.band[1]
     lowest = np.minimum(residuals.true, residuals.predicted)
-    excess = residuals.excess_below(top)
+    excess = residuals.excess_below(top) * residuals.could_harm
     excess[np.flatnonzero(skipped)] = 0.0
     if not len(rows := np.flatnonzero(excess.any(axis=1))):
         return rows, np.empty(0), np.empty(0)
