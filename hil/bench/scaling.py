@@ -36,7 +36,7 @@ class ScalingPoint:
 
 def measure(channel: ChannelSpec) -> Iterator[ScalingPoint]:
     one = with_points(index_only(channel), 128)
-    yield _ticks("1 channel, 128 points", pack_of(one))
+    yield _ticks(f"1 channel, {one.arrays['weights'].shape[1]} points", pack_of(one))
     yield _ticks("10 channels", pack_of(*(replace(one, name=f"copy {i}") for i in range(10))))
     yield _ticks("1,280 points", pack_of(with_points(one, 1280)))
     for variables, fields in _SHAPES:

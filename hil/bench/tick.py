@@ -52,7 +52,7 @@ def compare(study: Study, channel: ChannelSpec) -> Iterator[Comparison]:
         times = time_in_turns({"ours": ours, **peers}, rounds=5)
         fastest = min(peers, key=times.__getitem__)
         yield Comparison(
-            f"Monitor.update, one channel, {POINTS} points",
+            f"Monitor.update, one channel, {POINTS} points or more",
             times["ours"] / len(states) / _OUR_REPEATS,
             f"OpenTURNS FORM, {form}, {fastest}",
             times[fastest] / len(states),

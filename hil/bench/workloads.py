@@ -33,8 +33,9 @@ def index_only(spec: ChannelSpec) -> ChannelSpec:
 
 
 def with_points(spec: ChannelSpec, count: int) -> ChannelSpec:
-    """The same function at the cost of `count` training points: copies share a point's weight."""
-    source = np.arange(count) % spec.arrays["weights"].shape[1]
+    """The same function at the cost of `count` training points or more: copies share a weight."""
+    own = spec.arrays["weights"].shape[1]
+    source = np.arange(max(count, own)) % own
     weights = spec.arrays["weights"][:, source] / np.bincount(source)[source]
     arrays = {"points": spec.arrays["points"][:, :, source], "weights": weights}
     return replace(spec, arrays={**spec.arrays, **arrays})

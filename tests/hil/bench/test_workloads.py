@@ -17,10 +17,11 @@ PACK = read_pack(Path(__file__).parents[2] / "samples" / "pack-v1.bwp")
 CHANNEL = next(spec for spec in PACK.channels if spec.method == "mpp")
 
 
-def test_repeating_the_training_points_keeps_the_answers():
-    specs = (CHANNEL, with_points(index_only(CHANNEL), 300))
+@pytest.mark.parametrize("count", [1, 300])
+def test_repeating_the_training_points_keeps_the_answers(count):
+    specs = (CHANNEL, with_points(index_only(CHANNEL), count))
     before, after = (Monitor(pack_of(spec), UNLIMITED_BUDGET_US) for spec in specs)
-    assert specs[1].arrays["points"].shape[-1] == 300
+    assert specs[1].arrays["points"].shape[-1] == max(count, CHANNEL.arrays["points"].shape[-1])
     for state in tour([CHANNEL], 50):
         old, new = (m.update(state, 0.0).channels[CHANNEL.name].beta for m in (before, after))
         assert new == pytest.approx(old, abs=1e-6)
