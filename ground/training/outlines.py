@@ -36,8 +36,7 @@ class Outlines(Generic[Model]):
 
     def holds(self, states: Array) -> Mask:
         """The states in a region or in the fringe that was outlined around it."""
-        fringe = np.any([np.zeros(len(states), bool), *(r.holds(states) for r in self.regions)], 0)
-        return self.withheld(states) | fringe
+        return self.withheld(states) | self._fringe(states)
 
     @property
     def harmless(self) -> Mask:
@@ -52,7 +51,7 @@ class Outlines(Generic[Model]):
         """The calls that lie in a withheld region, or that are harmless: in the fringe of one, or
         by a search."""
         states = self.called_states
-        in_fringe = self.holds(states) & (residuals.true.min(axis=1) > HARMFUL)
+        in_fringe = self._fringe(states) & (residuals.true.min(axis=1) > HARMFUL)
         return self.withheld(states) | in_fringe | self.harmless
 
     def add_failed_runs(self) -> bool:
@@ -67,20 +66,14 @@ class Outlines(Generic[Model]):
 
     def extend(self, rows: Mask) -> bool:
         """See whether known regions reach the states of these calls, and outline them further."""
-        states, true_model, grew = (
-            self.called_states[: len(rows)][rows],
-            self.learner.true_model,
-            False,
-        )
+        model, true_model = self.learner.model, self.learner.true_model
+        states, grew = self.called_states[np.flatnonzero(rows)], False
         for i, region in enumerate(self.regions):
             unknown = states[~region.covers(states)][: min(FIRST_CALLS, self.budget.spare)]
             if len(unknown) and not region.no_answer:
-                self.regions[i] = region.visit(unknown, self.learner.model, true_model)
+                self.regions[i] = region.visit(unknown, model, true_model)
                 if self.regions[i].harmful.sum() > region.harmful.sum():
-                    self.regions[i], grew = (
-                        self._outlined(self.regions[i], self.learner.model),
-                        True,
-                    )
+                    self.regions[i], grew = self._outlined(self.regions[i], model), True
         return grew
 
     def add(self, rows: Mask, model: Model, most_share: float) -> bool:
@@ -89,10 +82,8 @@ class Outlines(Generic[Model]):
         Returns False at once for a region that takes more than `most_share` of the envelope.
         """
         learner, true_model = self.learner, self.learner.true_model
-        calls, states = (
-            true_model.calls[np.flatnonzero(rows)],
-            self.called_states[: len(rows)][rows],
-        )
+        calls = true_model.calls[np.flatnonzero(rows)]
+        states = learner.space.state_of(calls.points)
         misses = np.nan_to_num(np.abs(model.true_margins(calls) - model.margins(calls.points)))
         waiting = np.argsort(-misses.max(axis=1), kind="stable")
         waiting = waiting[~self.withheld(states[waiting])]
@@ -121,6 +112,9 @@ class Outlines(Generic[Model]):
                 self.clear_since(known)
             waiting = waiting[1:][~region.holds(states[waiting[1:]])]
         return True
+
+    def _fringe(self, states: Array) -> Mask:
+        return np.any([np.zeros(len(states), bool), *(r.holds(states) for r in self.regions)], 0)
 
     def _outlined(self, region: HiddenRegion, model: Model) -> HiddenRegion:
         """It takes up to two thirds of the spare calls, and half as many as the exploration."""
