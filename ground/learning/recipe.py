@@ -39,7 +39,8 @@ class Recipe:
     choose: Callable[[PoolPrediction, int, np.random.Generator], Indices] = U
     stop: Callable[[PoolPrediction, float], bool] = by_u
     by_mean: bool = False  # the mode of lowest mean governs a point, not that of lowest signed U
-    safeguarded: bool = False  # calibrate the variance, test the surrogate, and confirm a stop
+    calibrated: bool = False  # widen the variance by the errors of the latest calls
+    safeguarded: bool = False  # test the surrogate, and confirm a stop
     lesser_floor: float = 0.05  # over intervals, pf is not learnt below this share of the worst
     max_calls: int = 600  # a fit costs the cube of this
 
@@ -73,7 +74,7 @@ class Recipe:
     def fitter(
         self, responses: EachMode, rng: np.random.Generator
     ) -> Callable[[Samples, MarginSurrogate | None], MarginSurrogate]:
-        return partial(fit_surrogate, responses, self.configs, rng=rng, calibrated=self.safeguarded)
+        return partial(fit_surrogate, responses, self.configs, rng=rng, calibrated=self.calibrated)
 
 
 def too_few_answers(samples: Samples, space: ProblemInputs) -> Analysis | None:

@@ -41,7 +41,9 @@ DALHS_APTRS = replace(
     AK_MCS, design=dalhs, pool=partial(SamplerPool, aptrs), choose=NU, stop=by_error_bound
 )
 TWO_STAGE = Recipe(radius=1.0, responses=smoothest, configs=_CONFIGS[:3])
-SEMI_SURROGATE = Recipe(responses=smoothest, configs=_CONFIGS, stop=by_relative_error)
+SEMI_SURROGATE = Recipe(
+    responses=smoothest, configs=_CONFIGS, stop=by_relative_error, calibrated=True
+)
 ACTIVE = Recipe(
     design=centred_lhs,
     size=10,
@@ -51,6 +53,7 @@ ACTIVE = Recipe(
     pool=ImportancePool,
     choose=look_ahead,
     stop=by_error_bound,
+    calibrated=True,
     safeguarded=True,
     lesser_floor=1e-4,
 )
