@@ -76,6 +76,14 @@ class InputSpace:
         leading = points[:, : self.width]
         return np.linalg.norm(leading, axis=1) if self.dimension else self.region.scale(leading)
 
+    def stretched(self, points: Array, factors: Array) -> Array:
+        """The points with each radius multiplied by its factor, at the same states."""
+        return np.hstack([points[:, : self.width] * factors[:, None], points[:, self.width :]])
+
+    def at_radius(self, points: Array, radii: Array | float) -> Array:
+        """The points moved out or in to these radii. One at the origin stays there."""
+        return self.stretched(points, radii / (self.radius(points) + 1e-100))
+
     def state_of(self, points: Array) -> Array:
         return self.split(points)[2]
 

@@ -150,7 +150,7 @@ def _refutation(spec: ChannelSpec, model: ChannelModel, true_model: TrainingEval
     if not len(rows := rows[: true_model.affordable(len(rows))]):
         return ""
     points = exploration_points(model, states[rows], 0, rng, alone=True)
-    points[:, : space.width] *= (radii[rows] / space.radius(points))[:, None]
+    points = space.at_radius(points, radii[rows])
     if isinstance(model, BetaModel):
         failed = _fails(model, true_model(points, Purpose.EXPLORATION))
     else:

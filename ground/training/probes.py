@@ -47,5 +47,4 @@ def plainest(
     point = call.points.copy()
     point[0, : space.width] = 0.0
     point[0, axes] = _AWAY * rising(np.abs(misses)) - rising(true)
-    point[0, : space.width] *= radius / (space.radius(point) + 1e-300)
-    return point[0]
+    return space.at_radius(point, radius)[0]

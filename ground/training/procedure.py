@@ -214,9 +214,8 @@ class Procedure(Generic[Model]):
         """With many variables moved at once, a run may fail harmlessly. One that also fails well
         within the band shows that its state has no answer."""
         if len(points):
-            scale = self.space.study.monitor.band[1] / 2 / self.space.radius(points)
-            points[:, : self.space.width] *= scale[:, None]
-            self.true_model(points, Purpose.EXPLORATION)
+            nearer = self.space.at_radius(points, self.space.study.monitor.band[1] / 2)
+            self.true_model(nearer, Purpose.EXPLORATION)
 
     def _plan_checks(self, converged: bool) -> tuple[int, int]:
         """How many checks to make, and how many calls to average in each, so that the scatter of

@@ -145,5 +145,4 @@ def _repeats(
     states = space.states(16 * _OTHER_STATES, rng, overhang=0)
     space.state_of(points)[1:] = states[np.argsort(outlined(states), kind="stable")[:_OTHER_STATES]]
     radius = _typical_radius(model, space.state_of(points), rng)[0] + _BEYOND
-    points[:, : space.width] *= np.minimum(radius / (_reach(space, points) + 1e-300), 1)[:, None]
-    return points
+    return space.stretched(points, np.minimum(radius / (_reach(space, points) + 1e-300), 1))
