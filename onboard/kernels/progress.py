@@ -1,4 +1,4 @@
-"""Saying which kernel is being compiled, and how far along that is."""
+"""Saying which function is being compiled, and how far along that is."""
 
 import math
 from time import monotonic
@@ -13,7 +13,8 @@ INTERVAL = 3.0  # s between lines: enough to show life, and few for a log
 
 
 def log_compiling() -> None:
-    """From now on. A kernel that comes from the cache is not mentioned."""
+    """From now on. What comes from the cache is not mentioned. Nor is a function that is no
+    kernel, such as a simulator's, unless it takes long."""
     event.register("numba:compile", _Listener())
 
 
@@ -22,22 +23,29 @@ class _Listener(event.Listener):  # type: ignore[misc]
 
     def __init__(self) -> None:
         self._open: list[Any] = []  # the function that Python called, its callee, and so on
-        self._last_line = -math.inf
+        self._last_line = self._began = -math.inf
+        self._done = 0  # callees of that function
 
     def on_start(self, started: Any) -> None:
+        if not self._open:
+            self._began, self._done = monotonic(), 0
         self._open.append(started.data["dispatcher"])
         self._report()
 
     def on_end(self, ended: Any) -> None:
         if len(self._open) > 1:
+            self._done += 1
             self._report()
         del self._open[-1:]
 
     def _report(self) -> None:
-        entry = self._open[0]
-        if isinstance(entry, Kernel) and monotonic() >= self._last_line + INTERVAL:
-            self._last_line = monotonic()
-            callees, function = entry.callees(), entry.py_func
-            name = f"{function.__module__}.{function.__name__}"
-            done = sum(callee.is_lowered for callee in callees)
-            log.info("compiling %s: function %d of %d", name, done + 1, len(callees) + 1)
+        entry, now = self._open[0], monotonic()
+        is_kernel = isinstance(entry, Kernel)
+        if now < max(self._last_line, -math.inf if is_kernel else self._began) + INTERVAL:
+            return
+        self._last_line, name = now, f"{entry.py_func.__module__}.{entry.py_func.__name__}"
+        if is_kernel:
+            done = [callee.is_lowered for callee in entry.callees()]
+            log.info("compiling %s: function %d of %d", name, sum(done) + 1, len(done) + 1)
+        else:
+            log.info("compiling %s: function %d", name, self._done + 1)

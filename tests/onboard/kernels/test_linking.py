@@ -57,3 +57,17 @@ def test_compiling_is_reported_and_reading_the_cache_is_not(load, monkeypatch):
     assert first[0] == f"compiling {__name__}.entry: function 1 of 3"
     assert f"compiling {__name__}.entry: function 2 of 3" in first
     assert second == []
+
+
+@pytest.mark.parametrize(("interval", "reported"), [(0.0, True), (1e6, False)])
+def test_another_jitted_function_is_reported_only_if_it_takes_long(monkeypatch, interval, reported):
+    monkeypatch.setattr(progress, "INTERVAL", interval)
+    double, lines = numba.njit(lambda x: 2 * x), []
+
+    @numba.njit
+    def simulate(x):
+        return double(x) + 1
+
+    with showing_progress(lines.append):
+        assert simulate(2) == 5
+    assert (f"compiling {__name__}.simulate: function 2" in lines) == reported
