@@ -63,7 +63,8 @@ def _add_channel(page: Page, channel: ChannelResult, trained: Trained) -> None:
     if pairs:
         page.text(
             "Each plot shows the pack's table: the lowest index and the widest bound over a sample "
-            "of the other fields and the interval box. Grey, or a gap, is where it gives no number."
+            "of the other fields and the interval box. Grey, or a gap, is where it gives no number. "
+            "On a map, the darkest orange is any bound above twice the tolerance, however wide."
         )
     page.figures(
         plots.calls_figure(trained, residuals, pairs[0] if pairs else ()),
@@ -75,6 +76,11 @@ def _add_channel(page: Page, channel: ChannelResult, trained: Trained) -> None:
     )
     importance = variable_importance(model, np.random.default_rng(0))
     page.figures(plots.checks_figure(trained), curves.importance(importance))
+    if trained.assurance.withheld_share:
+        page.text(
+            "Importance is of the modes that were learnt. Where there is no number, other "
+            "variables may govern."
+        )
     add_fits(page, model.space.study)
 
 
