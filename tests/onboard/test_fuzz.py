@@ -106,7 +106,8 @@ def may_have_numbers(payload, fields):
     )
 
 
-def test_100_000_damaged_messages(ramp_pack):
+@pytest.mark.parametrize("total", [10_000, pytest.param(100_000, marks=pytest.mark.heavy)])
+def test_damaged_messages(ramp_pack, total):
     rng, estimates, statuses = random.Random(6), [], Counter()
 
     def send(topic, message):
@@ -125,7 +126,7 @@ def test_100_000_damaged_messages(ramp_pack):
     gc.collect()
     gc.disable()
     try:
-        for seq in range(0, 200_000, 2):
+        for seq in range(0, 2 * total, 2):
             now = seq * 1e-3
             message = {"seq": seq, "timestamp": now, "state": random_state(fields, rng)}
             message |= {"valid": True, "phase": "cruise"}
@@ -147,8 +148,8 @@ def test_100_000_damaged_messages(ramp_pack):
         gc.enable()
     counters = service.counters
     outcomes = counters.answered + counters.malformed + counters.duplicate + counters.reordered
-    assert counters.received == outcomes == 200_000
-    assert min(counters.malformed, statuses[Status.INVALID], statuses[Status.OUTSIDE]) > 1000
+    assert counters.received == outcomes == 2 * total
+    assert min(counters.malformed, statuses[Status.INVALID], statuses[Status.OUTSIDE]) > total / 100
 
 
 def damage_pack(content, rng, raw=0.8):
@@ -181,10 +182,11 @@ def fly(spec, rng):
 
 
 @pytest.mark.parametrize("path", PACKS, ids=lambda path: path.name)
-def test_10_000_damaged_packs(path):
+@pytest.mark.parametrize("total", [1500, pytest.param(10_000, marks=pytest.mark.heavy)])
+def test_damaged_packs(path, total):
     rng, content, flown = random.Random(6), path.read_bytes(), 0
     intact = {spec.digest for spec in parse_pack(content).channels}
-    for _ in range(-(-10_000 // len(PACKS))):
+    for _ in range(-(-total // len(PACKS))):
         try:
             for spec in parse_pack(damage_pack(content, rng)).channels:
                 if spec.digest not in intact:
@@ -192,7 +194,7 @@ def test_10_000_damaged_packs(path):
                     flown += 1
         except PackError:
             pass
-    assert flown > 200 / len(PACKS)
+    assert flown > total / 50 / len(PACKS)
 
 
 def random_channel(rng):

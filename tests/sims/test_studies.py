@@ -76,6 +76,7 @@ def test_the_airframe_of_ou_and_wang(name, corner, form, exact):
     assert weights @ norm.sf(g(grid) / strength_std) == pytest.approx(exact, rel=1.5e-3)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     ("heating_time", "excitation", "eta", "shift"),
     [
