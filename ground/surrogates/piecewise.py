@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 from scipy.cluster.vq import kmeans2
 
-from ground.arrays import Array, Indices
+from ground.arrays import Array, Indices, Mask
 from ground.surrogates.selection import Data, WarpedKriging, fit_config
 from ground.surrogates.warps import LogWarp
 
@@ -27,6 +27,7 @@ _TAIL = 4.0  # degrees of freedom of the Student's t by which pieces compete for
 _FINE = 0.02  # in β: smaller errors are all alike to the choice of pieces
 _FORGIVEN = 0.15  # of a call's distance from the limit state, by which a piece may undercut it
 _NEW_FLOORS = 8  # for each fit; the worst few usually lift the rest
+_AS_WELL = 1.0  # in the cost, of which one call that is missed by `_FINE` adds 0.7
 _NORMAL_MEDIAN = 0.6745  # of |z| for a standard normal
 
 
@@ -53,7 +54,7 @@ class Piecewise:
         """None if the calls show fewer than two pieces. `whole` needs its data's distances."""
         data, kriging = whole.data, whole.kriging
         assert data.distances is not None
-        if len(near := np.flatnonzero(data.distances < _NEAR)) < 4 * _fewest(data):
+        if len(near := np.flatnonzero(data.distances < _NEAR)) < 4 * fewest_members(data):
             return None
         x = whole.warp.inputs(data.x[near])
         slopes = [kriging.mean(x + 0.05 * step) for step in np.diag(kriging.scale)] - kriging.mean(
@@ -61,7 +62,7 @@ class Piecewise:
         )
         slopes = (slopes / (np.linalg.norm(slopes, axis=0) + 1e-300)).T
         slopes += 1e-6 * rng.standard_normal(slopes.shape)  # k-means++ needs distinct points
-        count = min(_CLUSTERS, len(near) // (2 * _fewest(data)))
+        count = min(_CLUSTERS, len(near) // (2 * fewest_members(data)))
         with warnings.catch_warnings(action="ignore"):  # of an empty one
             centres, labels = kmeans2(slopes, count, minit="++", rng=rng)
         gaps = np.linalg.norm(slopes - centres[labels], axis=1)
@@ -70,12 +71,25 @@ class Piecewise:
         model = cls(whole, data, tuple(_Piece(core, {}) for core in cores))
         return model._swept(range(_SWEEPS), rng)
 
+    @classmethod
+    def of_one(cls, whole: WarpedKriging) -> "Piecewise":
+        """A single piece, to add others to."""
+        latent = replace(whole.data, y=whole.warp.latent(whole.y))
+        fit = replace(whole, warp=replace(whole.warp, response_knee=0.0), data=latent)
+        return cls(whole, whole.data, (_Piece(np.arange(len(whole.y)), {}, fit),))
+
+    def plus(
+        self, data: Data, rows: Indices, fit: WarpedKriging, rng: np.random.Generator
+    ) -> "Piecewise | None":
+        """The pieces on other calls, with a further one that begins from these rows and `fit`."""
+        parts = [replace(p, members=np.setdiff1d(p.members, rows)) for p in self._on(data).parts]
+        model = replace(self, data=data, parts=(*parts, _Piece(rows, {}, fit)))
+        return model._swept(range(_FREE_SWEEPS - 1, _FREE_SWEEPS + 2), rng)
+
     def refitted(self, data: Data, rng: np.random.Generator) -> "Piecewise | None":
         """The same pieces on other calls. Those that none can claim may begin a new one."""
-        strangers = tuple(replace(part, members=part.members[:0]) for part in self.parts)
-        model = replace(self, data=data, parts=strangers)._reassigned()
-        claimed = np.concatenate([part.members for part in model.parts])
-        rest = _Piece(np.setdiff1d(np.arange(len(data.y)), claimed), {})
+        model = self._on(data)
+        rest = _Piece(np.flatnonzero(~model._claimed), {})
         return replace(model, parts=(*model.parts, rest))._swept(range(_SWEEPS - 2, _SWEEPS), rng)
 
     @property
@@ -117,6 +131,11 @@ class Piecewise:
         return self.warp.latent(self.data.y)
 
     @cached_property
+    def _claimed(self) -> Mask:
+        members = np.concatenate([part.members for part in self.parts])
+        return np.isin(np.arange(len(self.data.y)), members)
+
+    @cached_property
     def _distances(self) -> Array:
         assert self.data.distances is not None
         return self.data.distances
@@ -131,6 +150,11 @@ class Piecewise:
         """Each piece's mean and standard deviation at every call, leaving out its own."""
         found = np.stack([self._predicted_by(part) for part in self.parts], axis=1)
         return found[0], found[1]
+
+    def _on(self, data: Data) -> "Piecewise":
+        """With each of other calls given to a piece, or to none."""
+        strangers = tuple(replace(part, members=part.members[:0]) for part in self.parts)
+        return replace(self, data=data, parts=strangers)._reassigned()
 
     def _predicted_by(self, part: _Piece) -> tuple[Array, Array]:
         fit, slack = part.fit, self.data.slack
@@ -149,20 +173,23 @@ class Piecewise:
         for sweep in sweeps:
             if sweep != sweeps[0]:
                 model = model._reassigned()
-            parts = [part for part in model.parts if len(part.members) >= _fewest(self.data)]
+            parts = [part for part in model.parts if len(part.members) >= fewest_members(self.data)]
             if len(parts) < 2:
                 return None
-            bounded = sweep >= _FREE_SWEEPS
+            model, bounded = replace(model, parts=tuple(parts)), sweep >= _FREE_SWEEPS
             model = replace(model, parts=tuple(model._fitted(p, bounded, rng) for p in parts))
             model = model._pruned() if bounded else model
-        return model._merged(rng)
+        return model._merged(rng)._adopting(rng)
 
     def _fitted(self, part: _Piece, bounded: bool, rng: np.random.Generator) -> _Piece:
         """The piece fitted to its calls, and if `bounded` to floors where it undercuts others."""
-        x, rows, warp = self.data.x, part.members, replace(self.warp, response_knee=0.0)
-        config, own = replace(self.whole.config, rough=()), {row.tobytes() for row in x[rows]}
+        x, rows = self.data.x, part.members
+        warp = part.fit.warp if part.fit else replace(self.warp, response_knee=0.0)
+        config = part.fit.config if part.fit else replace(self.whole.config, rough=())
+        theirs = self._claimed & ~np.isin(np.arange(len(x)), rows)
+        part = self._with_needed_floors(part, theirs)
         for attempt in range(3):
-            floors = [floor for key, floor in part.floors.items() if key not in own]
+            floors = part.floors.values()
             data = Data(
                 np.vstack([x[rows], *(at for at, _ in floors)]),
                 np.append(self._latent[rows], [value for _, value in floors]),
@@ -175,7 +202,7 @@ class Piecewise:
             undercut = (
                 (self._latent - fit.mean(x)) / self._unit - _FINE - _FORGIVEN * self._distances
             )
-            undercut[rows] = 0.0
+            undercut[~theirs] = 0.0
             worst = np.argsort(-undercut)[: min(_NEW_FLOORS, int((undercut > 0).sum()))]
             if not bounded or not len(worst):
                 break
@@ -183,12 +210,35 @@ class Piecewise:
             part = replace(part, floors={**part.floors, **new})
         return part
 
+    def _with_needed_floors(self, part: _Piece, theirs: Mask) -> _Piece:
+        """Where the piece would clear the call without it, a floor only bends the piece. At a call
+        that is no other piece's, it would make the least of them safer than the truth."""
+        if not (part.fit and part.floors):
+            return part
+        idle = part.fit.data.x[part.fit.leave_one_out()[0] < self._unit]
+        needed = _keys(self.data.x[theirs]) - _keys(idle)
+        return replace(part, floors={k: floor for k, floor in part.floors.items() if k in needed})
+
+    def _adopting(self, rng: np.random.Generator) -> "Piecewise":
+        """With each call that none claims in the piece that is nearest to it, if that does no
+        worse. A piece that has been exact so far is too sure of itself farther away."""
+        means = self._held_out[0]
+        nearest = np.where(self._claimed, -1, np.abs(self._latent - means).argmin(axis=0))
+        parts = [
+            self._fitted(replace(part, members=np.append(part.members, new)), True, rng)
+            if len(new := np.flatnonzero(nearest == i))
+            else part
+            for i, part in enumerate(self.parts)
+        ]
+        grown = self if self._claimed.all() else replace(self, parts=tuple(parts))
+        return grown if self._cost(grown._held_out[0]) < self._cost(means) + _AS_WELL else self
+
     def _pruned(self) -> "Piecewise":
         """Without the pieces that the least of them does as well without."""
         means, parts, cost = self._held_out[0], list(self.parts), self._cost
         while len(parts) > 2:
             costs = [cost(np.delete(means, i, axis=0)) for i in range(len(parts))]
-            if min(costs) > cost(means) + 1:
+            if min(costs) > cost(means) + _AS_WELL:
                 break
             del parts[spare := int(np.argmin(costs))]
             means = np.delete(means, spare, axis=0)
@@ -200,7 +250,7 @@ class Piecewise:
         Two halves of one surface put floors under each other, and so both go wrong. The pair that
         is tried is the one with the most such floors.
         """
-        keys = [{row.tobytes() for row in self.data.x[part.members]} for part in self.parts]
+        keys = [_keys(self.data.x[part.members]) for part in self.parts]
         floors = np.array([[len(own & part.floors.keys()) for own in keys] for part in self.parts])
         floors = np.triu(floors + floors.T, 1)
         if len(self.parts) < 3 or not floors.any():
@@ -226,6 +276,10 @@ class Piecewise:
         return replace(self, parts=tuple(replace(p, members=np.flatnonzero(c)) for p, c in pairs))
 
 
-def _fewest(data: Data) -> int:
+def _keys(x: Array) -> set[bytes]:
+    return {row.tobytes() for row in x}
+
+
+def fewest_members(data: Data) -> int:
     """The calls that a piece needs: a linear trend's coefficients, and a few more."""
     return data.x.shape[1] + 6

@@ -20,3 +20,19 @@ def test_the_least_of_three_smooth_margins_is_found_far_better_than_by_one_model
     near = fresh[np.abs(margin(fresh)) < 1]
     one, *pieces = (np.quantile(np.abs(m.mean(near) - margin(near)), 0.9) for m in (whole, *found))
     assert min(pieces) < one / 10
+
+
+def test_a_piece_takes_in_its_own_calls_where_it_proves_to_bend():
+    """It was exact so far, and so claims none of them. They must not become its floors."""
+
+    def bent(x):
+        second = 1.5 + x[:, 0] + 0.2 * np.maximum(x[:, 1] - 2, 0) ** 2
+        return np.minimum(1 - x[:, 0], second)
+
+    rng = np.random.default_rng(0)
+    x, far = rng.uniform(-2, 2, (200, 2)), rng.uniform([-2.5, 3], [-1.5, 4], (5, 2))
+    data, more = (Data(each, bent(each), np.abs(bent(each))) for each in (x, np.vstack([x, far])))
+    config = KrigingConfig(trend="linear", noisy=True)
+    whole = fit_config(data, config, LogWarp(np.zeros(2)), None, rng, 1, 40)
+    pieces = Piecewise.found_in(whole, rng).refitted(more, rng)
+    assert np.abs(pieces.mean(far) - bent(far)).max() < 0.05
