@@ -145,17 +145,26 @@ class BetaModel(ChannelModel):
         return MppSearch(
             *(self.limit_states(states, self.cases), states, self.cases, len(self.branches)),
             *(self.cut_sets, self.space.study.monitor.band, self.leads),
+            {(b,): numbers for b, numbers in enumerate(self._piece_numbers) if len(numbers) > 1},
         )
+
+    @cached_property
+    def _piece_numbers(self) -> list[list[int]]:
+        """For each branch, its pieces' places among the limit states. They follow the branches."""
+        numbered = list(enumerate(self.pieces, len(self.branches)))
+        return [[n for n, p in numbered if p.branch == b] for b in range(len(self.branches))]
 
     def limit_states(self, states: Array, cases: Array) -> LimitStates:
         transforms, law_of = self.space.laws(cases)
-        parts = [(piece, piece.state_part(states)) for piece in self.pieces]
+        pairs = [(piece, piece.state_part(states)) for piece in self.pieces]
+        parts = [[pair for pair in pairs if pair[0].branch == b] for b in range(len(self.branches))]
+        parts += [[pair] for pair in pairs]
 
         def margin(b: int, state: Indices, case: Indices, u: Array) -> tuple[Array, Array]:
             g, gradient = np.full(len(u), np.inf), np.zeros(u.shape)
             for law in np.unique(laws := law_of[case]):
                 rows = np.flatnonzero(laws == law)
-                for piece, part in (pair for pair in parts if pair[0].branch == b):
+                for piece, part in parts[b]:
                     own, slopes = piece.margin(
                         transforms[law], u[rows], cases[case[rows]], part[state[rows]]
                     )

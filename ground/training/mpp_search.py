@@ -1,7 +1,7 @@
 """Finding the points of a surrogate on which its β depends, across states and interval cases."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,7 +22,11 @@ _LEAST_GRADIENT = 0.3  # there, where g may be flat; a typical gradient is 1
 @dataclass(frozen=True, eq=False)
 class MppSearch:
     """Searches on one surrogate at some states. The *targets* are each branch alone, and then
-    each cut set that has several."""
+    each cut set that has several.
+
+    Where a branch is the least of some pieces, `limit_states` has those too, and `pieces` gives
+    their numbers for its target.
+    """
 
     limit_states: LimitStates
     states: Array
@@ -31,6 +35,7 @@ class MppSearch:
     cut_sets: Sequence[tuple[int, ...]]
     band: tuple[float, float]
     leads: Array  # rows of u, in the various directions in which true calls came near to failure
+    pieces: Mapping[tuple[int, ...], Sequence[int]] = field(default_factory=dict)
 
     @cached_property
     def targets(self) -> list[tuple[int, ...]]:
@@ -54,6 +59,8 @@ class MppSearch:
         if len(self.leads):
             u[..., 2::2, :] = rng.choice(self.leads, u[..., 2::2, 0].shape)
         for t, target in enumerate(self.targets):
+            if pieces := self.pieces.get(target):
+                self._start_at_pieces(pieces, cases, u[:, :, t])
             for part in (slice(0, 1), slice(1, None))[:starts]:
                 if part.start:
                     u[:, :, t, 1] = 0.1 * u[:, :, t, 1] - u[:, :, t, 0]
@@ -137,6 +144,21 @@ class MppSearch:
     @cached_property
     def _is_cut_set(self) -> np.ndarray:
         return np.array([target in self.cut_sets for target in self.targets])
+
+    def _start_at_pieces(self, pieces: Sequence[int], cases: Indices, starts: Array) -> None:
+        """Move the first start to the nearest piece's own MPP, and the last to the next one's.
+
+        From the origin a search follows the piece that is least there. A steeper one may fail
+        sooner, and would be missed.
+        """
+        found = [self._search((piece,), cases, starts[:, :, :1]) for piece in pieces]
+        beta, u = (np.concatenate(parts, axis=2) for parts in zip(*found, strict=True))
+        order = np.argsort(beta, axis=2)  # NaN is last
+        for place, rank in ((-1, 1), (0, 0)):
+            chosen = order[:, :, rank : rank + 1]
+            converged = np.isfinite(np.take_along_axis(beta, chosen, axis=2))
+            mpp = np.take_along_axis(u, chosen[..., None], axis=2)[:, :, 0]
+            starts[:, :, place] = np.where(converged, mpp, starts[:, :, place])
 
     def _search(self, target: Sequence[int], cases: Indices, starts: Array) -> tuple[Array, Array]:
         """From `starts` [state, case, start]."""
