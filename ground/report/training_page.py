@@ -48,6 +48,12 @@ def training_page(result: TrainingResult, trained: Sequence[Trained], seed: int)
 def _add_channel(page: Page, channel: ChannelResult, trained: Trained) -> None:
     verified, model = trained.verified, trained.verified.model
     residuals, pairs = Residuals.of(model, verified.calls), plots.plotted_fields(trained)
+    if trained.assurance.withheld_share:
+        page.text(
+            "The figures below are for the states that have a number. Elsewhere the index may be "
+            "anything. That part is grey on the maps, and reaches beyond the calls that showed the "
+            "fault: to where others cleared the state, and then to the table's next knot."
+        )
     page.facts(
         {
             "largest error": f"{trained.error:.3f}",
@@ -63,8 +69,8 @@ def _add_channel(page: Page, channel: ChannelResult, trained: Trained) -> None:
     if pairs:
         page.text(
             "Each plot shows the pack's table: the lowest index and the widest bound over a sample "
-            "of the other fields and the interval box. Grey, or a gap, is where it gives no number. "
-            "On a map, the darkest orange is any bound above twice the tolerance, however wide."
+            "of the other fields and the interval box. Grey, or a gap, is where it gives no number."
+            " On a map, the darkest orange is any bound above twice the tolerance, however wide."
         )
     page.figures(
         plots.calls_figure(trained, residuals, pairs[0] if pairs else ()),
@@ -94,7 +100,7 @@ def _findings(trained: Trained) -> list[tuple[str, str]]:
         ("Points explored, at even states and in every direction", f"{shown.exploration_calls}"),
         ("States named in must_check", f"{len(study.training.must_check)}"),
         (
-            f"Envelope that a hidden mode could govern, with {sure}",
+            f"Envelope that a mode not yet found could govern, with {sure}",
             f"at most {shown.hidden_percent:g}%",
         ),
         (

@@ -39,7 +39,7 @@ def train_beta(evaluator: Evaluator, rng: np.random.Generator, report: Reporter)
     model = verified.model
 
     report("building the table")
-    tabulator = Tabulator(model, verified.bound.withheld(rng), rng)
+    tabulator = Tabulator(model, verified.bound.withheld(rng), verified.surprises, rng, report)
     table, mpp = best_method(tabulator)
     solved_in_flight = table.spec.method != "sampled"
     record: dict[str, Any] = {}

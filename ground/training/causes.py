@@ -95,7 +95,8 @@ def jump_or_kink(model: ChannelModel) -> Cause | None:
     if max(by_axis) < len(space.study.variables):
         return Cause(f"The model has a kink or a jump in the variables, near {places}.", [SPLIT])
     remedies = [_IF_A_MAXIMUM] * (len(by_axis) > 1) + _OF_THE_STATE
-    return Cause(f"The model has a kink or a jump in the state, near {places}.", remedies)
+    where = " in the state," * (min(by_axis) >= len(space.study.variables))
+    return Cause(f"The model has a kink or a jump{where} near {places}.", remedies)
 
 
 def _place(space: InputSpace, feature: SharpFeature) -> str:

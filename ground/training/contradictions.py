@@ -1,17 +1,18 @@
 """What becomes of true calls that contradict the surrogate. None is ever dropped.
 
-Most are learnt. But a mode that rises steeply in a small part of the envelope cannot be learnt
-from a few hundred calls, and a stationary Kriging model that tries is spoilt everywhere. Such a
-region is outlined and withheld, and the rest of the envelope keeps its accuracy.
+Most are learnt. But a stationary Kriging model that tries to follow a mode that rises steeply in a
+small part of the envelope is spoilt everywhere. Such a region is outlined. It is then learnt as a
+piece of its own, or else withheld, and the rest of the envelope keeps its accuracy.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Generic
 
 import numpy as np
 
-from ground.arrays import Indices, Mask
+from ground.arrays import Array, Indices, Mask
 from ground.training.break_search import BreakSearch
 from ground.training.budget import TrainingBudget
 from ground.training.calls import Purpose
@@ -21,6 +22,7 @@ from ground.training.hints import Hints
 from ground.training.learner import Learner, Model
 from ground.training.outlines import Outlines
 from ground.training.probes import has_many_variables
+from ground.training.region_piece import RegionPiece
 from ground.training.residuals import Residuals
 
 _MOST_JOINED = 300  # checks that join the fit at a time, the worst first; a tick pays for each
@@ -37,6 +39,7 @@ class Contradictions(Generic[Model]):
     learner: Learner[Model]
     budget: TrainingBudget
     widespread: bool = False  # a mode proved too large to withhold, so all are now learnt
+    unlearnable: bool = False  # an outlined region could not be learnt as a piece
     examined: Indices = field(default_factory=lambda: np.empty(0, np.intp))
     dangerous: Indices = field(default_factory=lambda: np.empty(0, np.intp))
     revisited: Indices = field(default_factory=lambda: np.empty(0, np.intp))
@@ -86,11 +89,26 @@ class Contradictions(Generic[Model]):
             self.dangerous = np.union1d(self.dangerous, np.flatnonzero(each.dangerous))
         return self._pin() or changed
 
+    def learn_regions(self, spare: Callable[[], int]) -> bool:
+        """Try to learn what is withheld, unless that has failed before. Returns whether it is."""
+        if not self.outlines.regions or self.unlearnable:
+            return False
+        before = self.learner.residuals()
+        self.unlearnable = not RegionPiece(self.outlines, self.outlines.regions, spare).learn()
+        if not self.unlearnable:
+            self.dangerous = np.union1d(self.dangerous, np.flatnonzero(before.dangerous))
+        return not self.unlearnable
+
     @property
     def learnt(self) -> Indices:
         """The calls that once showed the surrogate to be far too safe, and are now in its fit."""
         rows = np.intersect1d(self.dangerous, self.learner.model.fitted)
         return rows[~self.outlines.holds(self.outlines.called_states[rows])]
+
+    @property
+    def surprises(self) -> Array:
+        """The states of those calls."""
+        return self.outlines.called_states[self.learnt]
 
     def look_further(self) -> bool:
         """Make the calls that a surrogate should survive before it is verified, if any are due."""

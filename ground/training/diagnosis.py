@@ -27,7 +27,10 @@ def diagnose(trained: Trained) -> str:
 
 def _withheld(trained: Trained) -> list[str]:
     verified, space = trained.verified, trained.verified.model.space
-    findings = [_hidden_mode(r, verified.moving_jumps) for r in verified.regions if not r.no_answer]
+    by_driver: dict[tuple[str, ...], list[HiddenRegion]] = {}
+    for region in (region for region in verified.regions if not region.no_answer):
+        by_driver.setdefault(tuple(_leading_variable(space, region.probe)), []).append(region)
+    findings = [_hidden_mode(regions, verified.moving_jumps) for regions in by_driver.values()]
     if any(region.no_answer for region in verified.regions):
         findings.append(verified.true_model.describe_failed_runs(~verified.calls.answered))
     found = verified.bound.unexplained
@@ -37,7 +40,7 @@ def _withheld(trained: Trained) -> list[str]:
         values = ", ".join(f"{name} = {value:.4g}" for name, value in inputs)
         if len(space.study.random) > _MOST_LISTED:
             values = "".join(f"{name} farthest out" for name in _leading_variable(space, point))
-        reach = "It may hold at every state" if found.everywhere else "Other states do not show it"
+        reach = "It may hold at every state" if found.everywhere else "It was not seen elsewhere"
         remedies, shown = [SPLIT], ""
         accurate = trained.error <= space.study.training.tolerance
         if accurate and (cause := jump_or_kink(verified.model)):
@@ -45,7 +48,7 @@ def _withheld(trained: Trained) -> list[str]:
         findings.append(
             f"a true call contradicts the surrogate at {space.describe(space.state_of(point))}"
             f" ({values}), as another failure mode or a jump would. {reach}, and it has not been "
-            f"learnt.{shown} Try to {_steps(trained, remedies)}."
+            f"learnt.{shown} Try to {_steps(trained, remedies, more_calls=True)}."
         )
     return findings
 
@@ -56,8 +59,10 @@ def _leading_variable(space: InputSpace, point: Array) -> list[str]:
     return [space.study.random[i] for i in np.argsort(-pushes)[:1]]
 
 
-def _hidden_mode(region: HiddenRegion, jumps: list[Jump]) -> str:
-    space, inside = region.space, region.inside[region.harmful]
+def _hidden_mode(regions: list[HiddenRegion], jumps: list[Jump]) -> str:
+    """Of regions that the same variable drives."""
+    region, inside = regions[0], np.vstack([each.inside[each.harmful] for each in regions])
+    space = region.space
     names, labels = _leading_variable(space, region.probe), np.ones(len(inside))
     if len(inside) > 1:
         gaps = pdist(region.scaled(inside))
@@ -112,8 +117,9 @@ def _inaccuracy(trained: Trained) -> str:
     return f"{finding}, at {space.describe(state)}. {cause.text} Try to {remedies}."
 
 
-def _steps(trained: Trained, steps: list[str]) -> str:
-    if not trained.verified.converged and not trained.limited_by_data:
-        capped = trained.verified.true_model.evaluator.max_calls is not None
+def _steps(trained: Trained, steps: list[str], more_calls: bool = False) -> str:
+    """`more_calls` would help whatever became of the learning, if they were limited."""
+    capped = trained.verified.true_model.evaluator.max_calls is not None
+    if (more_calls and capped) or not (trained.verified.converged or trained.limited_by_data):
         steps = ["raise --max-calls" if capped else "raise [training] max_calls", *steps]
     return f"{', '.join(steps)} or loosen [training] tolerance"

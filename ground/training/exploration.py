@@ -16,6 +16,7 @@ _RADII = (0.5, 1.05)  # of the band's top: far enough to reach tails, and no far
 _SCATTER = 0.7  # standard deviations across the direction, so that no variable stays at its median
 _ASIDE = 2.5  # standard deviations, at which a mode that governs by that one variable shows
 _NEAREST, _FARTHEST = 0.02, 0.3  # of each range: from a fine outline to a large hidden region
+_EVEN_TO_ONE = 4  # states, for each one around a contradiction that was learnt
 _NAMED_REPEATS = 8  # calls at each state of `must_check`
 
 
@@ -62,10 +63,20 @@ def states_around(space: InputSpace, centres: Array, rng: np.random.Generator) -
     return (centres + reach * spans * rng.standard_normal(centres.shape)).clip(*space.envelope)
 
 
-def points_around(space: InputSpace, centres: Array, rng: np.random.Generator) -> Array:
+def states_around_surprises(
+    space: InputSpace, surprises: Array, count: int, rng: np.random.Generator
+) -> Array:
+    """Those to add to so many even states, near calls that once contradicted the surrogate."""
+    wanted = count // _EVEN_TO_ONE * bool(len(surprises))
+    return states_around(space, surprises[np.resize(rng.permutation(len(surprises)), wanted)], rng)
+
+
+def points_around(
+    space: InputSpace, centres: Array, rng: np.random.Generator, scatter: float = _SCATTER
+) -> Array:
     """A point near each of these in the state, and as far out in a nearby direction."""
     u, offsets, states = space.split(centres)
-    turned = u + _SCATTER * rng.standard_normal(u.shape)
+    turned = u + scatter * rng.standard_normal(u.shape)
     radii = [np.linalg.norm(each, axis=1, keepdims=True) for each in (u, turned)]
     u = turned * radii[0] / (radii[1] + 1e-300)
     return np.hstack([u, offsets, states_around(space, states, rng)])

@@ -26,6 +26,7 @@ SPANNING = 0.8  # of a field's range: a region that reaches so far does not depe
 
 _MARGIN = 2.0  # a state is cleared only if a call outside is this many times nearer than any inside
 _LEAST_WEIGHT = 0.08  # of a field that seems not to matter, against the one that matters most
+_FLANK = 0.1  # of a field's range
 _CANDIDATES = 4096
 _SETTLED = 0.01  # of the envelope: the share still in doubt at which outlining stops
 
@@ -59,6 +60,14 @@ class HiddenRegion:
     def holds(self, states: Array) -> Mask:
         """Where the model may differ, harmfully or not."""
         return self._nearer(states, self.inside, self.outside)
+
+    def reaches(self, states: Array) -> Mask:
+        """Either of those."""
+        return self.covers(states) | self.holds(states)
+
+    def adjoins(self, states: Array) -> Mask:
+        """Near enough for a contradiction to be this region's mode, on its flank."""
+        return self._distances(states, self.inside) < _FLANK
 
     def next_states(self, count: int, rng: np.random.Generator) -> Array:
         """States in doubt, each as far as can be from all that are known. None once few are."""

@@ -47,6 +47,7 @@ class Learner(Generic[Model]):
         self.space = space = model.space
         self.pinned: Indices = np.empty(0, np.intp)
         self.withheld: Callable[[Array], Mask] = lambda states: np.zeros(len(states), dtype=bool)
+        self.focus: Array | None = None  # the states to learn at, if not the whole envelope
         evidence = COSTLY_EVIDENCE if is_costly(space.study) else CHEAP_EVIDENCE
         self.stopping = StoppingCriterion(space.study.training.tolerance, evidence)
         trials = space.region.trial_points(np.random.default_rng(0))
@@ -129,6 +130,23 @@ class Learner(Generic[Model]):
         fits = [self._fitter.in_pieces(fit, configs) if wanted else fit for fit, wanted in pairs]
         self.model = model.with_fits(fits, self.true_model.calls, model.fitted)
 
+    def add_pieces(self, rows: Indices, members: Mask) -> bool:
+        """Fit these calls too. Those that are marked, by call and branch, begin a piece of that
+        branch. Returns whether there were enough for any."""
+        model, calls = self.model, self.true_model.calls
+        rows = self._usable(model, np.union1d(model.fitted, rows))
+        everything = model.training_data(calls[rows], np.isin(rows, self.pinned))
+        fits = [
+            self._fitter.with_piece(fit, data, np.flatnonzero(own))
+            for fit, data, own in zip(model.selections, everything, members[rows].T, strict=True)
+        ]
+        if not any(fits):
+            return False
+        kept = [new or old for new, old in zip(fits, model.selections, strict=True)]
+        self.model = replace(model, selections=kept)
+        self.model = self.fit(rows, afresh=False, rough=True)
+        return True
+
     def residuals(self) -> Residuals:
         return Residuals.of(self.model, self.true_model.calls)
 
@@ -184,6 +202,8 @@ class Learner(Generic[Model]):
         calls = self.true_model.calls
         states = self.space.states(_SEARCH_STATES, self.rng, overhang=0.15)
         states = crowding_peaks(model.breaks, states, self.rng)
+        if self.focus is not None:
+            states = self.rng.choice(self.focus, _SEARCH_STATES)
         if self._interrupted or not len(states := states[~self.withheld(states)]):
             return Review(np.inf, False, calls.points[:0])
         candidates = model.check_points(states, self.rng)

@@ -24,6 +24,7 @@ class Outlines(Generic[Model]):
     learner: Learner[Model]
     budget: TrainingBudget
     regions: list[HiddenRegion] = field(default_factory=list)
+    _starved: bool = False  # there were no calls to outline some contradiction with
     _harmless: list[int] = field(default_factory=list)
 
     @property
@@ -53,6 +54,13 @@ class Outlines(Generic[Model]):
         states = self.called_states
         in_fringe = self._fringe(states) & (residuals.true.min(axis=1) > HARMFUL)
         return self.withheld(states) | in_fringe | self.harmless
+
+    def unbounded(self) -> Array:
+        """The dangerous calls that there were no calls left to outline, away from any region."""
+        rows = self.learner.residuals().dangerous & self._starved
+        for region in self.regions:
+            rows &= ~region.adjoins(self.called_states)
+        return self.learner.true_model.calls.points[rows]
 
     def add_failed_runs(self) -> bool:
         """Raises `TrainingError` if the model has no answer at nearly every state."""
@@ -92,6 +100,7 @@ class Outlines(Generic[Model]):
                 break
             probing = len(probed_axes(calls[waiting[:1]], learner.space))
             if self.budget.spare < probing + 2 * FIRST_CALLS or not states.size:
+                self._starved = True
                 return False
             learner.report(
                 f"outlining a contradiction at {learner.space.describe(states[waiting[0]])}"

@@ -16,6 +16,7 @@ from ground.study import Study, load_study
 from ground.training.beta_channel import train_beta
 from ground.training.diagnosis import diagnose
 from ground.training.eta_channel import train_eta
+from ground.training.exploration import exploration_calls
 from ground.training.pack_writer import describe_channel, encode_pack
 from ground.training.results import ChannelResult, Reporter, TrainingResult
 from ground.training.support import narrower_bands, supported_envelope
@@ -25,6 +26,7 @@ from onboard.pack.layout import LIMITS
 from onboard.pack.reader import MAGIC, MAX_CHANNELS, check_shared_history, parse_pack
 
 MAX_VARIABLES = 100
+_LITTLE_EXPLORED = 0.05  # of the envelope: a hidden share that earns a warning, if not asked for
 _USELESS = 0.95  # of the envelope: a channel that gives no number in more is not worth a file
 
 Source = Study | str | PathLike[str]
@@ -122,6 +124,13 @@ def _channel(
         note = "learning stopped at the limit on calls; this is the best pack so far"
         result = replace(result, warnings=(*result.warnings, note))
         record["stopped_at_max_calls"] = evaluator.max_calls
+    shown = trained.assurance
+    if shown.hidden_share > _LITTLE_EXPLORED and shown.exploration_calls < exploration_calls(study):
+        note = (
+            f"only {shown.exploration_calls} points were explored, so a failure mode that governs "
+            f"up to {shown.hidden_percent:g}% of the envelope may have been missed"
+        )
+        result = replace(result, warnings=(*result.warnings, note))
     if evaluator.tables:
         record["tables"] = [table.accuracy() for table in evaluator.tables]
     spec = replace(trained.spec, training=record | dict(trained.spec.training))

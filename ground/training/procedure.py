@@ -31,13 +31,18 @@ from ground.training.learner import Learner, Model
 from ground.training.probes import has_many_variables
 from ground.training.results import Reporter
 from ground.training.unexplained import Unexplained
-from ground.training.verification import Verification, choose_checks, directed_states, verify
+from ground.training.verification import (
+    GOOD_CHECK,
+    Verification,
+    choose_checks,
+    directed_states,
+    verify,
+)
 
 _FIRST_STAGE = 110  # learning calls before the exploration, enough for most smooth models
 _LATER_STAGES = 150  # calls between looks at what contradicts the surrogate
 _LATE_EXPLORATION = 64  # calls at a time, so that a find leaves calls to follow it up
 _NEARER = 12  # failed runs of one exploration that are tried again nearer to the origin
-_GOOD_CHECK = 0.7  # of the tolerance, which leaves the rest to the table
 _GOOD_SHARE = 0.9  # of the checks, where the bound is to be within the tolerance
 _CHECK_SIGMAS = 2.5  # about the largest of a few dozen normal errors
 _FEWEST_CHECKS, _ENOUGH_CHECKS = 12, 30  # when each is the mean of several calls
@@ -57,6 +62,7 @@ class Verified(Generic[Model]):
     repeats: int  # calls in each check
     bound: ErrorBound
     regions: list[HiddenRegion]
+    surprises: Array  # the states of calls that contradicted the surrogate, and were then learnt
     moving_jumps: list[Jump]
     explored: int  # calls at even states that had an answer
     learning_calls: int  # of the true model; all the others went to checking
@@ -111,6 +117,7 @@ class Procedure(Generic[Model]):
         model, withheld = self.learner.model, self.outlines.withheld
         accounted_for = self.outlines.accounted_for(self.learner.residuals())
         unexplained = Unexplained.among(model, self.true_model, accounted_for, self.outlines.holds)
+        unexplained = unexplained.with_unbounded(self.outlines.unbounded())
         calls, set_aside = self.true_model.calls, withheld(verification.states)
         set_aside &= not set_aside.all()
         verification = verification[~set_aside]
@@ -120,7 +127,8 @@ class Procedure(Generic[Model]):
         return Verified(
             *(model, self.true_model, verification, int(set_aside.sum()), self.directed, repeats),
             ErrorBound.of(model, calls, verification, withheld, unexplained, self.rng),
-            *(self.outlines.regions, self.contradictions.breaks.moving),
+            *(self.outlines.regions, self.contradictions.surprises),
+            self.contradictions.breaks.moving,
             *(self.explored, self.learning_calls),
             converged=converged and verification.worst_own <= self.tolerance,
         )
@@ -154,6 +162,8 @@ class Procedure(Generic[Model]):
             if self.contradictions.resolve(eager) and converged:
                 converged = False
                 self.learner.stopping.restart()
+            with self.counted_as_learning():
+                converged &= not self.contradictions.learn_regions(lambda: self.spare_for_learning)
             if not converged:
                 self.learner.try_pieces()
             count, repeats = self._plan_checks(converged=True)
@@ -243,8 +253,7 @@ class Procedure(Generic[Model]):
         """The checks, the calls in each, and whether they stand. If they go badly and there are
         calls left, they stop early and join the training."""
         count, repeats = self._plan_checks(converged)
-        surprises = self.space.state_of(self.true_model.calls.points[self.contradictions.learnt])
-        directed = directed_states(self.space, surprises, count, self.rng)
+        directed = directed_states(self.space, self.contradictions.surprises, count, self.rng)
         self.budget.wanted_checks = (count + len(directed)) * repeats
         calls = self.budget.checks
         repeats = min(repeats, max(calls // _FEWEST_CHECKS, 1))
@@ -257,7 +266,7 @@ class Procedure(Generic[Model]):
             raise TrainingError("calls contradict the surrogate all over the envelope")
         known, before = len(self.true_model.calls), evaluator.calls
         can_repeat = self.budget.learning(self._taken) >= calls + 3 * FEWEST
-        give_up = _GOOD_CHECK * self.tolerance if can_repeat else np.inf
+        give_up = GOOD_CHECK * self.tolerance if can_repeat else np.inf
         verification = verify(model, checks, repeats, self.true_model, give_up)
         passed = verification.worst_own <= give_up
         if passed and not (can_repeat and self._leaves_a_wide_bound(verification)):

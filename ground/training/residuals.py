@@ -101,6 +101,18 @@ class Residuals:
         return np.asarray(((self.excess > SEVERE) & unsafe).any(axis=1))
 
     @property
+    def mistaken(self) -> Mask:
+        """Missed by enough to move the limit state, however unsure Kriging was."""
+        lowest, highest = (pick(self.true, self.predicted) for pick in (np.minimum, np.maximum))
+        missed = np.abs(self.misses) > self.allowed
+        return np.asarray((missed & (lowest < HARMFUL) & (highest > -_DEEP)).any(axis=1))
+
+    @property
+    def lower(self) -> Mask:
+        """By call and branch: whether it is less safe than predicted, beyond Kriging's doubt."""
+        return (self.misses < -_LEAST_HINT) & (self.scores > _SURPRISING)
+
+    @property
     def hints(self) -> Array:
         """By how much each call is less safe than predicted, if that is far more than Kriging
         expects. Unlike `excess`, it forgives nothing for the distance from the limit state."""

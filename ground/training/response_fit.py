@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ground.arrays import Array
+from ground.arrays import Array, Indices
 from ground.surrogates.kriging.rough import Groups
-from ground.surrogates.piecewise import Piecewise
+from ground.surrogates.piecewise import Piecewise, fewest_members
 from ground.surrogates.selection import (
     Data,
     KrigingConfig,
@@ -110,6 +110,15 @@ class ResponseFitter:
             best = min(best, grown, key=lambda pieces: _errors(pieces).prod())
         better = best is not None and (_errors(best) * _PIECE_GAINS < _errors(whole)).all()
         return ResponseFit(selection, best if better else None)
+
+    def with_piece(self, fit: ResponseFit, data: Data, rows: Indices) -> ResponseFit | None:
+        """The fit with one more piece for these rows, in a warp of its own; None if too few."""
+        if len(rows) < fewest_members(data):
+            return None
+        own = replace(data[rows], y=fit.best.warp.latent(data.y[rows]))
+        piece = select_warp(self._sample(own, SMOOTH), SMOOTH, self._options(own), [0.0], self.rng)
+        pieces = (fit.pieces or Piecewise.of_one(fit.whole.best)).plus(data, rows, piece, self.rng)
+        return ResponseFit(fit.whole, pieces) if pieces else None
 
     def _selected(
         self,

@@ -13,6 +13,7 @@ from scipy import special
 
 from ground.arrays import Array
 from ground.training.beta_model import BetaModel
+from ground.training.results import Reporter
 from onboard.kernels.directional import Directions, failure_probability
 from onboard.kernels.jit import Singles, bind
 from onboard.kernels.reliability import ABOVE_BAND, BELOW_BAND
@@ -23,6 +24,8 @@ _BASIS_STATES = 256  # from which the shapes of g over the sample points are fou
 _MOST_SHAPES = 96
 _BLOCK = 1024  # sample points at a time: fewer are mostly overhead, and more leave the cache
 _CELLS = 4_000_000  # margins of one branch that are held at a time
+_BLOCKS_PER_LINE = 150  # of so many margins, between lines of progress: some seconds
+_MANY_POINTS = 500_000  # so many take as long before the first block
 _SURVIVAL_KNOTS = 4097
 
 
@@ -33,6 +36,7 @@ class DirectionalSampler:
     model: BetaModel
     rows: Array  # each direction and its weight
     fine: bool = False
+    report: Reporter = lambda _: None
 
     def __call__(self, cases: Array, states: Array) -> Array:
         """[state, output]: the index at each row of offsets, then of each mode at the first.
@@ -87,7 +91,9 @@ class DirectionalSampler:
             for piece in model.pieces
         ]
         size = max(_CELLS // len(u), 1)
-        for start in range(0, len(states), size):
+        for block, start in enumerate(range(0, len(states), size)):
+            if block % _BLOCKS_PER_LINE == 0 and (block or len(u) > _MANY_POINTS):
+                self.report(f"sampling the surrogate at state {start + 1:,} of {len(states):,}")
             by_mode: list[list[Singles]] = [[] for _ in model.space.study.modes]
             for piece, (projections, shapes) in zip(model.pieces, compressed, strict=True):
                 amplitudes = piece.state_part(states[start : start + size]) @ projections.T

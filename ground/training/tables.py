@@ -10,14 +10,17 @@ from ground.training.beta_model import BetaModel
 from ground.training.breaks import jumps_among, on_a_jump
 from ground.training.directions import draw_directions, find_centres
 from ground.training.error_bound import nearest
+from ground.training.exploration import states_around_surprises
 from ground.training.grid import Knots, Scans
 from ground.training.pack_writer import STORED_CHECKS, describe_channel
+from ground.training.results import Reporter
 from ground.training.sampler import DirectionalSampler
 from ground.training.trained import Table
 
 MARGIN = 1.25  # on the largest error seen at the check states
 
 _CHECKS = 384  # states at which a table or a method is compared with the reference
+_CENTRE_STATES = 128  # whose MPPs the directions are drawn toward
 _DIRECTIONS = {5: 4096, 12: 8192, 1000: 16384}  # up to each dimension, for about 0.005 in β
 _LOOSE = 0.1  # a tolerance that leaves room for twice that
 _CORNER_DIRECTIONS = 32768  # where several modes must fail, few directions meet that corner
@@ -37,16 +40,18 @@ _CELL_MARGIN = 2.0  # on the error at one point of a cell, which may not be its 
 class Tabulator:
     model: BetaModel
     withheld: Array  # some states at which the channel will give no number
+    surprises: Array  # the states of calls that contradicted the surrogate, and were then learnt
     rng: np.random.Generator
+    report: Reporter = lambda _: None
     troubled: tuple[Array, ...] = ()  # for each earlier table, states at which it erred unforeseen
 
     @cached_property
     def centres(self) -> Array:
-        return find_centres(self.model.search(self.model.space.states(64, self.rng)), self.rng)
+        return find_centres(self.model.search(self._states(_CENTRE_STATES)), self.rng)
 
     @cached_property
     def checks(self) -> Array:
-        states = self.model.space.states(_CHECKS, self.rng)
+        states = self._states(_CHECKS)
         return states[~on_a_jump(self.model.breaks, states)]
 
     @cached_property
@@ -62,12 +67,14 @@ class Tabulator:
         ranked = self.checks[np.argsort(self.expected[:, 0], kind="stable")]
         states = self.checks[np.argsort(outside, kind="stable")[:_SCAN_LINES]]
         states = np.vstack([states, ranked[:_EXTREMES], ranked[-_EXTREMES:], *self.troubled])
+        states = np.vstack([states, self.rng.permutation(self.surprises)[:_NEW_LINES]])
         sampler = self.sampler(_SCAN_DIRECTIONS)
         points = _SMOOTH_SCAN if self.model.smooth and not self.model.breaks else _ROUGH_SCAN
         return Scans.through(self.model, lambda s: sampler(self.model.cases, s), states, points)
 
     def sampler(self, count: int) -> DirectionalSampler:
-        return DirectionalSampler(self.model, draw_directions(self.centres, count, self.rng))
+        rows = draw_directions(self.centres, count, self.rng)
+        return DirectionalSampler(self.model, rows, report=self.report)
 
     def reference(self, states: Array) -> Array:
         """Each call draws new directions, so the checks also see a table's sampling noise."""
@@ -114,11 +121,12 @@ class Tabulator:
         most = min(most_nodes or _MOST_VALUES, _MOST_VALUES // self.expected.shape[1])
         knots = self.scans.knots(target, max(most, 3 ** self.checks.shape[1]), self.withheld)
         nodes, samples = knots.nodes, knots.cell_samples(self.rng)
-        if direct := len(nodes) <= _DIRECT_NODES:
+        affordable = _DIRECT_NODES // (4 if self._directions == _CORNER_DIRECTIONS else 1)
+        if direct := len(nodes) <= affordable:
             both = self.reference(np.vstack([nodes, samples]))
         else:
             light = self.sampler(self._directions // 4)
-            coarse = self.scans.knots(target, max(_DIRECT_NODES // 2, 2 ** nodes.shape[1]))
+            coarse = self.scans.knots(target, max(affordable // 2, 2 ** nodes.shape[1]))
             both = light(self.model.cases, np.vstack([nodes, samples, coarse.nodes]))
         index, at_samples, at_coarse = np.split(both, np.cumsum([len(nodes), len(samples)]))
         in_cells = self.gaps(knots.interpolate(index, samples), at_samples)
@@ -140,6 +148,13 @@ class Tabulator:
         mpp = arrays.pop("mpp")
         spec = describe_channel(self.model.space.study, "sampled", arrays)
         return Table(spec, knots, float(np.quantile(gaps, 0.95)), self.checks[gaps.argmax()]), mpp
+
+    def _states(self, count: int) -> Array:
+        """So many over the envelope, and then more around any surprises and at them."""
+        space = self.model.space
+        even = space.states(count, self.rng)
+        around = states_around_surprises(space, self.surprises, count, self.rng)
+        return np.vstack([even, around, self.rng.permutation(self.surprises)[: len(around) // 2]])
 
     @property
     def _directions(self) -> int:

@@ -62,6 +62,13 @@ class Unexplained:
         bounds = np.where(bounds > 2 * SEVERE, WITHHELD, 2 * misses)
         return cls(true_model.calls.points[rows], bounds[:-1], float(bounds[-1]))
 
+    def with_unbounded(self, points: Array) -> "Unexplained":
+        """`points` show a mode of which nothing says how far it reaches. If one of them takes the
+        number from its own state, no state gets one."""
+        unbounded = {row.tobytes() for row in points}
+        shown = any(row.tobytes() in unbounded for row in self.points[self.sizes >= WITHHELD])
+        return replace(self, everywhere=WITHHELD) if shown else self
+
     def with_misses(
         self, model: ChannelModel, calls: Calls, skipped: Mask, scatter: float
     ) -> "Unexplained":

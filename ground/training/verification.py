@@ -12,12 +12,13 @@ from ground.training.calls import Purpose
 from ground.training.channel_model import ChannelModel
 from ground.training.check_points import CheckPoints
 from ground.training.evaluation import TrainingEvaluator
-from ground.training.exploration import states_around
+from ground.training.exploration import states_around_surprises
 from ground.training.residuals import DATA_SIGMAS
+
+GOOD_CHECK = 0.7  # of the tolerance, which leaves the rest to the table
 
 _STAGE = 30  # calls between looks at the errors, so that a poor surrogate wastes few
 _WITH_A_TWIN, _TWIN_STEP = 6, 0.03  # so many calls can spare one for a step this short
-_RANDOM_TO_ONE = 4  # checks, for each one around a contradiction that was learnt
 _NAMED_REPEATS = 2  # checks at each state of `must_check`
 
 
@@ -54,10 +55,7 @@ def directed_states(
     """Where to check, besides `count` random states: at `must_check`, and around the states of
     calls that once contradicted the surrogate."""
     named = space.named_states(space.study.training.must_check * _NAMED_REPEATS, rng)
-    rows = np.resize(
-        rng.permutation(len(surprises)), count // _RANDOM_TO_ONE * bool(len(surprises))
-    )
-    return np.vstack([named, states_around(space, surprises[rows], rng)])
+    return np.vstack([named, states_around_surprises(space, surprises, count, rng)])
 
 
 def choose_checks(

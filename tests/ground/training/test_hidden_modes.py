@@ -2,6 +2,7 @@
 
 import json
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from ground.models.evaluator import open_evaluator
 from ground.surrogates.space import InputSpace
 from ground.training.beta_model import BetaModel
 from ground.training.calls import Purpose
+from ground.training.directions import find_centres
 from ground.training.error_bound import cover, covered_share
 from ground.training.exploration import exploration_calls, exploration_points, hidden_share
 from ground.training.hidden_regions import HiddenRegion
@@ -65,6 +67,51 @@ def test_headroom_ends_before_a_withheld_region(pocket):
 def test_the_refusal_names_the_region_and_its_variable(pocket):
     found = re.search(r"where x is (\S+) to (\S+) and y is (\S+) to (\S+), and b drives", pocket[0])
     assert list(map(float, found.groups())) == pytest.approx([0.61, 0.79, 0.21, 0.39], abs=0.04)
+
+
+@pytest.mark.heavy
+def test_a_smooth_mode_in_a_pocket_is_learnt_as_a_piece_and_exported(tmp_path):
+    state, bowl = {"x": STATE["x"], "y": STATE["y"]}, "500 * ((x - 0.7) ** 2 + (y - 0.3) ** 2)"
+    study = black_box(tmp_path, ["a", "b"], state, f"max(a - 4 - x, b - 2 - {bowl})")
+
+    def exact(x, y):
+        return either(4 + x, 2 + 500 * ((x - 0.7) ** 2 + (y - 0.3) ** 2))
+
+    ground.train(study, pack := tmp_path / "a.bwp")
+    around = uniform_states(500, x=(0.55, 0.85), y=(0.15, 0.45))
+    optimistic, tight = judged(Monitor(pack, budget_us=NO_HURRY), around, exact)
+    assert (optimistic, tight > 0.8) == (0, True)
+
+
+def test_a_mode_that_there_are_no_calls_to_outline_leaves_no_pack(tmp_path):
+    """It runs along a strip, which a few repeats at other states are likely to miss."""
+    body = "max(a - s, b - 1 if abs(x - 0.4) < 0.01 else -20)"
+    named = "training.must_check = [{ x = 0.4, y = 0.6, s = 5 }]"
+    study = black_box(tmp_path, ["a", "b"], STATE, body, named)
+    with pytest.raises(ground.TrainingError, match=r"x = 0\.[34].*every state.*raise --max-calls"):
+        ground.train(study, tmp_path / "a.bwp", running=ground.Running(max_calls=200))
+    assert not list(tmp_path.glob("*.bwp"))
+
+
+def test_a_limit_that_cuts_the_exploration_short_earns_a_warning(tmp_path):
+    study = black_box(tmp_path, ["a"], STATE, "a - s")
+    result = ground.train(study, tmp_path / "a.bwp", running=ground.Running(max_calls=200))
+    (channel,) = result.channels
+    assert f"up to {channel.assurance.hidden_percent:g}% of the envelope" in channel.warnings[-1]
+
+
+def test_a_mode_that_governs_few_states_has_its_share_of_the_directions():
+    """Two MPPs, at 2% and 98% of the states, share the centres as the roots of those."""
+    u = np.tile([4.0, 0.0], (500, 1, 1, 1, 1))
+    u[:10] = [-4.0, 0.0]
+    search = SimpleNamespace(
+        design_points=lambda *_: (np.full(u.shape[:-1], 4.0), u),
+        published_cases=lambda _: None,
+        band=(0, 6),
+    )
+    centres = find_centres(search, np.random.default_rng(0))
+    rare, common = (centres[:, 0] < 0).sum(), (centres[:, 0] > 0).sum()
+    assert rare / common == pytest.approx((2 / 98) ** 0.5, abs=0.03)
 
 
 def test_must_check_finds_a_mode_too_small_for_the_exploration(tmp_path):
