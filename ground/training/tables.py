@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ground.arrays import Array
+from ground.reliability.limit_state import system
 from ground.training.beta_model import BetaModel
 from ground.training.breaks import jumps_among, on_a_jump
 from ground.training.directions import draw_directions, find_centres
@@ -16,6 +17,7 @@ from ground.training.pack_writer import STORED_CHECKS, describe_channel
 from ground.training.results import Reporter
 from ground.training.sampler import DirectionalSampler
 from ground.training.trained import Table
+from onboard.kernels.reliability import BELOW_BAND
 
 MARGIN = 1.25  # on the largest error seen at the check states
 
@@ -33,6 +35,7 @@ _MOST_VALUES = 160_000  # nodes × outputs of a fine table, which bounds its tim
 _SEARCHED_NODES = 7000  # beyond these, a node takes its MPP from a neighbour
 _SAMPLING_FLOOR = 0.006  # for what two samplings share: their radii, and the shapes left out
 _BESIDE_BAND = 0.6  # in β: nodes this far outside still bear on the band's edge
+_DEEPEST = 10.0  # in β, under the floor of sampling; a linear estimate means little beyond
 _CELL_MARGIN = 2.0  # on the error at one point of a cell, which may not be its worst
 
 
@@ -104,7 +107,7 @@ class Tabulator:
         return {
             **knots.arrays(),
             "index": index,
-            "form": index[:, 0] + (form - index[rows, 0])[source],
+            "form": index[:, 0] + (form - index[rows, 0].clip(self._floor))[source],
             "mpp": mpp[source],
             "error": np.zeros(len(nodes)),
             "check_states": self.checks[:STORED_CHECKS],
@@ -129,6 +132,7 @@ class Tabulator:
             coarse = self.scans.knots(target, max(affordable // 2, 2 ** nodes.shape[1]))
             both = light(self.model.cases, np.vstack([nodes, samples, coarse.nodes]))
         index, at_samples, at_coarse = np.split(both, np.cumsum([len(nodes), len(samples)]))
+        index = self._below_the_floor(nodes, index)
         in_cells = self.gaps(knots.interpolate(index, samples), at_samples)
         local = knots.largest_around(in_cells * ~on_a_jump(self.model.breaks, samples))
         if not direct:
@@ -149,12 +153,36 @@ class Tabulator:
         spec = describe_channel(self.model.space.study, "sampled", arrays)
         return Table(spec, knots, float(np.quantile(gaps, 0.95)), self.checks[gaps.argmax()]), mpp
 
+    def _below_the_floor(self, nodes: Array, index: Array) -> Array:
+        """Sampling stops a little under the band. Interpolation toward a node that truly lies far
+        lower would then be too safe inside the band, so such a node gets g / ‖∇g‖ at the origin."""
+        model, floor = self.model, self._floor
+        if not len(rows := np.flatnonzero((index <= floor).any(axis=1))):
+            return index
+        by_case = []
+        for offsets in model.cases:
+            origin = np.append(np.zeros(model.space.dimension), offsets)
+            points = np.hstack([np.tile(origin, (len(rows), 1)), nodes[rows]])
+            by_case.append(model.margins(points) / (model.gradient_norms(points) + 1e-100))
+        modes = np.array([branch.mode for branch in model.branches])
+        linear = np.column_stack(
+            [system(each, model.cut_sets) for each in by_case]
+            + [by_case[0][:, modes == mode].min(axis=1) for mode in np.unique(modes)]
+        )
+        deeper, index = np.fmin(linear, floor).clip(floor - _DEEPEST), index.copy()
+        index[rows] = np.where(index[rows] <= floor, deeper, index[rows])
+        return index
+
     def _states(self, count: int) -> Array:
         """So many over the envelope, and then more around any surprises and at them."""
         space = self.model.space
         even = space.states(count, self.rng)
         around = states_around_surprises(space, self.surprises, count, self.rng)
         return np.vstack([even, around, self.rng.permutation(self.surprises)[: len(around) // 2]])
+
+    @property
+    def _floor(self) -> float:
+        return self.model.space.study.monitor.band[0] - BELOW_BAND
 
     @property
     def _directions(self) -> int:
