@@ -6,6 +6,8 @@ from scipy.stats import norm
 from ground.arrays import Array, Indices
 from ground.learning.classification import SETTLED_U, PoolPrediction
 
+WORST_ERROR = 0.1  # the bound on the surrogate's error above which no result has converged
+
 _TOLERANCE = 0.015  # of pf, which leaves room for sampling error within the promised 2%
 _REPRESENTATIVES = 256  # sums over pairs of points cost the square of this
 _UNCANCELLED = 0.3  # the share of the misclassified probability not trusted to cancel; empirical
@@ -17,10 +19,14 @@ def by_u(pool: PoolPrediction, leeway: float) -> bool:
 
 
 def by_relative_error(pool: PoolPrediction, leeway: float) -> bool:
-    """pf moves by under 1% if the points with U < 2 all go one way (Yun et al. 2025)."""
+    """pf moves by under 1% if the points with U < 2 all go one way (Yun et al. 2025).
+
+    Very many points just beyond U = 2 pass that, so the error bound must be tolerable too.
+    """
     unsettled, most = pool.weights * (np.abs(pool.signed_u) < SETTLED_U), 0.01 * leeway
     lost, gained = unsettled @ pool.rare, unsettled @ ~pool.rare
-    return bool(lost <= most * (pool.scale - lost) and gained <= most * (pool.scale + gained))
+    steady = lost <= most * (pool.scale - lost) and gained <= most * (pool.scale + gained)
+    return bool(steady and surrogate_error(pool) <= WORST_ERROR / 2)
 
 
 def by_error_bound(pool: PoolPrediction, leeway: float) -> bool:

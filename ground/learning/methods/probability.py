@@ -18,7 +18,7 @@ from ground.learning.probes import OPEN_KEY, open_share_warnings
 from ground.learning.recipe import Recipe, learning_faults, too_few_answers
 from ground.learning.safeguards import UNDEFINED_SHARE
 from ground.learning.search import Search
-from ground.learning.stops import surrogate_error
+from ground.learning.stops import WORST_ERROR, surrogate_error
 from ground.problem.problem import Problem
 from ground.problem.result import Analysis
 from ground.problem.timeline import timeline_of, with_grid_warning
@@ -27,7 +27,6 @@ from ground.reliability.sampling.estimate import Sample
 from ground.reliability.sampling.sensitivity import failure_spread
 
 _COV = 0.004  # of the last sampling, by the formula for independent points; Sobol's do better
-_WORST_ERROR = 0.1  # the bound on the surrogate's error above which no result has converged
 _MOST_UNDEFINED = 0.1  # of pf, above which the rough outline of that region decides the result
 _REMOTE = 5.0  # in u: a least g beyond this lies at the edge of the calls, and is no valley
 _KEPT = 12_000  # points of the sample that a result keeps, which bounds its size
@@ -119,7 +118,7 @@ def _faults(worst: _FinalEstimate, error: float, search: Search) -> list[str]:
         faults.append(f"Sampling the surrogate did not give pf to within {POOL_COV:.0%}.")
     if search.safeguards.contradictions.abandoned:
         faults.append("The model fails at a point where the calls around it predict safety.")
-    if error > _WORST_ERROR:
+    if error > WORST_ERROR:
         share = "over 100%" if error > 1 else f"{error:.0%}"
         faults.append(f"By its own variance, the surrogate may misjudge pf by {share}.")
     if worst.undefined > _MOST_UNDEFINED * max(worst.pf, PF_FLOOR):
