@@ -1,5 +1,7 @@
 """Designs, learning functions, stop rules and the screening of a pool."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -30,10 +32,12 @@ def first_round(problem, size, points=12):
 
 
 def pool_with(signed_u):
-    """Equally likely points whose signed U are these."""
+    """Equally likely points whose signed U are these, with independent errors."""
+    space = SimpleNamespace(at_time=lambda x, _: x)
+    surrogate = SimpleNamespace(space=space, correlation=lambda x, _: np.eye(len(x)))
     zeros = np.zeros(len(signed_u))
     points = np.array(signed_u, dtype=float), zeros + 1, zeros, zeros
-    return PoolPrediction(*points, None, zeros, zeros, zeros + 1 / len(zeros), 1e-10)
+    return PoolPrediction(*points, surrogate, zeros, zeros, zeros + 1 / len(zeros), 1e-10)
 
 
 def test_a_latin_hypercube_has_one_point_in_each_slice_of_each_axis():
@@ -96,6 +100,11 @@ def test_the_u_rule_needs_every_point_settled():
 @pytest.mark.parametrize("side", [-1, 1])
 def test_the_relative_error_rule_allows_one_percent_either_way(side, unsettled, stops):
     assert by_relative_error(pool_with([-5] * 1000 + [side] * unsettled + [5] * 9000), 1) == stops
+
+
+def test_the_relative_error_rule_is_not_met_by_many_points_just_beyond_two():
+    """Some 160 of these are misclassified, beside 100 failures."""
+    assert not by_relative_error(pool_with([-5] * 100 + [2.1] * 9000), 1)
 
 
 def test_skipping_variances_changes_nothing_near_the_limit_state(posed):
