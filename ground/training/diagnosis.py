@@ -34,8 +34,11 @@ def _withheld(trained: Trained) -> list[str]:
     if any(region.no_answer for region in verified.regions):
         findings.append(verified.true_model.describe_failed_runs(~verified.calls.answered))
     found = verified.bound.unexplained
-    if found.everywhere > TIGHT * space.study.training.tolerance or (found.sizes >= WITHHELD).any():
-        point = found.points[found.sizes.argmax()]
+    apart = found.sizes >= WITHHELD
+    for region in verified.regions:  # a call on its flank is no further cause
+        apart &= ~region.adjoins(space.state_of(found.points))
+    if found.everywhere > TIGHT * space.study.training.tolerance or apart.any():
+        point = found.points[(found.sizes * (1 + apart)).argmax()]
         inputs = zip(space.study.variables, space.model_inputs(point[None])[0], strict=False)
         values = ", ".join(f"{name} = {value:.4g}" for name, value in inputs)
         if len(space.study.random) > _MOST_LISTED:
