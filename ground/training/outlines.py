@@ -57,10 +57,13 @@ class Outlines(Generic[Model]):
 
     def unbounded(self) -> Array:
         """The dangerous calls that there were no calls left to outline, away from any region."""
-        rows = self.learner.residuals().dangerous & self._starved
+        points = self.learner.true_model.calls.points
+        if not self._starved:
+            return points[:0]
+        rows = self.learner.residuals().dangerous
         for region in self.regions:
             rows &= ~region.adjoins(self.called_states)
-        return self.learner.true_model.calls.points[rows]
+        return points[rows]
 
     def add_failed_runs(self) -> bool:
         """Raises `TrainingError` if the model has no answer at nearly every state."""
