@@ -20,16 +20,18 @@ def buckling_stress(material: Material) -> float:
 def frequencies(material: Material, rise: float, coupled: bool = True) -> Array:
     """The first three roots of (K + K_σ − ω²M)Φ = 0 in Hz, at a mean temperature rise in K.
 
-    A buckled mode has a frequency of zero. With coupling, each mode is solved again with the
-    rigidity at its own frequency, which changes so slowly that once is enough.
+    A buckled mode has a frequency of zero. With coupling, Rayleigh's quotient is taken again with
+    the rigidity at each mode's own frequency. That is under 1% higher, so the shapes stay.
     """
-    isothermal = _eigenfrequencies(material, rise, material.modulus * SECOND_MOMENT)
+    bending, geometric = _modal_energies(material, rise)
+
+    def hertz(rigidity: float | Array) -> Array:
+        return np.sqrt(np.maximum(rigidity * bending + geometric, 0.0)) / (2 * math.pi)
+
+    isothermal = hertz(material.modulus * SECOND_MOMENT)
     if not coupled:
         return isothermal
-    rigidities = [dynamic_rigidity(material, rise, hertz).real for hertz in isothermal]
-    return np.array(
-        [_eigenfrequencies(material, rise, EI)[mode] for mode, EI in enumerate(rigidities)]
-    )
+    return hertz(np.array([dynamic_rigidity(material, rise, f).real for f in isothermal]))
 
 
 def dynamic_rigidity(material: Material, rise: float, hertz: float) -> complex:
@@ -64,11 +66,13 @@ def geometric_stiffness(material: Material, rise: float) -> Array:
     return -material.stress_per_kelvin * rise * AREA * span().geometric
 
 
-def _eigenfrequencies(material: Material, rise: float, rigidity: float) -> Array:
-    """Rayleigh's quotient on the curvatures removes rounding that finite differences would feel."""
+def _modal_energies(material: Material, rise: float) -> tuple[Array, Array]:
+    """ΦᵀKΦ for unit rigidity, and ΦᵀK_σΦ, of the first three isothermal modes with ΦᵀMΦ = 1.
+
+    Summing the curvatures removes rounding that finite differences would feel.
+    """
     geometric = geometric_stiffness(material, rise)
-    stiffness = rigidity * span().bending + geometric
+    stiffness = material.modulus * SECOND_MOMENT * span().bending + geometric
     shapes = eigh(stiffness, mass_matrix(material), subset_by_index=(0, 2))[1]
     bending = span().station_length * ((span().curvature @ shapes) ** 2).sum(axis=0)
-    squares = rigidity * bending + (shapes * (geometric @ shapes)).sum(axis=0)
-    return np.sqrt(np.maximum(squares, 0.0)) / (2 * math.pi)
+    return bending, (shapes * (geometric @ shapes)).sum(axis=0)

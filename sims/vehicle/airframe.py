@@ -26,7 +26,14 @@ def root_stress(
 
 def root_loads(altitude: Values, velocity: Values, alpha: Values, elevator: Values) -> Array:
     """Compression N, shear V and bending moment M at the root, in N and N·m."""
-    return pointwise(_root_loads, altitude, velocity, np.radians(alpha), np.radians(elevator))
+    return pointwise(_at_each_state, altitude, velocity, np.radians(alpha), np.radians(elevator))
+
+
+def _at_each_state(points: Array) -> Array:
+    """An analysis gives many points at one state, whose loads are found once."""
+    is_new = np.ones(len(points), dtype=bool)
+    is_new[1:] = (points[1:] != points[:-1]).any(axis=1)
+    return _root_loads(points[is_new])[:, is_new.cumsum() - 1]
 
 
 @compiled
