@@ -4,9 +4,8 @@ It needs no MPP, so it holds for any number of failure regions, for cut sets, an
 that the tick cannot run.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import special
@@ -14,6 +13,7 @@ from scipy import special
 from ground.arrays import Array
 from ground.training.beta_model import BetaModel
 from ground.training.results import Reporter
+from ground.training.threads import map_in_threads
 from onboard.kernels.directional import Directions, failure_probability
 from onboard.kernels.jit import Singles, bind
 from onboard.kernels.reliability import ABOVE_BAND, BELOW_BAND
@@ -22,9 +22,10 @@ from onboard.pack.layout import radii
 
 _BASIS_STATES = 256  # from which the shapes of g over the sample points are found
 _MOST_SHAPES = 96
-_BLOCK = 1024  # sample points at a time: fewer are mostly overhead, and more leave the cache
-_CELLS = 4_000_000  # margins of one branch that are held at a time
-_BLOCKS_PER_LINE = 150  # of so many margins, between lines of progress: some seconds
+_BLOCK = 512  # sample points at a time: fewer are mostly overhead, and more leave the cache
+_CELLS = 4_000_000  # margins of one branch that are held at a time, by each thread
+_MOST_STATES = 64  # in such a block: a larger one leaves the cache, and gains nothing
+_BLOCKS_PER_LINE = 300  # between lines of progress: some seconds
 _MANY_POINTS = 500_000  # so many take as long before the first block
 _SURVIVAL_KNOTS = 4097
 
@@ -54,75 +55,99 @@ class DirectionalSampler:
 
     def _case(self, offsets: Array, states: Array, with_modes: bool) -> Array:
         """pf of the system at each state, and then of each mode."""
-        space, study = self.model.space, self.model.space.study
-        along = radii(space.dimension, study.monitor.band[1], 1 / 3 if self.fine else 1 / 2)
-        directions = no_directions()._replace(
-            weights=self.rows[:, -1] / self.rows[:, -1].sum(),
-            survival=chi_survival(space.dimension, np.linspace(0, along[-1], _SURVIVAL_KNOTS)),
-            by_direction=np.zeros(len(self.rows)),
-        )
-        probability = bind(failure_probability, directions, np.zeros(1, np.float32))
-        vectors, pf = np.asfortranarray(self.rows[:, :-1]), []
-        u = (along[:, None, None] * vectors).reshape(-1, space.dimension)
-        for modes in self._mode_margins(offsets, u, states):
+        study, u = self.model.space.study, self._radii[:, None, None] * self.rows[:, :-1]
+        u = u.reshape(-1, self.model.space.dimension)
+        compressed = self._compressed(offsets, u, states)
+        size = int(np.clip(_CELLS // len(u), 1, _MOST_STATES))
+
+        def from_state(first: int) -> Array:
+            modes = self._mode_margins(compressed, states[first : first + size])
             sets = (_fold(np.maximum, [modes[m] for m in each]) for each in study.cut_sets)
             parts = [_fold(np.minimum, list(sets)), *(modes if with_modes else [])]
-            for margins in (part[row] for row in range(len(parts[0])) for part in parts):
-                pf.append(probability(directions, margins))
-                if self.fine and 1e-20 < pf[-1] < 1 - 1e-6:
-                    pf[-1] = _controlled(directions, vectors, along[-1], pf[-1])
-        return np.reshape(pf, (len(states), -1))
+            return np.column_stack([self._probabilities(margins) for margins in parts])
 
-    def _mode_margins(self, offsets: Array, u: Array, states: Array) -> Iterator[list[Singles]]:
-        """Each mode's g at every sample point, for some states at a time."""
-        model, tolerance = self.model, 3e-4 if self.fine else 1e-3
-        spanning = states
+        found = []
+        for block, pf in enumerate(map_in_threads(from_state, range(0, len(states), size))):
+            if block % _BLOCKS_PER_LINE == 0 and (block or len(u) > _MANY_POINTS):
+                done = block * size + 1
+                self.report(f"sampling the surrogate at state {done:,} of {len(states):,}")
+            found.append(pf)
+        return np.vstack(found)
+
+    def _probabilities(self, margins: Singles) -> Array:
+        """pf for each row of margins."""
+        directions = self._directions._replace(by_direction=np.zeros(len(self.rows)))
+        probability = bind(failure_probability, directions, margins[0])
+        pf, by_direction = np.empty(len(margins)), np.empty((len(margins), len(self.rows)))
+        for row, at_state in enumerate(margins):
+            pf[row], by_direction[row] = probability(directions, at_state), directions.by_direction
+        if self.fine:
+            resolved = (pf > 1e-20) & (pf < 1 - 1e-6)
+            pf[resolved] = self._controlled(pf[resolved], by_direction[resolved])
+        return pf
+
+    def _controlled(self, pf: Array, by_direction: Array) -> Array:
+        """Sharpen each pf with a control variate: the same directions on a plane, whose answer is
+        known. The plane faces the mean direction of failure. The nearer the limit state is to it,
+        the more of the sampling noise cancels.
+        """
+        vectors, (weights, survival, *_) = self.rows[:, :-1], self._directions
+        rare, last = np.minimum(pf, 1 - pf), len(survival) - 1
+        found = np.where(pf[:, None] < 0.5, by_direction, 1 - by_direction)
+        excess = weights * (found - rare[:, None])
+        facing = excess @ vectors
+        cosines = facing / (np.linalg.norm(facing, axis=1, keepdims=True) + 1e-300) @ vectors.T
+        head_on = -special.ndtri(rare) / self._radii[-1] * last
+        position = np.minimum(head_on[:, None] / np.maximum(cosines, 1e-12), last)
+        below = np.minimum(position.astype(int), last - 1)
+        plane = survival[below] + (position - below) * np.diff(survival)[below]
+        plane *= position < last  # the others never reach it
+        sampled = plane @ weights
+        noise = weights * (plane - sampled[:, None])
+        gain = np.clip(np.vecdot(noise, excess) / (np.vecdot(noise, noise) + 1e-300), 0, 1)
+        better = np.clip(rare - gain * (sampled - rare), rare / 2, 2 * rare)
+        return np.where(pf < 0.5, better, 1 - better)
+
+    @cached_property
+    def _radii(self) -> Array:
+        space = self.model.space
+        return radii(space.dimension, space.study.monitor.band[1], 1 / 3 if self.fine else 1 / 2)
+
+    @cached_property
+    def _directions(self) -> Directions:
+        knots = np.linspace(0, self._radii[-1], _SURVIVAL_KNOTS)
+        return no_directions()._replace(
+            weights=self.rows[:, -1] / self.rows[:, -1].sum(),
+            survival=chi_survival(self.model.space.dimension, knots),
+        )
+
+    def _compressed(self, offsets: Array, u: Array, states: Array) -> list[tuple[Array, Singles]]:
+        """Each piece's projections, and its shapes over the sample points `u`."""
         if len(states) > _BASIS_STATES:
-            spanning = model.space.states(_BASIS_STATES, np.random.default_rng(0), overhang=0.15)
-        compressed = [
+            states = self.model.space.states(_BASIS_STATES, np.random.default_rng(0), overhang=0.15)
+        return [
             compress_branch(
                 partial(piece.variable_part, offsets),
                 u,
-                piece.state_part(spanning),
-                tolerance,
-                _MOST_SHAPES,
-                _BLOCK,
+                piece.state_part(states),
+                tolerance=3e-4 if self.fine else 1e-3,
+                max_rank=_MOST_SHAPES,
+                block=_BLOCK,
+                each=map_in_threads,
             )
-            for piece in model.pieces
+            for piece in self.model.pieces
         ]
-        size = max(_CELLS // len(u), 1)
-        for block, start in enumerate(range(0, len(states), size)):
-            if block % _BLOCKS_PER_LINE == 0 and (block or len(u) > _MANY_POINTS):
-                self.report(f"sampling the surrogate at state {start + 1:,} of {len(states):,}")
-            by_mode: list[list[Singles]] = [[] for _ in model.space.study.modes]
-            for piece, (projections, shapes) in zip(model.pieces, compressed, strict=True):
-                amplitudes = piece.state_part(states[start : start + size]) @ projections.T
-                by_mode[model.branches[piece.branch].mode].append(
-                    amplitudes.astype(np.float32) @ shapes
-                )
-            yield [_fold(np.minimum, branches) for branches in by_mode]
+
+    def _mode_margins(
+        self, compressed: list[tuple[Array, Singles]], states: Array
+    ) -> list[Singles]:
+        """Each mode's g, by state and sample point."""
+        by_mode: list[list[Singles]] = [[] for _ in self.model.space.study.modes]
+        for piece, (projections, shapes) in zip(self.model.pieces, compressed, strict=True):
+            amplitudes = (piece.state_part(states) @ projections.T).astype(np.float32)
+            by_mode[self.model.branches[piece.branch].mode].append(amplitudes @ shapes)
+        return [_fold(np.minimum, branches) for branches in by_mode]
 
 
 def _fold(pick: np.ufunc, arrays: list[Singles]) -> Singles:
     return arrays[0] if len(arrays) == 1 else pick(arrays[0], _fold(pick, arrays[1:]))
-
-
-def _controlled(directions: Directions, vectors: Array, reach: float, pf: float) -> float:
-    """Sharpen pf with a control variate: the same directions on a plane, whose answer is known.
-
-    The plane faces the mean direction of failure. The nearer the limit state is to it, the more
-    of the sampling noise cancels.
-    """
-    weights, survival, rare = directions.weights, directions.survival, min(pf, 1 - pf)
-    found = directions.by_direction if pf < 0.5 else 1 - directions.by_direction
-    facing = vectors.T @ (weights * (found - rare))
-    cosines = vectors @ (facing / (np.linalg.norm(facing) + 1e-300))
-    last = len(survival) - 1
-    position = np.minimum(-special.ndtri(rare) / reach * last / np.maximum(cosines, 1e-12), last)
-    below = np.minimum(position.astype(int), last - 1)
-    plane = survival[below] + (position - below) * (survival[below + 1] - survival[below])
-    plane *= position < last  # the others never reach it
-    noise = weights * (plane - weights @ plane)
-    gain = np.clip(noise @ (weights * (found - rare)) / (noise @ noise + 1e-300), 0, 1)
-    better = float(np.clip(rare - gain * (weights @ plane - rare), rare / 2, 2 * rare))
-    return better if pf < 0.5 else 1 - better

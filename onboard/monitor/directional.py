@@ -1,7 +1,7 @@
 """Preparing a surrogate for directional sampling, once, when a pack is loaded."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 
 import numpy as np
@@ -108,6 +108,7 @@ def compress_branch(
     tolerance: float,
     max_rank: int = MAX_RANK,
     block: int = _BLOCK,
+    each: Callable[..., Iterable[Singles]] = map,
 ) -> tuple[Array, Singles]:
     """One branch's projections and shapes, by a truncated singular value decomposition.
 
@@ -115,7 +116,8 @@ def compress_branch(
 
     `conditioned` has a row w of weights for each state, and the last weight is always 1. The first
     shape is g at their mean. The others, up to `max_rank` in all, are singular vectors of the
-    deviations from it, found on a few probe points and then evaluated at all of `u`.
+    deviations from it, found on a few probe points and then evaluated at all of `u`. `each`
+    maps that evaluation over blocks of rows.
     """
     mean = conditioned.mean(axis=0)
     deviations = (conditioned - mean).T
@@ -128,9 +130,12 @@ def compress_branch(
     projections[1:, :-1] = left[:, :rank].T @ probed[:, :-1]
     projections[:, -1] = np.append(1.0, -projections[1:] @ mean)
     combinations = np.column_stack([mean, deviations @ right[:rank].T / singular_values[:rank]])
-    blocks = [basis(u[i : i + block]) @ combinations for i in range(0, len(u), block)]
-    shapes = np.vstack(blocks).T.clip(-_MAX_SHAPE_VALUE, _MAX_SHAPE_VALUE)
-    return projections, shapes.astype(np.float32)
+
+    def shapes(first: int) -> Singles:
+        values = basis(u[first : first + block]) @ combinations
+        return values.clip(-_MAX_SHAPE_VALUE, _MAX_SHAPE_VALUE).astype(np.float32)
+
+    return projections, np.vstack(list(each(shapes, range(0, len(u), block)))).T
 
 
 def _basis(s: Surrogate, case: int, b: int, u: Array) -> Array:

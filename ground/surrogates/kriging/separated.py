@@ -46,12 +46,12 @@ class Separated:
 
     def variable_part(self, x: Array) -> Array:
         inputs, count = self._standardise(x), len(self.kriging.weights)
-        part = np.ones((len(x), count * len(self._terms) + 2))
+        part = np.empty((len(x), count * len(self._terms) + 2))
         for i, (root, points) in enumerate(self._terms):
             part[:, i * count : (i + 1) * count] = correlations(
                 "rough" if i else "gaussian", points, inputs * root
             )
-        part[:, -1] = inputs @ self._slopes
+        part[:, -2], part[:, -1] = 1.0, inputs @ self._slopes
         return part
 
     def mean_and_gradient(self, x: Array, state_part: Array) -> tuple[Array, Array]:
