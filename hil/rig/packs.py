@@ -19,6 +19,7 @@ from hil.budget import UNLIMITED_BUDGET_US
 from onboard import Monitor
 from onboard.files import write_atomically
 from onboard.pack.reader import PackError, read_pack
+from sims.flight import Flight, Plan
 
 # What decides a pack, besides its studies. Our own packages count by their whole source, which
 # changes in a checkout while the version does not: a list of their parts would fall out of date.
@@ -81,11 +82,13 @@ def _training_elsewhere(studies: Sequence[Study], fallback: Path) -> Iterator[It
 
 
 def _fill_caches(fallback: str, *paths: str) -> None:
-    """Train the studies' pack, and compile the kernels that will fly it."""
+    """Train the studies' pack, and compile the kernels and the simulator that will fly it."""
     studies, progress = [load_study(path) for path in paths], partial(print, sep=": ", flush=True)
     pack = cached_pack(studies, Path(fallback), progress)
     progress(studies[-1].name, "compiling the monitor")
     Monitor(pack, UNLIMITED_BUDGET_US)
+    progress(studies[-1].name, "compiling the flight simulator")
+    Flight(Plan(ascent=True))
 
 
 def _place(studies: Sequence[Study], fallback: Path) -> Path:
