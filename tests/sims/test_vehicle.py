@@ -43,3 +43,9 @@ def test_stress_rises_with_speed_and_controls_and_falls_with_altitude():
 
 def test_subsonic_flight_is_undefined_and_not_safe():
     assert math.isnan(root_stress(0.11, 1.5, 25908, 200, 1.52, 11.46))
+
+
+def test_a_batch_with_repeated_states_gives_each_its_own_loads():
+    alphas = [9.0, 9.0, 2.0, 9.0, 5.0, 5.0]
+    alone = [root_loads(30e3, 2100, alpha, 8) for alpha in alphas]
+    assert root_loads(30e3, 2100, np.array(alphas), 8).T == pytest.approx(np.array(alone))
