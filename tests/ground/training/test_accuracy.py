@@ -261,3 +261,18 @@ def test_eta_of_a_resonance_band_has_a_closed_form(tmp_path):
         channel = flown(heat=heat, w=w)
         assert channel.beta is None
         assert abs(channel.eta - min(expected, 4)) <= min(channel.eta_error, 0.03)
+
+
+def test_an_eta_that_runs_far_beyond_the_band_is_still_interpolated(tmp_path):
+    flown = fly(
+        tmp_path,
+        """
+        variables.x = { interval = [-1, 1] }
+        state = { a = { range = [0, 1] }, b = { range = [0, 1] }, c = { range = [0, 1] } }
+        modes.m.g = "20 * (1.5 - a - b - c) - x"
+        """,
+    )
+    for a, b, c in np.random.default_rng(0).random((300, 3)):
+        channel = flown(a=a, b=b, c=c)
+        expected = np.clip(20 * (1.5 - a - b - c), -2, 4)
+        assert abs(channel.eta - expected) <= min(channel.eta_error, 0.03)
