@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ground.cli.console import fail, print_json, print_warnings, stderr, stdout
-from ground.errors import InputError
+from ground.errors import InputError, TrainingError
 from ground.extras import needs_extra
 from hil.bench.comparison import Comparison, Disagreement
 
@@ -84,7 +84,7 @@ def bench(
             for result in (result for part in chosen for result in _run(part, earlier)):
                 results.append(result)
                 (stderr if as_json else stdout).print(_sentence(result), soft_wrap=True)
-    except (Disagreement, DeviceLost) as error:
+    except (Disagreement, DeviceLost, TrainingError) as error:
         fail(str(error), 1)
     compared = [result for result in results if isinstance(result, Comparison)]
     if as_json:

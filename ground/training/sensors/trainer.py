@@ -65,6 +65,7 @@ class SensorTrainer:
     def learn(self, _: BetaModel) -> BetaModel:
         """Add calls until a round of flights finds the surrogates good, and then verify them on
         more. A verification that goes badly joins the training, while there are calls for another.
+        One within the tolerance stands if few calls would be left to learn with.
         """
         procedure = self._procedure
         procedure.report("learning over simulated posteriors")
@@ -74,12 +75,13 @@ class SensorTrainer:
             calls = CALLS_PER_FLIGHT * (flights := self._flights_to_verify())
             self._verified = self._try(flights, Purpose.VERIFICATION)
             procedure.budget.kept_for_sensors = 0
-            last = procedure.spare_for_learning < 2 * calls
-            if last or self._is_good(self._verified, _GOOD_VERIFICATION):
+            spare = procedure.spare_for_learning
+            if spare < 2 * calls or self._is_good(self._verified, _GOOD_VERIFICATION):
                 self._method = check_method(self._verified.simulator)
                 hopeless = self._method.size > _HOPELESS * procedure.tolerance
-                if last or hopeless or self._error <= procedure.tolerance:
+                if spare < calls or hopeless or self._error <= procedure.tolerance:
                     return procedure.learner.model
+            procedure.budget.kept_for_sensors = calls
             procedure.recycled += calls
             procedure.learning_calls += calls
             self._learn_from(self._verified)

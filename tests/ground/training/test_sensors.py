@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,8 @@ from support.trained import fly, write_study
 
 import ground
 from ground import InputError, TrainingError
+from ground.training.calls import Purpose
+from ground.training.sensors.trainer import SensorTrainer
 
 LINEAR = """
 [variables]
@@ -172,3 +175,22 @@ def test_a_series_system_of_correlated_variables(tmp_path):
 def test_a_channel_that_cannot_take_sensors_is_refused_by_name(tmp_path, study, cause):
     with pytest.raises(InputError, match=f"part.toml: sensors: .*{cause}"):
         ground.train(write_study(tmp_path, study + sensor("y", "R", 1)), tmp_path / "p.bwp")
+
+
+@pytest.mark.heavy
+def test_a_bad_verification_is_learnt_from_while_its_calls_fit(tmp_path, monkeypatch):
+    real, verifications = SensorTrainer._try, []
+
+    def first_goes_badly(trainer, flights, purpose):
+        tried, procedure = real(trainer, flights, purpose), trainer._procedure
+        if purpose is Purpose.VERIFICATION:
+            verifications.append(tried)
+            if len(verifications) == 1:  # and there is room to learn from it only once
+                procedure.recycled += procedure.spare_for_learning - 3 * flights
+                return replace(tried, errors=replace(tried.errors, in_g=tried.errors.in_g + 1))
+        return tried
+
+    monkeypatch.setattr(SensorTrainer, "_try", first_goes_badly)
+    study, (readings,), _, after = sensed.CLOSED_FORMS["resistance"]
+    assert fly(tmp_path, study)(**readings).beta == pytest.approx(after, abs=0.03)
+    assert len(verifications) == 2

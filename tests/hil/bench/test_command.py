@@ -6,6 +6,7 @@ import sys
 import pytest
 from support.bench import bench
 
+from ground import TrainingError
 from ground.extras import MissingExtra
 from hil.bench import sensors
 from hil.bench.comparison import Comparison
@@ -24,6 +25,15 @@ def test_a_part_runs_without_the_peers_that_it_does_not_use(monkeypatch, capsys,
     monkeypatch.setattr(sensors, "compare", lambda: [Comparison("work", ours_us, "peer", 1.0, 5.0)])
     assert bench("bench", "sensors", "--json") == code
     assert json.loads(capsys.readouterr().out)["comparisons"][0]["ratio"] == ours_us
+
+
+def test_a_pack_that_training_refuses_ends_with_its_message(monkeypatch, capsys):
+    def refuse():
+        raise TrainingError("airframe was not exported")
+
+    monkeypatch.setattr(sensors, "compare", refuse)
+    assert bench("bench", "sensors") == 1
+    assert "airframe was not exported" in capsys.readouterr().err
 
 
 @pytest.mark.usefixtures("_no_peers")
