@@ -1,5 +1,6 @@
 """The regions of the envelope that a channel withholds, and the calls that outline them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Generic
 
@@ -33,11 +34,11 @@ class Outlines(Generic[Model]):
 
     def withheld(self, states: Array) -> Mask:
         """The states at which the pack will give no number."""
-        return np.any([np.zeros(len(states), bool), *(r.covers(states) for r in self.regions)], 0)
+        return self._in_any(HiddenRegion.covers, states)
 
     def holds(self, states: Array) -> Mask:
         """The states in a region or in the fringe that was outlined around it."""
-        return self.withheld(states) | self._fringe(states)
+        return self._in_any(HiddenRegion.reaches, states)
 
     @property
     def harmless(self) -> Mask:
@@ -52,7 +53,9 @@ class Outlines(Generic[Model]):
         """The calls that lie in a withheld region, or that are harmless: in the fringe of one, or
         by a search."""
         states = self.called_states
-        in_fringe = self._fringe(states) & (residuals.true.min(axis=1) > HARMFUL)
+        in_fringe = self._in_any(HiddenRegion.holds, states) & (
+            residuals.true.min(axis=1) > HARMFUL
+        )
         return self.withheld(states) | in_fringe | self.harmless
 
     def unbounded(self) -> Array:
@@ -125,8 +128,8 @@ class Outlines(Generic[Model]):
             waiting = waiting[1:][~region.holds(states[waiting[1:]])]
         return True
 
-    def _fringe(self, states: Array) -> Mask:
-        return np.any([np.zeros(len(states), bool), *(r.holds(states) for r in self.regions)], 0)
+    def _in_any(self, test: Callable[[HiddenRegion, Array], Mask], states: Array) -> Mask:
+        return np.any([np.zeros(len(states), bool), *(test(r, states) for r in self.regions)], 0)
 
     def _outlined(self, region: HiddenRegion, model: Model) -> HiddenRegion:
         """It takes up to two thirds of the spare calls, and half as many as the exploration."""

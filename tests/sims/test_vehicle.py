@@ -48,4 +48,4 @@ def test_subsonic_flight_is_undefined_and_not_safe():
 def test_a_batch_with_repeated_states_gives_each_its_own_loads():
     alphas = [9.0, 9.0, 2.0, 9.0, 5.0, 5.0]
     alone = [root_loads(30e3, 2100, alpha, 8) for alpha in alphas]
-    assert root_loads(30e3, 2100, np.array(alphas), 8).T == pytest.approx(np.array(alone))
+    assert root_loads(30e3, 2100, np.array(alphas), 8) == pytest.approx(np.column_stack(alone))
