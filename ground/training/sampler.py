@@ -15,7 +15,7 @@ from ground.training.beta_model import BetaModel
 from ground.training.results import Reporter
 from ground.training.threads import map_in_threads
 from onboard.kernels.directional import Directions, failure_probability
-from onboard.kernels.jit import Singles, bind
+from onboard.kernels.jit import Singles, kernel
 from onboard.kernels.reliability import ABOVE_BAND, BELOW_BAND
 from onboard.monitor.directional import chi_survival, compress_branch, no_directions
 from onboard.pack.layout import radii
@@ -24,8 +24,8 @@ _BASIS_STATES = 256  # from which the shapes of g over the sample points are fou
 _MOST_SHAPES = 96
 _BLOCK = 512  # sample points at a time: fewer are mostly overhead, and more leave the cache
 _CELLS = 4_000_000  # margins of one branch that are held at a time, by each thread
-_MOST_STATES = 64  # in such a block: a larger one leaves the cache, and gains nothing
-_BLOCKS_PER_LINE = 300  # between lines of progress: some seconds
+_MOST_STATES = 16  # in such a block: for more, the system would hand out fresh pages each time
+_CELLS_PER_LINE = 600_000_000  # between lines of progress: some seconds
 _MANY_POINTS = 500_000  # so many take as long before the first block
 _SURVIVAL_KNOTS = 4097
 
@@ -66,9 +66,9 @@ class DirectionalSampler:
             parts = [_fold(np.minimum, list(sets)), *(modes if with_modes else [])]
             return np.column_stack([self._probabilities(margins) for margins in parts])
 
-        found = []
+        found, blocks_per_line = [], max(_CELLS_PER_LINE // (size * len(u)), 1)
         for block, pf in enumerate(map_in_threads(from_state, range(0, len(states), size))):
-            if block % _BLOCKS_PER_LINE == 0 and (block or len(u) > _MANY_POINTS):
+            if block % blocks_per_line == 0 and (block or len(u) > _MANY_POINTS):
                 done = block * size + 1
                 self.report(f"sampling the surrogate at state {done:,} of {len(states):,}")
             found.append(pf)
@@ -77,10 +77,8 @@ class DirectionalSampler:
     def _probabilities(self, margins: Singles) -> Array:
         """pf for each row of margins."""
         directions = self._directions._replace(by_direction=np.zeros(len(self.rows)))
-        probability = bind(failure_probability, directions, margins[0])
         pf, by_direction = np.empty(len(margins)), np.empty((len(margins), len(self.rows)))
-        for row, at_state in enumerate(margins):
-            pf[row], by_direction[row] = probability(directions, at_state), directions.by_direction
+        _sample_rows(directions, margins, pf, by_direction)
         if self.fine:
             resolved = (pf > 1e-20) & (pf < 1 - 1e-6)
             pf[resolved] = self._controlled(pf[resolved], by_direction[resolved])
@@ -147,6 +145,15 @@ class DirectionalSampler:
             amplitudes = (piece.state_part(states) @ projections.T).astype(np.float32)
             by_mode[self.model.branches[piece.branch].mode].append(amplitudes @ shapes)
         return [_fold(np.minimum, branches) for branches in by_mode]
+
+
+@kernel
+def _sample_rows(directions: Directions, margins: Singles, pf: Array, by_direction: Array) -> None:
+    """One call for all the rows, since threads that keep trading the GIL gain nothing."""
+    for row in range(len(margins)):
+        pf[row] = failure_probability(directions, margins[row])
+        for j, own in enumerate(directions.by_direction):
+            by_direction[row, j] = own
 
 
 def _fold(pick: np.ufunc, arrays: list[Singles]) -> Singles:
