@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -71,9 +72,19 @@ def analyze(
     if report:
         check_report_path(report, [path])
     print_warnings(study.warnings)
-    with open_evaluator(study, running) as evaluator:
+    advice: list[str] = []
+
+    def report_progress(line: str) -> None:
+        """A Python function shows only by running that it is costly."""
+        running.report(line)
+        if advice and evaluator.proved_costly:
+            stderr.print(advice.pop(), soft_wrap=True)
+
+    with open_evaluator(study, replace(running, report=report_progress)) as evaluator:
         problem = Problem(study, state, evaluator, seed, cov, samples, readings=taken)
-        _advise(problem, method)
+        advice += _advice_if_costly(problem, method)
+        if advice and problem.costly:
+            stderr.print(advice.pop(), soft_wrap=True)
         with _call_counter(problem):
             result = _sweep(problem, method, axes) if axes else solve(problem, method)
         if as_json:
@@ -103,16 +114,15 @@ def _sweep(problem: "Problem", method: str, axes: Sequence["Axis"]) -> "Sweep":
     return Sweep(tuple(axes), tuple(results), notes)
 
 
-def _advise(problem: "Problem", method: str) -> None:
+def _advice_if_costly(problem: "Problem", method: str) -> list[str]:
     from ground.analysis.samplers import SAMPLERS
 
-    if problem.costly and problem.readings:
-        advice = "note: --readings makes millions of model calls; a pack needs a few hundred."
-        stderr.print(advice, soft_wrap=True)
-    elif problem.costly and method in SAMPLERS and problem.remaining is None:
+    if problem.readings:
+        return ["note: --readings makes millions of model calls; a pack needs a few hundred."]
+    if method in SAMPLERS and problem.remaining is None:
         many = "thousands of" if problem.convex else "100,000 or more"
-        advice = f"note: {method} makes {many} model calls; --method active makes about 100."
-        stderr.print(advice, soft_wrap=True)
+        return [f"note: {method} makes {many} model calls; --method active makes about 100."]
+    return []
 
 
 def _call_counter(problem: "Problem") -> AbstractContextManager[object]:

@@ -87,6 +87,10 @@ class Evaluator:
         """The calls that `max_calls` still allows, or None if there is no limit."""
         return None if self.max_calls is None else self.max_calls - self.calls
 
+    @property
+    def proved_costly(self) -> bool:
+        return any(isinstance(model, Runner) and model.costly for model in self._models.values())
+
     def affordable(self, calls: int) -> int:
         """`calls`, or as many as `max_calls` still allows."""
         return calls if self.remaining is None else min(calls, self.remaining)

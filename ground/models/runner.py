@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from datetime import timedelta
 
 import numpy as np
 
@@ -23,7 +24,7 @@ _TASK_SECONDS = 0.005  # cheap calls go to an executor in groups that take about
 _EARLY_CALLS = 10  # too few to judge the mean from, unless they are slow
 _MAX_CRASHES = 12  # before any answer; it trades wasted hours against a false stop
 _SYNC_SECONDS = 0.5  # a call that took longer is worth an fsync
-_REPORT_SECONDS = 30.0
+_REPORT_SECONDS = 10.0  # between lines of progress
 
 
 @dataclass(eq=False)
@@ -90,6 +91,7 @@ class Runner:
     def _run(self, points: Array) -> tuple[Array, dict[int, str]]:
         values, done = np.empty((len(points), len(self.job.outputs)), order="F"), 0
         causes: dict[int, str] = {}
+        began = time.monotonic()
         tasks = self._tasks(self.job.expand(points) if isinstance(self.job, ProgramJob) else points)
         for rows, result in self.executor.run(self.job, tasks):
             values[rows], done = result.values, done + len(result.values)
@@ -99,11 +101,12 @@ class Runner:
             self._record(points[rows], result)
             if not self._answered:
                 self._stop_if_all_crash(result)
-            if time.monotonic() - self._reported > _REPORT_SECONDS and self._costly:
-                self._reported = time.monotonic()
+            if (now := time.monotonic()) - self._reported > _REPORT_SECONDS and self.costly:
+                self._reported, left = now, (now - began) * (len(points) / done - 1)
                 self.running.report(
                     f"model {self.name}: {done} of {len(points)} in this round, {self._made} run "
-                    f"in all, {self._seconds / self._made:.3g} s each"
+                    f"in all, {self._seconds / self._made:.3g} s each; about "
+                    f"{timedelta(seconds=round(left))} left in the round"
                 )
         return values, causes
 
@@ -121,14 +124,15 @@ class Runner:
             yield rows, points[rows]
 
     @property
-    def _costly(self) -> bool:
+    def costly(self) -> bool:
+        """Whether the calls so far have been slow."""
         return self._seconds >= COSTLY * max(self._made, _EARLY_CALLS)
 
     def _record(self, points: Array, result: JobResult) -> None:
         """Journal these calls. The first few are held, in case the model proves costly."""
         if self.journal is None:
             return
-        if not (self._always_record or self._costly):
+        if not (self._always_record or self.costly):
             if self._made <= _EARLY_CALLS:
                 self._held.append((points.copy(), result))
             return

@@ -170,3 +170,18 @@ def test_a_report_is_one_file_with_its_figures(command, tmp_path, study, argumen
     assert [title for title in titles if title not in own] == []
     assert "<b>bar" not in page
     assert "<script src" not in page
+
+
+def test_a_python_model_that_proves_slow_gets_progress_and_advice(command, tmp_path, monkeypatch):
+    monkeypatch.setattr("ground.models.runner._REPORT_SECONDS", 0.0)
+    (tmp_path / "slow.py").write_text(
+        "import time\ndef f(x):\n    time.sleep(0.006)\n    return x\n"
+    )
+    study = """
+        variables.x = NORMAL
+        models.m = { python = "slow.py:f", outputs = ["y"] }
+        modes.m.g = "1 - y"
+        """
+    _, _, err = command(study, "--method", "mc", "--samples", "100", "--no-journal")
+    assert "left in the round" in err
+    assert err.count("--method active makes about 100") == 1
