@@ -116,8 +116,8 @@ class CsvFile:
         found = found or short
         if len(set(found.values())) == 1:
             return next(iter(found.values()))
-        if found and self._decimal_mark:
-            return found[self._decimal_mark]
+        if found and (mark := self._decimal_mark) and (mark in text or not self._mixes_marks):
+            return found[mark]
         if found:
             advice = "save the file without thousands separators and with more decimals"
             cause = f"{text!r} could be {found['.']:g} or {found[',']:g}; {advice}"
@@ -136,6 +136,22 @@ class CsvFile:
 
     def error(self, row: Row, column: Column, cause: str) -> InputError:
         return InputError(f"{self.path}, line {row.line}, column {column.header!r}: {cause}")
+
+    def ends_without_line_end(self) -> bool:
+        with self.path.open("rb") as stream:
+            stream.seek(max(stream.seek(0, io.SEEK_END) - 8, 0))
+            return not stream.read().rstrip(b"\0\x1a").endswith((b"\n", b"\r"))
+
+    def count_lines(self) -> int:
+        return sum(1 for _ in _lines(self.path))
+
+    @cached_property
+    def _mixes_marks(self) -> bool:
+        """Whether a number in any row needs the other decimal mark, which then cannot be taken
+        for a thousands separator."""
+        other = "," if self._decimal_mark == "." else "."
+        cells = (cell for row in self.rows(ragged=True) for cell in row.cells if other in cell)
+        return any(parse_number(cell).keys() == {other} for cell in cells)
 
     @cached_property
     def _short_exponents(self) -> set[int]:

@@ -234,3 +234,12 @@ def test_cells_read_together_are_as_read_alone(tmp_path_factory, cells, shows_th
     assert (together is not None) == (set(cells) <= ordinary)
     if together:
         assert together == [file.number(Row(2, [cell]), file.columns[0]) for cell in cells]
+
+
+def test_a_point_is_no_thousands_separator_if_a_later_row_has_a_decimal_point(tmp_path):
+    commas = "load;temp\n" + "1,5;2,5\n" * 300 + "3.812;2,5\n"
+    assert read(tmp_path, commas)[1][-1] == [3812, 2.5]
+    with pytest.raises(
+        InputError, match=r"line 302, column 'load': '3.812' could be 3.812 or 3812"
+    ):
+        read(tmp_path, commas + "3.1;2,5\n")
