@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
 from itertools import count, islice
 from pathlib import Path
 
@@ -26,6 +27,7 @@ _NUMERIC_SHARE = 0.75  # of the first rows; a column of numbers may have some ga
 _BLOCK_ROWS = 128  # enough to spread a block's cost, and few enough that a bad row slows few others
 _DIGIT = re.compile(r"\d")
 _MEANS_VALID = re.compile(r"|1(?:[.,]0*)?|true|yes", re.I)
+_MEANS_INVALID = re.compile(r"0(?:[.,]0*)?|false|no", re.I)  # any other text is worth showing
 
 
 def read_log(
@@ -44,7 +46,10 @@ def read_log(
         sources[PHASE] = repr(columns.phase.header)
     samples = _Rows(sheet, columns, options.rate, anomalies).samples()
     samples = check_continuity(samples, fields, anomalies)
-    return FlightLog(samples, anomalies, sources, sensors=tuple(state_map.sensors))
+    sensors = tuple(state_map.sensors)
+    return FlightLog(
+        samples, anomalies, sources, sensors=sensors, last_place=cache(sheet.count_lines)
+    )
 
 
 class _Rows:
@@ -73,14 +78,25 @@ class _Rows:
 
     def samples(self) -> Iterator[Sample]:
         """Most blocks of rows have nothing to note, and are far quicker to read by columns."""
-        rows = self._sheet.rows(ragged=True)
+        rows, latest = self._sheet.rows(ragged=True), deque[Row](maxlen=2)
         for first in count(step=_BLOCK_ROWS):
             if not (block := list(islice(rows, _BLOCK_ROWS))):
-                return
+                break
+            latest += block
             if states := self._clean_states(block):
                 yield from self._clean_samples(block, first, states)
             else:
                 yield from map(self._sample, block, count(first))
+        if len(latest) == 2:
+            self._note_a_cut(*latest)
+
+    def _note_a_cut(self, before: Row, last: Row) -> None:
+        """A logger that loses power can stop inside a number, which still reads as one."""
+        above, cell = before.cells[-1], last.cells[-1]
+        is_used = len(last.cells) == len(before.cells) and len(last.cells) - 1 in self._columns.used
+        if is_used and 0 < len(cell) < len(above) and self._sheet.ends_without_line_end():
+            what = "the file ends without a line end, so its last cell may be cut short"
+            self._anomalies.note(last.line, what, f"{cell!r:.40} under {above!r:.40}")
 
     def _clean_states(self, block: Sequence[Row]) -> list[dict[str, float]] | None:
         """The rows' states, if `_sample` would find all valid and note nothing but their times."""
@@ -136,7 +152,11 @@ class _Rows:
         phase = row.cells[columns.phase.index] if columns.phase else ""
         if columns.phase and is_garbled(phase):
             raise self._sheet.error(row, columns.phase, "unknown code page; save the file as UTF-8")
-        valid = not columns.valid or bool(_MEANS_VALID.fullmatch(row.cells[columns.valid.index]))
+        cell = row.cells[columns.valid.index] if columns.valid else ""
+        valid = bool(_MEANS_VALID.fullmatch(cell))
+        flag = (
+            "" if valid or _MEANS_INVALID.fullmatch(cell) else f"{cell!r:.40} is not 1, true or yes"
+        )
         values = read
         if self._holds:
             # A bad reading ends the hold of the value before it, and is not held as good itself.
@@ -146,7 +166,7 @@ class _Rows:
             phase = phase or self._phase.at(time).get(PHASE, "")
         state, valid = self._plan.state(values, read), valid and self._plan.is_valid(values)
         if not valid:
-            notes.append(self._anomalies.note(row.line, "flagged as not valid"))
+            notes.append(self._anomalies.note(row.line, "flagged as not valid", flag))
         if any(map(math.isnan, state.values())):
             notes += self._without_readings(row, state, values)
         named, held = self._phase_name(phase), self._fields_not_in(read)

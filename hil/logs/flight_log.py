@@ -1,6 +1,6 @@
 """How a file is to be read as states, and what comes out of it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -46,3 +46,4 @@ class FlightLog:
     sources: Mapping[str, str]
     recorded: bool = False
     sensors: tuple[str, ...] = ()  # names that a state has only when they have a reading
+    last_place: Callable[[], int] | None = None  # if that is quick to find

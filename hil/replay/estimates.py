@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from operator import attrgetter
+from time import monotonic
 
 from ground.io.csv_writer import Cell
 from ground.io.units import fields_of
@@ -12,9 +13,12 @@ from hil.replay.tally import Tally, recorded_worst_case, worst_case
 from onboard import ChannelEstimate, Monitor, Status
 from onboard.pack.reader import Pack
 from onboard.pack.spec import ChannelSpec
+from onboard.progress import log
 from onboard.transport.wire import Message
 
 _MAX_DROPPED_CHANNELS = 100  # bounds the memory that a damaged recording can take
+_PROGRESS_SECONDS = 5.0  # between lines
+_ROWS_PER_LOOK = 256  # at the clock
 _KEYS = {
     "beta": ("beta", "pf", "beta_error", "beta_lower", "beta_upper", "pf_lower", "pf_upper"),
     "eta": ("eta", "eta_error"),
@@ -35,6 +39,7 @@ class Replay:
         self.count = self.bad = 0
         self._first_bad: Sample | None = None
         self._read: set[str] = set()
+        self._shown = monotonic()
         self.dropped_channels: set[str] = set()  # in the recording, and not in the pack
 
     @property
@@ -56,6 +61,8 @@ class Replay:
         for sample in flight.samples:
             place, time, state, phase, valid, after_gap, notes, recorded, _ = sample
             self.count += 1
+            if not self.count % _ROWS_PER_LOOK:
+                self._show_progress(place)
             numbers = [state[name] for name in self._fields]
             if not (valid and math.isfinite(sum(numbers, time))):
                 self.bad, self._first_bad = self.bad + 1, self._first_bad or sample
@@ -89,6 +96,12 @@ class Replay:
         if math.isfinite(sample.time) and all(note.startswith("no value in") for note in notes):
             return f"{fault}; --hold SECONDS joins fields that are on different rows"
         return fault
+
+    def _show_progress(self, place: int) -> None:
+        if monotonic() - self._shown >= _PROGRESS_SECONDS:
+            self._shown, last = monotonic(), self._flight.last_place
+            of = f" of {last():,}" if last else ""
+            log.info("replaying %s", f"{self._flight.anomalies.place} {place:,}{of}")
 
     def _remark_on_unused(self) -> None:
         """Name the sensors that were never read, and the channels that were never active."""

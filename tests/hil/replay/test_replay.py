@@ -23,6 +23,7 @@ from hil.logs.flight_log import LogOptions
 from onboard import Monitor
 from onboard.pack.reader import read_pack
 from onboard.pack.spec import Field
+from onboard.progress import showing_progress
 from onboard.service.service import Service
 from onboard.transport import wire
 
@@ -236,3 +237,23 @@ def test_a_recording_is_converted_to_a_new_pack_s_units(recording):
     assert [sample.state["force"] for sample in reading.samples] == [2000, 3000, 3500, 4500]
     with pytest.raises(InputError, match="'force' was not recorded"):
         read_flight(recording, fields, LogOptions())
+
+
+@pytest.mark.parametrize(("end", "warned"), [("5.\n", False), ("5.25", False), ("5.", True)])
+def test_a_last_cell_that_may_be_cut_short_is_warned_of(replay, end, warned):
+    rows, err = replay(f"time,heat,load\n0,0,5.25\n0.5,0,5.25\n1,0,{end}")
+    assert len(rows) == 3
+    assert ("line 4: the file ends without a line end" in err) == warned
+
+
+def test_a_valid_flag_that_is_not_understood_is_shown(replay):
+    _, err = replay("time,load,heat,valid\n0,1,0,1\n0.5,1,0,Y\n")
+    assert "line 3: flagged as not valid: 'Y' is not 1, true or yes" in err
+
+
+def test_a_long_replay_says_how_far_it_is(replay, monkeypatch):
+    monkeypatch.setattr("hil.replay.estimates._PROGRESS_SECONDS", 0.0)
+    lines = []
+    with showing_progress(lines.append):
+        replay("time,load,heat\n" + "".join(f"{i},1,0\n" for i in range(600)))
+    assert lines[-2:] == ["replaying line 257 of 601", "replaying line 513 of 601"]
