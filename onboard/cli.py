@@ -1,11 +1,13 @@
 """`betawatch-onboard`: check the options, build the service, say that it is ready, and run."""
 
+import os
 import shlex
 import signal
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
 from time import monotonic
 from typing import NoReturn
 
@@ -56,6 +58,9 @@ def _compile(options: Namespace) -> None:
     Monitor(options.pack, _AMPLE_BUDGET_US)
     if cache_use.failure:
         _fail(f"the kernels were not cached: {cache_use.failure}; {_CACHE_ADVICE}")
+    shared = Path(os.environ.get("NUMBA_CACHE_DIR") or Path(__file__).parent).resolve()
+    if not all(Path(folder).resolve().is_relative_to(shared) for folder in cache_use.folders):
+        _warn(f"{shared} cannot be written, so other users will compile again; {_CACHE_ADVICE}")
     print(f"{options.pack} is compiled, in {', '.join(sorted(cache_use.folders))}")
 
 

@@ -96,5 +96,14 @@ def test_compile_fails_if_it_could_not_cache(refusal, ramp_pack, monkeypatch):
     assert "not cached: no folder can be written" in refusal(ramp_pack, "--compile")
 
 
+def test_compile_warns_of_a_cache_that_others_will_not_find(
+    ramp_pack, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+    monkeypatch.setattr("onboard.cli.cache_use.folders", {str(tmp_path / "home")})
+    main([str(ramp_pack), "--compile"])
+    assert "other users will compile again" in capsys.readouterr().err
+
+
 def test_compile_refuses_a_bad_pack(refusal, tmp_path):
     assert "absent.bwp" in refusal(tmp_path / "absent.bwp", "--compile")
