@@ -27,7 +27,7 @@ def reproduce(
     seeds: Annotated[int, typer.Option(min=1, max=1000, help="How many seeds to run.")] = 1,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
-    """SeedResult the papers' cases, and print each paper's figure, the reference and ours."""
+    """Run the papers' cases, and print each paper's figure, the reference and ours."""
     chosen = select(cases or [], methods or [])
     from ground.papers import runs
 

@@ -75,7 +75,8 @@ def bench(
 
     chosen = parts or [part for part in Part if part not in _BY_NAME_ONLY]
     _load_libraries(chosen)
-    earlier = _earlier(commit, checkout, bool(parts)) if _BESIDE_EARLIER & {*chosen} else None
+    needed = commit or checkout or _BESIDE_EARLIER & {*chosen}
+    earlier = _earlier(commit, checkout, bool(parts)) if needed else None
     results: list[Comparison | ScalingPoint] = []
     if not as_json:
         stdout.print(hardware.describe(), soft_wrap=True)

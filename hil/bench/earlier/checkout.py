@@ -81,6 +81,8 @@ def announce(step: str) -> None:
 
 def existing(folder: Path, name: str | None = None) -> Checkout:
     """A package that the folder lacked would be taken from today's code, unnoticed."""
+    if not folder.is_dir():
+        raise InputError(f"{folder}: is not a folder")
     for package in _PACKAGES:
         if not (folder / package / "__init__.py").is_file():
             raise InputError(f"{name or folder}: is not betawatch's source: it has no {package}/")
@@ -110,10 +112,10 @@ def _git(repository: Path, commit: str, *arguments: str) -> str:
         done = subprocess.run(["git", *arguments], cwd=repository, capture_output=True, text=True)
         if not done.returncode:
             return done.stdout.strip()
-        cause = f"git does not give it in {repository} ({done.stderr.strip()})"
+        cause = f"{repository} has no such commit ({done.stderr.strip()})"
     raise NoHistory(
         f"commit {commit} is needed to compare with, but {cause}. "
-        "Run this in a full clone, or give that commit's source with --checkout FOLDER"
+        "A full clone has every commit; --checkout FOLDER takes a commit's source instead"
     )
 
 

@@ -67,6 +67,8 @@ def test_a_commit_that_cannot_be_had_is_explained(tmp_path, revision):
 def test_a_folder_without_the_packages_is_refused(tmp_path):
     with pytest.raises(InputError, match="it has no onboard/"):
         existing(tmp_path)
+    with pytest.raises(InputError, match="absent: is not a folder"):
+        existing(tmp_path / "absent")
 
 
 def test_a_pack_is_trained_again_only_when_the_source_changes(tmp_path):
