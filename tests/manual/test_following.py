@@ -33,7 +33,7 @@ from onboard.pack.spec import Field
 
 STUDIES, SAMPLES = ROOT / "sims" / "studies", ROOT / "tests" / "samples"
 TRIM = {"altitude": 25908, "velocity": 2040, "alpha": 1.52, "elevator": 11.46}
-TRIM_BETA = 3.364  # −Φ⁻¹ of docs/simulators.md's reference, pf = 384.0e-6
+TRIM_BETA = 3.364  # −Φ⁻¹ of docs/papers.md's reference, pf = 384.0e-6
 
 _with_a_test = set()
 
