@@ -72,7 +72,7 @@ def replay(
     from hil.budget import UNLIMITED_BUDGET_US
     from hil.logs import read_flight
     from hil.logs.flight_log import LogOptions
-    from hil.replay.estimates import Replay
+    from hil.replay.estimates import Replay, without_headroom
     from hil.replay.ledger import counting
     from onboard import Monitor
     from onboard.pack.reader import read_pack
@@ -106,7 +106,7 @@ def replay(
         raise InputError(f"{log}: --tolerance compares with a recording, and this is a log")
     for name, source in flight.sources.items():
         _tell(f"{name} is {source}")
-    monitor = Monitor(loaded, UNLIMITED_BUDGET_US)
+    monitor = Monitor(without_headroom(loaded), UNLIMITED_BUDGET_US)
     with counting(flight, log, monitor, ledger, part, _tell) as flight:
         result = Replay(loaded, flight, monitor)
         _write(result, flight, log, output)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from operator import attrgetter
 from time import monotonic
 
@@ -27,6 +28,15 @@ _MISSION_KEYS = ("pf_mission", "mission_complete", "pf_mission_upper", "mission_
 _OUTSIDE = Status.OUTSIDE  # looking up an enum's member costs more than the code around it
 
 Cells = list[Cell]
+
+
+def without_headroom(pack: Pack) -> Pack:
+    """A replay writes none. A channel with sensors keeps it, since its searches share memory."""
+    channels = (
+        spec if spec.sensors else replace(spec, settings=replace(spec.settings, headroom=()))
+        for spec in pack.channels
+    )
+    return replace(pack, channels=tuple(channels))
 
 
 class Replay:

@@ -37,7 +37,7 @@ def quick(earlier: Checkout) -> Iterator[Comparison]:
         yield Comparison(f"betawatch-ground {work}", ours, earlier.name, theirs, _HALF)
 
 
-def replay(earlier: Checkout, study: str | Path = "airframe", rows: int = 20_000) -> Comparison:
+def replay(earlier: Checkout, study: str | Path = "airframe", rows: int = 100_000) -> Comparison:
     """CSV to CSV. The processor time of a short log is taken off, which leaves out the start."""
     packs = {side: side.pack([study]) for side in (TODAY, earlier)}
     (spec,) = read_pack(packs[TODAY]).channels
